@@ -1,0 +1,1 @@
+"""Estimation and simulation methods, as plain functions on arrays."""

@@ -1,0 +1,1 @@
+"""The data model: x east, y north, z up; cells ordered x fastest; missing is NaN."""

@@ -1,0 +1,30 @@
+"""The one way loops are compiled: serial, cached, and free of the interpreter lock so threads can share them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything in fastmath except the promise of no NaN or infinity: missing values are NaN.
+_REORDERING = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile with strict floating-point arithmetic."""
+    return _compile(function)
+
+
+def compiled_fast(function: Function) -> Function:
+    """Compile allowing sums to be reordered, so that they vectorise."""
+    return _compile(function, fastmath=_REORDERING)
+
+
+def compiled_inline(function: Function) -> Function:
+    """Compile a small formula that is pasted into its callers."""
+    return _compile(function, inline="always")

@@ -1,0 +1,138 @@
+"""Regular grids, and block models: grids with values."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from geosim_core.model.errors import InputError
+from geosim_core.model.kinds import Item
+from geosim_core.model.orientation import Triple, triple
+from geosim_core.model.variable import HasVariables, Variable
+
+OUTSIDE = -1
+
+# Share of a cell within which a point counts as on a face: far above rounding at UTM magnitudes.
+_FACE_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`shape` (nx, ny, nz) cells from the lowest `corner`, turned `azimuth` degrees clockwise about that corner.
+
+    Values on a grid are flat arrays, x fastest, then y, then z. `mask` is True for the cells in use.
+    """
+
+    corner: Triple
+    cell_size: Triple
+    shape: tuple[int, int, int]
+    azimuth: float = 0.0
+    mask: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        nx, ny, nz = map(int, self.shape)
+        object.__setattr__(self, "shape", (nx, ny, nz))
+        object.__setattr__(self, "corner", triple(self.corner))
+        object.__setattr__(self, "cell_size", triple(self.cell_size))
+        if not all(0 < size < math.inf for size in self.cell_size):
+            raise InputError(f"Cell sizes must be above zero, not {self.cell_size}.", "cell_size")
+        if min(self.shape) < 1:
+            raise InputError(f"A grid needs at least one cell along each axis, not {self.shape}.", "shape")
+        if not np.isfinite([*self.corner, self.azimuth]).all():
+            raise InputError(f"The corner {self.corner} and azimuth {self.azimuth} must be numbers.", "corner")
+        if self.mask is not None and self.mask.shape != (self.cell_count,):
+            raise InputError(f"The mask has {self.mask.size:,} cells and the grid has {self.cell_count:,}.")
+
+    @property
+    def cell_count(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def active_count(self) -> int:
+        return self.cell_count if self.mask is None else int(np.count_nonzero(self.mask))
+
+    @property
+    def active(self) -> np.ndarray:
+        """The mask, or all True."""
+        return np.ones(self.cell_count, bool) if self.mask is None else np.asarray(self.mask)
+
+    @property
+    def extent(self) -> np.ndarray:
+        return np.multiply(self.shape, self.cell_size)
+
+    @property
+    def axes(self) -> np.ndarray:
+        """The grid's own x, y and z as rows of world unit vectors."""
+        cosine, sine = math.cos(math.radians(self.azimuth)), math.sin(math.radians(self.azimuth))
+        return np.array([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]])
+
+    @property
+    def steps(self) -> np.ndarray:
+        """World separation of one cell along each axis, as rows: an index offset maps to `offset @ steps`."""
+        return self.axes * np.asarray(self.cell_size)[:, None]
+
+    def to_local(self, xyz: np.ndarray) -> np.ndarray:
+        """Lengths from the corner along the grid's axes."""
+        return (np.asarray(xyz) - self.corner) @ self.axes.T
+
+    def to_world(self, local: np.ndarray) -> np.ndarray:
+        return np.asarray(local) @ self.axes + self.corner
+
+    def indices(self, cells: np.ndarray) -> np.ndarray:
+        """(i, j, k) of flat cell numbers."""
+        return np.stack(np.unravel_index(cells, self.shape, order="F"), axis=-1)
+
+    def centres(self, cells: np.ndarray | None = None) -> np.ndarray:
+        """World centres of the given flat cell numbers, or of every cell."""
+        cells = np.arange(self.cell_count) if cells is None else cells
+        return self.to_world((self.indices(cells) + 0.5) * self.cell_size)
+
+    def lattice_indices(self, xyz: np.ndarray) -> np.ndarray:
+        """(i, j, k) of points on the grid's lattice, continued beyond its edges.
+
+        A point on a face belongs to the cell above it, except that the grid's outer faces all count as inside.
+        """
+        position = self.to_local(xyz) / self.cell_size
+        indices = np.floor(position + _FACE_TOLERANCE).astype(np.int64)
+        return indices - (np.abs(position - self.shape) <= _FACE_TOLERANCE)
+
+    def cells_at(self, indices: np.ndarray) -> np.ndarray:
+        """Flat cell numbers of (i, j, k), with `OUTSIDE` beyond the grid. The mask is not consulted."""
+        inside = ((indices >= 0) & (indices < self.shape)).all(axis=-1)
+        nx, ny, _ = self.shape
+        return np.where(inside, indices @ np.array([1, nx, nx * ny]), OUTSIDE)
+
+    def locate(self, xyz: np.ndarray) -> np.ndarray:
+        """Flat number of the cell holding each point, or `OUTSIDE`."""
+        return self.cells_at(self.lattice_indices(xyz))
+
+    def volume(self, values: np.ndarray) -> np.ndarray:
+        """A view of flat values indexed [k, j, i]."""
+        return values.reshape(self.shape[::-1])
+
+    def masked(self, keep: np.ndarray) -> "Grid":
+        """This grid, further limited to the cells in `keep`."""
+        return replace(self, mask=self.active & keep)
+
+    def same_cells(self, other: "Grid") -> bool:
+        """Whether both grids have the same cells, whatever their masks."""
+        return (
+            self.shape == other.shape
+            and np.allclose(self.steps, other.steps, rtol=1e-9, atol=1e-9)
+            and np.allclose(self.corner, other.corner, rtol=0, atol=1e-4 * min(self.cell_size))
+        )
+
+    def describe(self) -> str:
+        text = "{} × {} × {} cells of {:g} × {:g} × {:g}".format(*self.shape, *self.cell_size)
+        return text if self.mask is None else f"{text}, {self.active_count:,} in use"
+
+
+@dataclass(frozen=True, eq=False)
+class BlockModel(HasVariables, Item, kind="grid", label="Grid"):
+    """A grid with any number of variables: a target for modelling, an estimate or a training image."""
+
+    grid: Grid
+    variables: dict[str, Variable] = field(default_factory=dict)
+
+    def describe(self) -> str:
+        return self.grid.describe()

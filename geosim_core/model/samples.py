@@ -1,0 +1,124 @@
+"""One variable's samples, made ready for modelling. Every method gets its data through here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.points import PointSet
+from geosim_core.model.variable import Classes
+
+# Samples closer than a centimetre are one sample, unless the whole data set is so small that this is no longer tiny.
+MERGE_DISTANCE = 0.01
+_MERGE_SHARE_OF_EXTENT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Distinct locations `xyz` (n, 3) with no missing `values`: float64 grades, or codes of `classes`.
+
+    `declustering` weights have a mean of 1. `holes` numbers each sample's drillhole, where that is known.
+    """
+
+    xyz: np.ndarray
+    values: np.ndarray
+    name: str = "value"
+    classes: Classes | None = None
+    declustering: np.ndarray | None = None
+    holes: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The declustering weights, or ones."""
+        return np.ones(len(self)) if self.declustering is None else self.declustering
+
+    def take(self, selection: np.ndarray) -> "Samples":
+        """A subset. It has no declustering weights, because those depend on the samples left out."""
+        holes = None if self.holes is None else self.holes[selection]
+        return replace(self, xyz=self.xyz[selection], values=self.values[selection], declustering=None, holes=holes)
+
+
+@dataclass(frozen=True, eq=False)
+class CellAssignment:
+    """At most one sample per lattice cell, inside the grid or not.
+
+    Row r is sample `samples[r]`, in lattice cell `indices[r]`, whose flat number `cells[r]` may be `OUTSIDE`.
+    """
+
+    samples: np.ndarray
+    indices: np.ndarray
+    cells: np.ndarray
+
+    def inside(self) -> "CellAssignment":
+        keep = self.cells != OUTSIDE
+        return CellAssignment(self.samples[keep], self.indices[keep], self.cells[keep])
+
+
+def select_samples(
+    points: PointSet, name: str, grid: Grid | None = None, *, classes: bool | None = False, monitor: Monitor = LOG_ONLY
+) -> Samples:
+    """Drop missing values, merge coincident samples and place 2D data in the grid's layer.
+
+    `classes` asks for classes (numeric codes are converted), for grades, or with None for whichever is there.
+    """
+    variable = points.variable(name)
+    if classes:
+        variable = variable.as_classes(name)
+    elif classes is False and variable.classes is not None:
+        raise InputError(f"'{name}' holds classes, and this needs a numeric variable such as a grade.", "variable")
+    known = variable.known
+    if not known.any():
+        raise InputError(f"'{name}' has no values.", "variable")
+    monitor.count(int((~known).sum()), f"samples have no value of '{name}' and were left out.")
+    xyz = np.array(points.xyz[known], dtype=np.float64)
+    if points.planar and grid is not None:
+        if grid.shape[2] != 1:
+            raise InputError(
+                f"The samples have no elevation, but the grid has {grid.shape[2]} layers. Use a grid one cell thick.",
+                "grid",
+            )
+        xyz[:, 2] = grid.corner[2] + grid.cell_size[2] / 2
+    values = np.array(variable.values[known], dtype=np.float64 if variable.classes is None else None)
+    holes = None if points.hole_variable is None else points.variables[points.hole_variable].values[known]
+    return merge_coincident(Samples(xyz, values, name, variable.classes, holes=holes), monitor)
+
+
+def merge_coincident(samples: Samples, monitor: Monitor = LOG_ONLY) -> Samples:
+    """Samples at one place become one: the mean grade, or the commonest class, at the first one's location."""
+    distance = min(MERGE_DISTANCE, _MERGE_SHARE_OF_EXTENT * float(np.ptp(samples.xyz, axis=0).max()))
+    # Exact repeats go first, so that thousands of rows at one place do not make millions of pairs.
+    places, place = np.unique(samples.xyz, axis=0, return_inverse=True)
+    pairs = KDTree(places).query_pairs(distance, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(len(places),) * 2)
+    count, group_of_place = connected_components(links, directed=False)
+    if count == len(samples):
+        return samples
+    group = group_of_place[place.ravel()]
+    if samples.classes is None:
+        merged, rule = np.bincount(group, samples.values) / np.bincount(group), "the mean value"
+    else:
+        votes = np.zeros((count, len(samples.classes)), np.int32)
+        np.add.at(votes, (group, samples.values), 1)
+        merged, rule = votes.argmax(axis=1).astype(samples.values.dtype), "the commonest class"
+    monitor.count(len(samples) - count, f"samples coincide with another and were merged with it, taking {rule}.")
+    first = np.sort(np.unique(group, return_index=True)[1])
+    return replace(samples.take(first), values=merged[group[first]])
+
+
+def assign_to_cells(xyz: np.ndarray, grid: Grid, monitor: Monitor = LOG_ONLY) -> CellAssignment:
+    """Give each cell the sample nearest its centre, the earlier one on a tie. Rows keep the samples' order."""
+    indices = grid.lattice_indices(xyz)
+    # Rounded so that ties fall the same way wherever the origin is.
+    distance = np.linalg.norm(grid.to_local(xyz) / grid.cell_size - indices - 0.5, axis=1).round(6)
+    order = np.argsort(distance, kind="stable")
+    kept = np.sort(order[np.unique(indices[order], axis=0, return_index=True)[1]])
+    monitor.count(len(xyz) - len(kept), "samples share a cell with one nearer its centre, which sets that cell.")
+    return CellAssignment(kept, indices[kept], grid.cells_at(indices[kept]))

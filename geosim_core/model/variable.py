@@ -1,0 +1,110 @@
+"""Values attached to samples, intervals or cells: numbers, or classes with names and colours."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geosim_core.model.errors import InputError
+
+NO_CLASS = -1
+MOST_CLASSES = 100
+
+# Okabe and Ito's colour-blind-safe set, continued with Tol's muted one.
+PALETTE = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"),
+    *("#332288", "#999933", "#882255", "#44aa99", "#aa4499", "#777777"),
+)
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Code `k` is called `names[k]` and drawn in `colours[k]`."""
+
+    names: tuple[str, ...]
+    colours: tuple[str, ...]
+
+    @classmethod
+    def named(cls, names: Iterable[str]) -> "Classes":
+        names = tuple(names)
+        return cls(names, tuple(PALETTE[code % len(PALETTE)] for code in range(len(names))))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The smallest signed integer that holds every code."""
+        return np.min_scalar_type(-len(self) - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Floats with NaN for missing; or, with `classes`, integer codes with `NO_CLASS` for missing."""
+
+    values: np.ndarray
+    classes: Classes | None = None
+
+    @classmethod
+    def from_column(cls, column: pd.Series) -> "Variable":
+        """Numbers stay numbers; anything else becomes classes."""
+        if pd.api.types.is_numeric_dtype(column):
+            return cls(column.to_numpy(dtype=np.float64, na_value=np.nan))
+        labels = pd.Categorical(column)
+        classes = Classes.named(map(str, labels.categories))
+        return cls(labels.codes.astype(classes.dtype), classes)
+
+    def to_column(self) -> np.ndarray | pd.Categorical:
+        if self.classes is None:
+            return self.values
+        return pd.Categorical.from_codes(self.values, categories=list(self.classes.names))
+
+    @property
+    def known(self) -> np.ndarray:
+        return np.isfinite(self.values) if self.classes is None else self.values != NO_CLASS
+
+    def take(self, selection: np.ndarray | slice) -> "Variable":
+        return Variable(self.values[selection], self.classes)
+
+    def as_classes(self, name: str) -> "Variable":
+        """Treat each distinct number as a class, as with numeric rock codes."""
+        if self.classes is not None:
+            return self
+        known = self.known
+        distinct, codes = np.unique(self.values[known], return_inverse=True)
+        if len(distinct) > MOST_CLASSES:
+            raise InputError(
+                f"'{name}' has {len(distinct):,} different values, so it looks like a grade. "
+                "Choose a rock-type variable, or make classes from this one with cut-offs.",
+                "variable",
+            )
+        classes = Classes.named(f"{value:.12g}" for value in distinct)
+        values = np.full(len(known), NO_CLASS, classes.dtype)
+        values[known] = codes
+        return Variable(values, classes)
+
+
+def unknown_name(what: str, name: str, choices: Iterable[str], field: str | None = None) -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one suggested."""
+    choices = list(choices)
+    folded = {choice.casefold(): choice for choice in choices}
+    if close := difflib.get_close_matches(name.casefold(), folded, n=1):
+        return InputError(f"There is no {what} '{name}'. Did you mean '{folded[close[0]]}'?", field)
+    listed = ", ".join(f"'{choice}'" for choice in choices[:40])
+    return InputError(f"There is no {what} '{name}'." + (f" Choose from {listed}." if listed else ""), field)
+
+
+class HasVariables:
+    """Shared by the items that carry named variables."""
+
+    variables: Mapping[str, Variable]
+
+    def variable(self, name: str, field: str = "variable") -> Variable:
+        if name not in self.variables:
+            raise unknown_name("variable", name, self.variables, field)
+        return self.variables[name]
+
+    def variable_kinds(self) -> dict[str, bool]:
+        return {name: variable.classes is not None for name, variable in self.variables.items()}

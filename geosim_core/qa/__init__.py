@@ -1,0 +1,1 @@
+"""Checks, summaries and reports."""

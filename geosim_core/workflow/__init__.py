@@ -1,0 +1,1 @@
+"""Operations, their registry, the workflow file and the command line."""

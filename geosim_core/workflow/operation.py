@@ -1,0 +1,87 @@
+"""An operation: a parameter class, a function, and what the menus and the manual say about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+import pandas as pd
+
+from geosim_core.engine.simulator import Simulator
+from geosim_core.model.chart import Chart
+from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.errors import InputError
+from geosim_core.model.findings import Findings
+from geosim_core.model.kinds import Item
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.project.project import Project
+from geosim_core.workflow.parameters import Parameters
+
+Menu = Literal["Data", "Analyse", "Model", "Check", "Export"]
+Kind = TypeVar("Kind", bound=Item)
+
+
+@dataclass(frozen=True)
+class Context:
+    """An operation's view of the world: the project to read, a monitor, and somewhere to put plots and tables."""
+
+    project: Project
+    monitor: Monitor = LOG_ONLY
+    findings: Findings = field(default_factory=Findings)
+
+    def load(self, name: str, *kinds: type[Kind]) -> Kind:
+        item = self.project.load(name)
+        if not isinstance(item, kinds):
+            wanted = " or ".join(kind.kind_label.lower() for kind in kinds)
+            raise InputError(f"'{name}' is not what this needs: {wanted}.")
+        return item
+
+    def show(self, *charts: Chart) -> None:
+        self.findings.charts.extend(charts)
+
+    def tabulate(self, title: str, table: pd.DataFrame) -> None:
+        """Show a table. Its index is dropped, so put labels in a column."""
+        self.findings.tables[title] = table.reset_index(drop=True).rename(columns=str)
+
+
+@dataclass(frozen=True)
+class PlannedEnsemble:
+    """Returned in place of an ensemble: the driver draws and stores `ensemble.planned` realizations."""
+
+    ensemble: Ensemble
+    simulator: Simulator
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A rough forecast: seconds on one thread, peak bytes of memory, and bytes written to the project."""
+
+    seconds: float
+    memory: float
+    disk: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation:
+    """`run(parameters, context)` returns an item, a `PlannedEnsemble`, or None if it only has findings.
+
+    - `summary` says in a sentence or two what it does and when to use it.
+    - `section` names a group in the menu, and `rank` orders the menu, lowest first.
+    - `kept` is False for what leaves nothing in the project, such as an export.
+    - `instant` operations run as soon as their last location is clicked.
+    - `cost(parameters, context)` forecasts the run from the sizes of its inputs; it must be quick.
+    - `manual` is its page under docs/, without the extension.
+    """
+
+    key: str
+    title: str
+    summary: str
+    menu: Menu
+    section: str = ""
+    rank: int = 50
+    parameters: type[Parameters]
+    run: Callable[[Any, Context], Item | PlannedEnsemble | None]
+    kept: bool = True
+    instant: bool = False
+    cost: Callable[[Any, Context], Cost] | None = None
+    manual: str = "operations"

@@ -1,0 +1,1 @@
+"""Each module here lists its operations in `OPERATIONS`; the registry finds them."""

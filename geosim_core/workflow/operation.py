@@ -13,6 +13,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.findings import Findings
 from geosim_core.model.kinds import Item
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.workflow.parameters import Parameters
 
@@ -27,9 +28,14 @@ class Context:
     project: Project
     monitor: Monitor = LOG_ONLY
     findings: Findings = field(default_factory=Findings)
+    # The step's inputs as they were when it began, so that renaming or deleting one does not disturb it.
+    inputs: dict[str, Entry] = field(default_factory=dict)
+
+    def entry(self, name: str) -> Entry:
+        return self.inputs.get(name) or self.project.entry(name)
 
     def load(self, name: str, *kinds: type[Kind]) -> Kind:
-        item = self.project.load(name)
+        item = self.project.load(self.entry(name))
         if not isinstance(item, kinds):
             wanted = " or ".join(kind.kind_label.lower() for kind in kinds)
             raise InputError(f"'{name}' is not what this needs: {wanted}.")

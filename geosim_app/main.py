@@ -1,0 +1,47 @@
+"""The `geosim` command. It imports nothing heavy until it knows what is wanted."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from geosim_core import __version__
+
+_USAGE = """geosim [PROJECT]    open the window
+       geosim demo         open the demo project
+       geosim run FILE.toml [--project DIR] [--workers N] [--scheduler ADDRESS]"""
+
+
+def default_workers() -> int:
+    return min(os.cpu_count() or 1, 8)
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
+    return int(text)
+
+
+def _run(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser("geosim run", description="Run a workflow file without a display.")
+    parser.add_argument("file", type=Path, metavar="FILE.toml")
+    parser.add_argument("--project", type=Path, metavar="DIR", help="keep the results here, and resume from them")
+    parser.add_argument("--workers", type=_positive, metavar="N", default=default_workers(), help="threads to use")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="draw realizations on this trusted Dask cluster")
+    options = parser.parse_args(arguments)
+    from geosim_core.workflow.cli import run_command
+
+    return run_command(options.file, options.project, options.workers, options.scheduler)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments[:1] == ["run"]:
+        return _run(arguments[1:])
+    parser = argparse.ArgumentParser("geosim", usage=_USAGE)
+    parser.add_argument("project", nargs="?", metavar="PROJECT", help="a project folder, or demo")
+    parser.add_argument("--version", action="version", version=f"GeoSim {__version__}")
+    options = parser.parse_args(arguments)
+    from geosim_app.application import open_window
+
+    return open_window(options.project)

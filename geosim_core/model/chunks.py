@@ -1,0 +1,26 @@
+"""Running a compiled loop in pieces, so that it reports progress, can be cancelled and uses several threads."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+
+Result = TypeVar("Result")
+
+
+def map_chunks(work: Callable[[int, int], Result], count: int, size: int, monitor: Monitor = LOG_ONLY) -> list[Result]:
+    """`work(start, stop)` for each run of `size` among `count` independent items, in order.
+
+    The pieces do not depend on the number of workers, so neither does the result. Aim at a tenth of a second a piece.
+    """
+    starts = range(0, count, max(size, 1))
+
+    def piece(start: int) -> Result:
+        monitor.progress(start / count)
+        return work(start, min(start + starts.step, count))
+
+    if monitor.workers == 1 or len(starts) < 2:
+        return [piece(start) for start in starts]
+    with ThreadPoolExecutor(monitor.workers) as pool:
+        return list(pool.map(piece, starts))

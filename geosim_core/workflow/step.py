@@ -1,0 +1,89 @@
+"""One use of an operation, and the checking of its settings."""
+
+import copy
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from geosim_core.model.errors import InputError
+from geosim_core.model.kinds import KINDS
+from geosim_core.model.variable import unknown_name
+from geosim_core.project.entry import Entry
+from geosim_core.project.project import Project
+from geosim_core.workflow.operation import Operation
+from geosim_core.workflow.parameters import File, Input, Parameters, Slot, marked
+from geosim_core.workflow.registry import find_operation
+
+
+@dataclass(frozen=True)
+class Step:
+    """`settings` hold plain values, as in a workflow file."""
+
+    op: str
+    name: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def operation(self) -> Operation:
+        return find_operation(self.op)
+
+    def slots(self, marker: type) -> list[Slot]:
+        return list(marked(self.operation.parameters, self.settings, marker))
+
+    def parameters(self) -> Parameters:
+        """The checked settings. An error names the first key at fault."""
+        try:
+            return self.operation.parameters.model_validate(self.settings)
+        except ValidationError as error:
+            # A misspelt key also makes the right one missing; the misspelling is the useful message.
+            first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+            raise _explain(first, self.operation.parameters) from None
+
+    def resolved(self, folder: Path) -> "Step":
+        """With plain values, and file paths made absolute from `folder`."""
+        step = Step(self.op, self.name, self.parameters().model_dump(mode="json", exclude_unset=True))
+        for slot in step.slots(File):
+            slot.set(str((folder / Path(slot.value).expanduser()).resolve()))
+        return step
+
+    def inputs(self, project: Project) -> dict[str, Entry]:
+        """The objects it names, checked to exist and to be of the right kind."""
+        found = {}
+        for slot in self.slots(Input):
+            try:
+                entry = found[slot.value] = project.entry(slot.value)
+            except InputError as error:
+                raise InputError(str(error), slot.field) from None
+            if not slot.marker.accepts(entry.kind):
+                wanted = " or ".join(KINDS[kind].kind_label.lower() for kind in slot.marker.kinds)
+                raise InputError(f"'{entry.name}' is not what `{slot.field}` needs: {wanted}.", slot.field)
+            if entry.planned and not entry.finished:
+                raise InputError(f"'{entry.name}' has no realizations yet. Resume it first.", slot.field)
+        return found
+
+
+def step_of(entry: Entry, project: Project) -> Step:
+    """The step that made an object, with its inputs under their present names."""
+    step = Step(entry.operation, entry.name, copy.deepcopy(entry.settings))
+    for slot in step.slots(Input):
+        if source := project.by_id(entry.inputs.get(slot.value, "")):
+            slot.set(source.name)
+    return step
+
+
+def _explain(details: ErrorDetails, group: type[Parameters]) -> InputError:
+    location = details["loc"]
+    top = str(location[0]) if location else None
+    key = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
+    cause = details.get("ctx", {}).get("error")
+    if isinstance(cause, ValueError):
+        return InputError(str(cause), top or getattr(cause, "field", None))
+    if details["type"] == "extra_forbidden":
+        return unknown_name("key", key, group.model_fields if len(location) == 1 else [], top)
+    if details["type"] == "missing":
+        return InputError(f"`{key}` needs a value.", top)
+    problem = details["msg"].removeprefix("Input ")
+    return InputError(f"`{key}` is {details['input']!r}: {problem[0].lower()}{problem[1:]}.", top)

@@ -13,6 +13,7 @@ from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variable import Variable
+from geosim_core.stats.declustering import declustering_weights
 from geosim_core.workflow.operation import Context, Cost, Menu, Operation, PlannedEnsemble
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
@@ -102,8 +103,6 @@ def declustered(samples: Samples, parameters: SimulationParameters, context: Con
     """The samples with the declustering weights that the parameters ask for."""
     if not parameters.decluster:
         return samples
-    from geosim_core.stats.declustering import declustering_weights
-
     return replace(samples, declustering=declustering_weights(samples.xyz, parameters.decluster_cell, context.monitor))
 
 

@@ -1,0 +1,140 @@
+"""Cell declustering (Deutsch, 1989), with the origins and the scan of GSLIB's `declus`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import ConvexHull, Delaunay, KDTree
+
+from geosim_core.model.errors import InputError
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+
+_ORIGINS = 10
+_ORIGIN_MARGIN = 0.01
+_PROBES = 4000
+_FEWEST_SAMPLES = 10
+# On a square pattern half of the ground is within 0.4 spacings of a sample, and infill brings that nearer 0.3.
+_SPACINGS_PER_GAP = 3.3
+# Samples with up to this many times the close neighbours that random ones have are not clustered.
+_RANDOM_CROWDING = 1.15
+_CROWDING_REACHES = (0.75, 2.0, 4.0)
+
+
+@dataclass(frozen=True, eq=False)
+class DeclusteringScan:
+    """The declustered mean at each cell size, and the size and weights of the lowest (or highest) one.
+
+    The first size is 0, which stands for equal weights.
+    """
+
+    sizes: np.ndarray
+    means: np.ndarray
+    best_size: float
+    weights: np.ndarray
+
+
+def cell_weights(xyz: np.ndarray, cell: ArrayLike, origins: int = _ORIGINS) -> np.ndarray:
+    """Weights with a mean of 1, inverse to the number of samples in each `cell`: one length, or three."""
+    lengths = np.broadcast_to(np.asarray(cell, dtype=float), 3)
+    if not (np.isfinite(lengths) & (lengths > 0)).all():
+        raise InputError(f"The declustering cell must be above zero, not {cell}.", "decluster_cell")
+    local = xyz - xyz.min(axis=0)
+    shift = np.minimum(lengths / origins, local.max(axis=0) / 2)
+    weights = np.zeros(len(xyz))
+    for origin in range(origins):
+        # The small term keeps samples on a cell's face on one side of it wherever the world's origin is.
+        indices = np.floor((local + _ORIGIN_MARGIN + origin * shift) / lengths + 1e-7)
+        order = np.lexsort(indices.T)
+        cells = np.concatenate([[0], np.cumsum(np.diff(indices[order], axis=0).any(axis=1))])
+        counts = np.bincount(cells)
+        weights[order] += 1 / (counts[cells] * len(counts))
+    return weights / weights.mean()
+
+
+def scan_cell_sizes(
+    xyz: np.ndarray,
+    values: np.ndarray,
+    sizes: ArrayLike,
+    ratios: ArrayLike = (1.0, 1.0, 1.0),
+    origins: int = _ORIGINS,
+    *,
+    lowest: bool = True,
+    monitor: Monitor = LOG_ONLY,
+) -> DeclusteringScan:
+    """Try cells of each size times `ratios`. Look for the `lowest` mean where the rich ground was drilled more."""
+    tried = np.concatenate([[0.0], np.asarray(sizes, dtype=float)])
+
+    def weights_at(size: float) -> np.ndarray:
+        return cell_weights(xyz, np.multiply(size, ratios), origins) if size else np.ones(len(xyz))
+
+    means = np.empty(len(tried))
+    for position, size in enumerate(tried):
+        monitor.progress(position / len(tried), "Trying cell sizes")
+        means[position] = np.average(values, weights=weights_at(size))
+    best = float(tried[means.argmin() if lowest else means.argmax()])
+    return DeclusteringScan(tried, means, best, weights_at(best))
+
+
+def _own_coordinates(xyz: np.ndarray) -> np.ndarray:
+    """The samples in the line, plane or space that they span."""
+    centred = xyz - xyz.mean(axis=0)
+    _, spreads, axes = np.linalg.svd(centred, full_matrices=False)
+    return centred @ axes[spreads > 1e-3 * spreads[0]].T
+
+
+def _scatter_among(points: np.ndarray, count: int) -> np.ndarray:
+    """`count` uniformly random places in the convex hull of `points`, the same on every call."""
+    rng = np.random.default_rng(0)
+    dimensions = points.shape[1]
+    if dimensions == 1:
+        return rng.uniform(points.min(), points.max(), (count, 1))
+    corners = points[ConvexHull(points).vertices]
+    simplices = (
+        corners[Delaunay(corners, qhull_options="QJ").simplices] if len(corners) > dimensions + 1 else corners[None]
+    )
+    volumes = np.abs(np.linalg.det(simplices[:, 1:] - simplices[:, :1]))
+    chosen = simplices[rng.choice(len(simplices), count, p=volumes / volumes.sum())]
+    return np.einsum("nc,ncd->nd", rng.dirichlet(np.ones(dimensions + 1), count), chosen)
+
+
+def _crowded(tree: KDTree, probes: np.ndarray, radius: float) -> bool:
+    """Whether samples have clearly more neighbours within `radius` than random places have."""
+    some = tree.data[:: math.ceil(tree.n / _PROBES)]
+    found = tree.query_ball_point(some, radius, return_length=True).sum() - len(some)
+    expected = tree.query_ball_point(probes, radius, return_length=True).mean() * len(some)
+    return bool(found > _RANDOM_CROWDING * expected + 3 * math.sqrt(2 * expected))
+
+
+def automatic_cell_size(xyz: np.ndarray) -> float | None:
+    """The sample spacing over most of the sampled ground, or None if the samples are not clustered.
+
+    It rests on the distance from random places to their nearest sample, so neither a cluster nor the short steps
+    along a drillhole shrink it, and the grades play no part.
+    """
+    if len(xyz) < _FEWEST_SAMPLES or not np.ptp(xyz, axis=0).any():
+        return None
+    points = _own_coordinates(xyz)
+    tree = KDTree(points)
+    probes = _scatter_among(points, _PROBES)
+    gap = float(np.median(tree.query(probes)[0]))
+    if not any(_crowded(tree, probes, reach * gap) for reach in _CROWDING_REACHES):
+        return None
+    return float(f"{_SPACINGS_PER_GAP * gap:.2g}")
+
+
+def cell_ratios(xyz: np.ndarray, cell_size: float) -> tuple[float, float, float]:
+    """Cells are cubes, but flatter in a thin deposit, where a long intersection must outweigh a short one."""
+    height = float(np.ptp(xyz[:, 2]))
+    return 1.0, 1.0, float(np.clip(height / (8 * cell_size), 0.25, 1.0)) if height else 1.0
+
+
+def declustering_weights(xyz: np.ndarray, cell_size: float | None = None, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+    """Weights with a mean of 1, from cells `cell_size` wide, or as wide as the sample spacing."""
+    if cell_size is None:
+        cell_size = automatic_cell_size(xyz)
+        if cell_size is None:
+            monitor.note("The samples are no more clustered than random ones, so they keep equal weights.")
+            return np.ones(len(xyz))
+        monitor.note(f"Declustered with cells {cell_size:g} wide, the spacing of the sparser samples.")
+    return cell_weights(xyz, np.multiply(cell_size, cell_ratios(xyz, cell_size or 1.0)))

@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from geosim_core.model.errors import InputError
+from geosim_core.stats.declustering import automatic_cell_size, cell_weights, declustering_weights, scan_cell_sizes
+from tests.support.data import shared
+
+
+def gslib(name):
+    return pd.read_csv(shared(f"gslib_results/{name}.csv"))
+
+
+def drillholes(collars, depth=100, step=2):
+    return np.array([(x, y, -z) for x, y in collars for z in range(0, depth, step)], dtype=float)
+
+
+@pytest.mark.parametrize(("origins", "column"), [(1, "weight_cell15_1offset"), (5, "weight_cell15_5offsets")])
+def test_weights_match_gslib(origins, column):
+    weights = cell_weights(gslib("samples")[["x", "y", "z"]].to_numpy(), (15, 15, 7.5), origins)
+    np.testing.assert_allclose(weights, gslib("declus_expected")[column], atol=1e-4)
+
+
+def test_scan_matches_gslib():
+    table = gslib("samples").to_numpy()
+    scan = scan_cell_sizes(table[:, :3], table[:, 3], np.linspace(5, 45, 11), (1, 1, 0.5), 5)
+    assert scan.best_size == 21
+    np.testing.assert_allclose(scan.means, gslib("declus_scan_expected")["declustered_mean"], atol=1e-3)
+    np.testing.assert_allclose(scan.weights, gslib("declus_expected")["weight_scan"], atol=1e-4)
+
+
+def test_automatic_cell_brings_walker_lake_near_its_true_mean():
+    table = np.loadtxt(shared("walker_lake/walker.dat"), skiprows=8)
+    xyz = np.column_stack([table[:, 1:3], np.zeros(len(table))])
+    assert np.average(table[:, 3], weights=declustering_weights(xyz)) == pytest.approx(278, rel=0.06)
+
+
+def test_infill_holes_share_the_weight_of_one_hole_at_any_origin():
+    pattern = [(x, y) for x in range(0, 400, 50) for y in range(0, 400, 50)]
+    infill = [(x, y) for x in range(155, 250, 10) for y in range(155, 250, 10)]
+    xyz = drillholes(pattern + infill)
+    assert automatic_cell_size(xyz) == pytest.approx(50, rel=0.3)
+    weights = declustering_weights(xyz)
+    assert weights[len(drillholes(pattern)) :].sum() / weights.sum() < 0.15
+    np.testing.assert_allclose(declustering_weights(xyz + np.array([500_000.5, 7_500_000.25, 900])), weights)
+
+
+@pytest.mark.parametrize("extent", [(500, 300, 0), (500, 300, 100), (0, 300, 100), (500, 0, 0)])
+def test_random_samples_keep_equal_weights(extent):
+    assert (declustering_weights(np.random.default_rng(3).random((400, 3)) * extent) == 1).all()
+
+
+def test_one_sample_and_a_bad_cell():
+    assert declustering_weights(np.zeros((1, 3))).tolist() == [1]
+    with pytest.raises(InputError, match="above zero"):
+        declustering_weights(np.eye(3), 0.0)

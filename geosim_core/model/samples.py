@@ -1,6 +1,6 @@
 """One variable's samples, made ready for modelling. Every method gets its data through here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -23,6 +23,7 @@ class Samples:
     """Distinct locations `xyz` (n, 3) with no missing `values`: float64 grades, or codes of `classes`.
 
     `declustering` weights have a mean of 1. `holes` numbers each sample's drillhole, where that is known.
+    `rows` tells where in the point set each came from.
     """
 
     xyz: np.ndarray
@@ -31,6 +32,7 @@ class Samples:
     classes: Classes | None = None
     declustering: np.ndarray | None = None
     holes: np.ndarray | None = None
+    rows: np.ndarray | None = field(default=None, metadata={"stored": False})
 
     def __len__(self) -> int:
         return len(self.values)
@@ -42,8 +44,8 @@ class Samples:
 
     def take(self, selection: np.ndarray) -> "Samples":
         """A subset. It has no declustering weights, because those depend on the samples left out."""
-        holes = None if self.holes is None else self.holes[selection]
-        return replace(self, xyz=self.xyz[selection], values=self.values[selection], declustering=None, holes=holes)
+        holes, rows = (None if column is None else column[selection] for column in (self.holes, self.rows))
+        return Samples(self.xyz[selection], self.values[selection], self.name, self.classes, None, holes, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ def select_samples(
         xyz[:, 2] = grid.corner[2] + grid.cell_size[2] / 2
     values = np.array(variable.values[known], dtype=np.float64 if variable.classes is None else None)
     holes = None if points.hole_variable is None else points.variables[points.hole_variable].values[known]
-    return merge_coincident(Samples(xyz, values, name, variable.classes, holes=holes), monitor)
+    return merge_coincident(Samples(xyz, values, name, variable.classes, None, holes, np.flatnonzero(known)), monitor)
 
 
 def merge_coincident(samples: Samples, monitor: Monitor = LOG_ONLY) -> Samples:

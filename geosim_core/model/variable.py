@@ -68,7 +68,7 @@ class Variable:
     def take(self, selection: np.ndarray | slice) -> "Variable":
         return Variable(self.values[selection], self.classes)
 
-    def as_classes(self, name: str) -> "Variable":
+    def as_classes(self, name: str, field: str = "variable") -> "Variable":
         """Treat each distinct number as a class, as with numeric rock codes."""
         if self.classes is not None:
             return self
@@ -78,7 +78,7 @@ class Variable:
             raise InputError(
                 f"'{name}' has {len(distinct):,} different values, so it looks like a grade. "
                 "Choose a rock-type variable, or make classes from this one with cut-offs.",
-                "variable",
+                field,
             )
         classes = Classes.named(f"{value:.12g}" for value in distinct)
         values = np.full(len(known), NO_CLASS, classes.dtype)

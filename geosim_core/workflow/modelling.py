@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 
+from geosim_core.engine.domains import DomainSimulator, in_own_domain
 from geosim_core.engine.simulator import Simulator
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
-from geosim_core.model.variable import Variable
+from geosim_core.model.variable import NO_CLASS, Variable
 from geosim_core.stats.declustering import declustering_weights
+from geosim_core.workflow.by_domain import Domains, find_domains
 from geosim_core.workflow.operation import Context, Cost, Menu, Operation, PlannedEnsemble
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
@@ -22,6 +25,20 @@ class ModellingParameters(Parameters):
     samples: Annotated[str, Input(PointSet)] = option(REQUIRED, "Samples", "The samples or composites to model.")
     variable: Annotated[str, VariableOf("samples", "grades")] = option(REQUIRED, "Variable", "The grade to model.")
     grid: Annotated[str, Input(BlockModel)] = option(REQUIRED, "Grid", "The cells to fill.")
+    domain: Annotated[str, VariableOf("samples", "classes")] | None = option(
+        None,
+        "By domain",
+        "Model each domain or rock type from its own samples, with hard boundaries between them.",
+        blank="no domains",
+    )
+    domain_model: Annotated[str, Input(BlockModel, Ensemble)] | None = option(
+        None,
+        "Domain model",
+        "Gives each cell its domain, matched by name: a flagged grid, or simulated rock types, of which each "
+        "realization is filled in turn.",
+        blank="the grid itself",
+        when=("domain", None),
+    )
 
 
 class SimulationParameters(ModellingParameters):
@@ -54,7 +71,7 @@ class Simulation(Operation):
     It must not read `parameters.samples` or `parameters.grid`: domains and hold-out tests pass it subsets. Given the
     same arguments it must build the same simulator, so that a stopped run can resume. A boolean parameter named
     `conditional`, if the method has one, tells the checks whether samples are honoured.
-    `cost_of(parameters, sample_count, grid)` forecasts the time of the whole run and the memory of one worker.
+    `cost_of(parameters, sample_count, grid)` forecasts the whole run's time, and its memory, on one thread.
     """
 
     prepare: Callable[[Any, Samples, Grid, Context], Simulator]
@@ -64,18 +81,43 @@ class Simulation(Operation):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "run", self._plan)
+        object.__setattr__(self, "cost", self._forecast)
 
     @property
     def simulates_classes(self) -> bool:
         return issubclass(self.parameters, ClassSimulationParameters)
 
+    def _forecast(self, parameters: SimulationParameters, context: Context) -> Cost:
+        cost, grid = _method_cost(self.cost_of, parameters, context)
+        workers = min(context.monitor.workers, parameters.realizations)
+        disk = parameters.realizations * grid.cell_count * (1 if self.simulates_classes else 4)
+        return Cost(cost.seconds / workers, cost.memory * workers, disk)
+
     def _plan(self, parameters: SimulationParameters, context: Context) -> PlannedEnsemble:
         samples, grid = _inputs(parameters, context, self.simulates_classes)
         samples = declustered(samples, parameters, context)
-        simulator = self.prepare(parameters, samples, grid, context)
+        if found := _domains(parameters, samples, grid, context):
+            simulator, samples = self._prepare_by_domain(parameters, samples, found, context)
+        else:
+            simulator = self.prepare(parameters, samples, grid, context)
         conditional = getattr(parameters, "conditional", True)
         ensemble = Ensemble(grid, samples.name, parameters.realizations, samples.classes, samples, conditional)
         return PlannedEnsemble(ensemble, simulator, parameters.seed)
+
+    def _prepare_by_domain(
+        self, parameters: SimulationParameters, samples: Samples, found: Domains, context: Context
+    ) -> tuple[Simulator, Samples]:
+        """The merged simulator, and the samples that it can honour."""
+        simulators = found.each(partial(self.prepare, parameters), context)
+        if 1 < len(found.maps) < parameters.realizations:
+            context.monitor.warn(f"There are only {len(found.maps)} realizations of the domains, so they are reused.")
+        own = in_own_domain(samples, found.codes, found.domains, found.maps)
+        context.monitor.count(
+            int((~own & (found.codes != NO_CLASS)).sum()),
+            "samples lie in a cell of another domain. They inform their own domain, but do not set that cell.",
+        )
+        parts = [(domain.codes, simulator) for domain, simulator in zip(found.domains, simulators, strict=True)]
+        return DomainSimulator(parts, found.maps), replace(samples.take(own), declustering=samples.weights[own])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,10 +134,24 @@ class Estimation(Operation):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "run", self._fill)
+        object.__setattr__(self, "cost", self._forecast)
+
+    def _forecast(self, parameters: ModellingParameters, context: Context) -> Cost:
+        cost, grid = _method_cost(self.cost_of, parameters, context)
+        return Cost(cost.seconds / context.monitor.workers, cost.memory, 16 * grid.cell_count)
 
     def _fill(self, parameters: ModellingParameters, context: Context) -> BlockModel:
         samples, grid = _inputs(parameters, context, classes=False)
-        results = self.estimate(parameters, samples, grid, context)
+        found = _domains(parameters, samples, grid, context)
+        if found is None:
+            results = self.estimate(parameters, samples, grid, context)
+        elif len(found.maps) > 1:
+            raise InputError("An estimate needs fixed domains: use the most likely rock type.", "domain_model")
+        else:
+            results = {}
+            for domain, own in zip(found.domains, found.each(partial(self.estimate, parameters), context), strict=True):
+                for name, values in own.items():
+                    results[name] = np.where(domain.grid.active, values, results.get(name, np.nan))
         return BlockModel(grid, {name: Variable(values) for name, values in results.items()})
 
 
@@ -104,6 +160,29 @@ def declustered(samples: Samples, parameters: SimulationParameters, context: Con
     if not parameters.decluster:
         return samples
     return replace(samples, declustering=declustering_weights(samples.xyz, parameters.decluster_cell, context.monitor))
+
+
+def _method_cost(
+    cost_of: Callable[[Any, int, Grid], Cost], parameters: ModellingParameters, context: Context
+) -> tuple[Cost, Grid]:
+    grid = context.load(parameters.grid, BlockModel).grid
+    cost = cost_of(parameters, len(context.load(parameters.samples, PointSet)), grid)
+    model = context.load(parameters.domain_model, BlockModel, Ensemble) if parameters.domain_model else None
+    if isinstance(model, Ensemble) and model.classes:
+        # A simulated rock type turns up almost anywhere in one realization or another, so each is a full run.
+        cost = replace(cost, seconds=cost.seconds * len(model.classes))
+    return cost, grid
+
+
+def _domains(parameters: ModellingParameters, samples: Samples, grid: Grid, context: Context) -> Domains | None:
+    if parameters.domain is None:
+        return None
+    assert samples.rows is not None
+    labels = context.load(parameters.samples, PointSet).variable(parameters.domain, "domain")
+    labels = labels.as_classes(parameters.domain, "domain").take(samples.rows)
+    model = context.load(parameters.domain_model or parameters.grid, BlockModel, Ensemble)
+    assert isinstance(model, BlockModel | Ensemble)
+    return find_domains(samples, labels, model, parameters.domain, grid, context)
 
 
 def _inputs(parameters: ModellingParameters, context: Context, classes: bool) -> tuple[Samples, Grid]:

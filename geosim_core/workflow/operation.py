@@ -60,7 +60,7 @@ class PlannedEnsemble:
 
 @dataclass(frozen=True)
 class Cost:
-    """A rough forecast: seconds on one thread, peak bytes of memory, and bytes written to the project."""
+    """A rough forecast: seconds, peak bytes of memory, and bytes written to the project."""
 
     seconds: float
     memory: float

@@ -1,0 +1,117 @@
+"""Experimental variograms of values on a grid. Missing and masked cells form no pairs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from geosim_core.model.grid import Grid
+from geosim_core.model.memory import require_memory
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.stats.lags import OMNIDIRECTIONAL, Direction, Lags
+from geosim_core.stats.variograms import ExperimentalVariogram
+
+_BYTES_PER_PADDED_CELL = 56
+
+
+@dataclass(frozen=True, eq=False)
+class OffsetSums:
+    """For each index offset (n, 3), both ways round: the number of `pairs` and the sum of their squared differences."""
+
+    offsets: np.ndarray
+    pairs: np.ndarray
+    squares: np.ndarray
+
+
+def _with_gaps(values: np.ndarray, grid: Grid) -> np.ndarray:
+    values = np.asarray(values, dtype=np.result_type(values.dtype, np.float32))
+    return grid.volume(values if grid.mask is None else np.where(grid.mask, values, np.nan))
+
+
+def step_variogram(
+    values: np.ndarray, grid: Grid, step: Sequence[int], count: int, monitor: Monitor = LOG_ONLY
+) -> ExperimentalVariogram:
+    """The semivariogram at 1 to `count` times an index `step` such as (1, 0, 0), as GSLIB's `gam`. Class 0 is empty."""
+    volume = _with_gaps(values, grid)
+    separation = np.asarray(step) @ grid.steps
+    lags = Lags(float(np.linalg.norm(separation)), count)
+    sums = np.zeros((count + 1, 3))
+    for lag in range(1, count + 1):
+        monitor.progress((lag - 1) / count)
+        shifts = [(lag * along, size) for along, size in zip(step[::-1], volume.shape, strict=True)]
+        if any(abs(shift) >= size for shift, size in shifts):
+            break
+        heads = tuple(slice(max(shift, 0), size + min(shift, 0)) for shift, size in shifts)
+        tails = tuple(slice(max(-shift, 0), size + min(-shift, 0)) for shift, size in shifts)
+        squares = volume[heads] - volume[tails]
+        np.square(squares, out=squares)
+        gaps = np.isnan(squares)
+        squares[gaps] = 0
+        pairs = squares.size - np.count_nonzero(gaps)
+        sums[lag] = pairs, pairs * lag * lags.separation, squares.sum(dtype=np.float64)
+    return ExperimentalVariogram.from_sums(Direction.along(separation, 0.0), lags, sums)
+
+
+def offset_sums(
+    values: np.ndarray, grid: Grid, reach: float, other: np.ndarray | None = None, monitor: Monitor = LOG_ONLY
+) -> OffsetSums:
+    """Every offset up to `reach` along each of the grid's axes, all at once by FFT (Marcotte, 1996)."""
+    spans = np.minimum(reach / np.asarray(grid.cell_size) + 1e-6, np.subtract(grid.shape, 1)).astype(int)[::-1]
+    padded = [fft.next_fast_len(int(size), real=True) for size in spans + grid.shape[::-1]]
+    require_memory(np.prod(padded) * _BYTES_PER_PADDED_CELL, "This variogram", "Use fewer or shorter lags.")
+    first = _with_gaps(values, grid).astype(np.float64)
+    second = first if other is None else _with_gaps(other, grid).astype(np.float64)
+    known = np.isfinite(first) & np.isfinite(second)
+    first, second = (np.where(known, one - one[known].sum() / max(known.sum(), 1), 0.0) for one in (first, second))
+    stages = iter(np.arange(18) / 18)
+
+    # One axis at a time, so that a large grid can be cancelled promptly.
+    def spectrum(volume: np.ndarray) -> np.ndarray:
+        for axis in (2, 1, 0):
+            monitor.progress(next(stages))
+            volume = (fft.rfft if axis == 2 else fft.fft)(volume, padded[axis], axis)
+        return volume
+
+    def correlation(product: np.ndarray) -> np.ndarray:
+        for axis in (0, 1, 2):
+            monitor.progress(next(stages))
+            product = (fft.irfft if axis == 2 else fft.ifft)(product, padded[axis], axis)
+            product = product.take(np.arange(-spans[axis], spans[axis] + 1), axis)
+        return product.ravel()
+
+    presence, head = spectrum(known.astype(np.float64)), spectrum(first)
+    crossed = (head.conj() * (head if other is None else spectrum(second))).real
+    squares = correlation(2 * ((presence.conj() * spectrum(first * second)).real - crossed))
+    pairs = correlation(np.abs(presence) ** 2).round()
+    offsets = (np.indices(2 * spans + 1).reshape(3, -1).T - spans)[:, ::-1]
+    return OffsetSums(offsets, pairs, np.maximum(squares, 0) if other is None else squares)
+
+
+def grid_variograms(
+    values: np.ndarray,
+    grid: Grid,
+    lags: Lags,
+    directions: Sequence[Direction] = (OMNIDIRECTIONAL,),
+    *,
+    other: np.ndarray | None = None,
+    monitor: Monitor = LOG_ONLY,
+) -> list[ExperimentalVariogram]:
+    """What `experimental_variograms` gives for the cell centres, from all their pairs, in world directions."""
+    return binned_offsets(offset_sums(values, grid, lags.reach, other, monitor), grid, lags, directions)
+
+
+def binned_offsets(
+    sums: OffsetSums, grid: Grid, lags: Lags, directions: Sequence[Direction]
+) -> list[ExperimentalVariogram]:
+    half = slice(len(sums.pairs) // 2)
+    separations = sums.offsets[half] @ grid.steps
+    distances = np.linalg.norm(separations, axis=1)
+    terms = np.column_stack([sums.pairs[half], sums.pairs[half] * distances, sums.squares[half]])
+    found = []
+    for direction in directions:
+        along = direction.contains(separations) & (distances <= lags.reach)
+        own = terms[along]
+        totals = np.array([own[member].sum(axis=0) for member in lags.contains(distances[along])])
+        found.append(ExperimentalVariogram.from_sums(direction, lags, totals))
+    return found

@@ -1,0 +1,50 @@
+"""What a search is asked for, and what it finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosim_core.model.errors import InputError
+from geosim_core.model.orientation import Ellipsoid
+
+
+@dataclass(frozen=True)
+class Search:
+    """The `most` nearest points inside `ellipsoid`, by distance relative to it. With fewer than `least`, none.
+
+    Going outwards, a point is passed over once its octant of the ellipsoid, or its drillhole, has given its quota.
+    In any other number of dimensions than three, the ellipsoid must be a sphere and there are no octants.
+    """
+
+    ellipsoid: Ellipsoid
+    most: int = 24
+    least: int = 1
+    per_octant: int | None = None
+    per_hole: int | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.least <= self.most:
+            raise InputError(f"The fewest neighbours, {self.least}, must be from 1 to the most, {self.most}.", "search")
+        if not min(self.ellipsoid.ranges) > 0:
+            raise InputError(f"Search radii must be above zero, not {self.ellipsoid.ranges}.", "search")
+
+    @property
+    def has_quotas(self) -> bool:
+        return self.per_octant is not None or self.per_hole is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhoods:
+    """For each of m targets, its first `counts` (m,) entries of `neighbours` (m, most), nearest first.
+
+    `separations` (m, most, dimensions) lead from the target to them. Unused entries are neighbour 0, at no set place.
+    """
+
+    neighbours: np.ndarray
+    counts: np.ndarray
+    separations: np.ndarray
+
+    @classmethod
+    def empty(cls, targets: int, most: int, dimensions: int) -> "Neighbourhoods":
+        neighbours, counts = np.zeros((targets, most), np.int32), np.zeros(targets, np.int32)
+        return cls(neighbours, counts, np.zeros((targets, most, dimensions)))

@@ -1,0 +1,65 @@
+"""Finding the nearest of scattered points, in any number of dimensions."""
+
+import numpy as np
+
+from geosim_core.engine.neighbourhood import Neighbourhoods, Search
+from geosim_core.engine.point_tree import build_tree, find_nearest, find_with_quotas
+from geosim_core.model.compiled import compiled
+from geosim_core.model.errors import InputError
+from geosim_core.model.variogram import reducing_matrix
+
+NO_HOLE = -1
+# Coordinates are taken from the first point and rounded to this many decimals, so that equally distant samples rank
+# the same way, and a sample on a target stays on it, wherever the origin is.
+_DECIMALS = 6
+
+
+class PointSearch:
+    """`points` (n, dimensions), ready to be searched from any thread. `holes` numbers their drillholes."""
+
+    def __init__(self, points: np.ndarray, search: Search, holes: np.ndarray | None = None) -> None:
+        if search.per_hole is not None and holes is None:
+            raise InputError("These samples name no drillholes, so there can be no limit per hole.", "search")
+        if search.per_octant is not None and points.shape[1] != 3:
+            raise InputError(f"Octants need three coordinates, not {points.shape[1]}.", "search")
+        self.search = search
+        self._origin = np.array(points[0], dtype=np.float64)
+        self._reducing = reducing_matrix(search.ellipsoid, points.shape[1])
+        self._points = self._local(points)
+        self._holes = np.full(len(points), NO_HOLE, np.int64) if holes is None else holes.astype(np.int64)
+        self._tree = build_tree(self._points @ self._reducing.T)
+
+    def _local(self, points: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray((points - self._origin).round(_DECIMALS))
+
+    def find(
+        self, targets: np.ndarray, *, before: np.ndarray | None = None, barred: np.ndarray | None = None
+    ) -> Neighbourhoods:
+        """The neighbours of `targets` (m, dimensions), as rows of the points. Ask for a few thousand at a time.
+
+        Each target can be limited to the rows `before` its own number, and kept from the points of a `barred` hole.
+        """
+        search, local = self.search, self._local(targets)
+        found = Neighbourhoods.empty(len(local), min(search.most, len(self._points)), local.shape[1])
+        limits = np.full(len(local), len(self._points), np.int64) if before is None else before.astype(np.int64)
+        reduced = local @ self._reducing.T
+        if search.has_quotas or barred is not None:
+            barred = np.full(len(local), NO_HOLE, np.int64) if barred is None else barred.astype(np.int64)
+            quotas = search.per_octant or search.most, search.per_hole or search.most
+            find_with_quotas(self._tree, reduced, limits, self._holes, barred, *quotas, found.neighbours, found.counts)
+        else:
+            find_nearest(self._tree, reduced, limits, found.neighbours, found.counts)
+        found.counts[found.counts < search.least] = 0
+        _separate(self._points, local, found.neighbours, found.counts, found.separations)
+        return found
+
+
+@compiled
+def _separate(
+    points: np.ndarray, targets: np.ndarray, neighbours: np.ndarray, counts: np.ndarray, separations: np.ndarray
+) -> None:
+    for target in range(len(targets)):
+        for place in range(counts[target]):
+            point = np.uint64(neighbours[target, place])
+            for axis in range(points.shape[1]):
+                separations[target, place, axis] = points[point, axis] - targets[target, axis]

@@ -1,0 +1,145 @@
+"""Getting a file's bytes and text: compression, encodings, and the limits on what is read."""
+
+import codecs
+import gzip
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from geosim_core.model.errors import Cancelled, InputError
+from geosim_core.model.memory import format_bytes, require_memory
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+
+LARGEST_FILE = 4_000_000_000
+# The bytes, the cells cut from them and the numbers are all in memory at the peak.
+_MEMORY_PER_BYTE = 5
+_BLOCK = 8_000_000
+_GZIP = b"\x1f\x8b"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CONTROLS = bytes([*range(9), *range(14, 26), *range(27, 32)])
+
+
+class Question(InputError):
+    """A file that can be read in more than one way. `choices` maps each answer to the value it gives `field`."""
+
+    def __init__(self, message: str, field: str, choices: dict[str, Any]) -> None:
+        super().__init__(message, field)
+        self.choices = choices
+
+
+@contextmanager
+def damage_reported(path: Path, kind: str) -> Iterator[None]:
+    """For calls into a format's library, which may raise anything at a damaged file."""
+    try:
+        yield
+    except (InputError, Cancelled, FileNotFoundError, PermissionError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:160] or type(error).__name__
+        raise InputError(f"{path.name} is not a whole {kind}: it is cut short or damaged ({cause}).") from error
+
+
+def extension(path: Path) -> str:
+    """In lower case, ignoring a final .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def stem(path: Path) -> str:
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+
+
+def require_size(path: Path, size: float, memory_per_byte: float = _MEMORY_PER_BYTE) -> None:
+    if size > LARGEST_FILE:
+        raise InputError(
+            f"{path.name} is too large: it holds {format_bytes(size)} or more, and the limit is "
+            f"{format_bytes(LARGEST_FILE)}. Split it, or leave out columns."
+        )
+    require_memory(size * memory_per_byte, f"Reading {path.name}", "Split the file, or leave out columns.")
+
+
+def require_unpacked_size(path: Path, archive: zipfile.ZipFile) -> None:
+    require_size(path, sum(member.file_size for member in archive.infolist()), 2)
+
+
+def read_bytes(path: Path, monitor: Monitor = LOG_ONLY, most: int | None = None) -> bytes:
+    """The content, unpacked if it is gzipped; with `most`, only that much of its start."""
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    size = path.stat().st_size
+    blocks: list[bytes] = []
+    with path.open("rb") as file:
+        packed = file.read(2) == _GZIP
+        file.seek(0)
+        stream = gzip.GzipFile(fileobj=file) if packed else file
+        if most is None:
+            require_size(path, size)
+        try:
+            while block := stream.read(most or _BLOCK):
+                blocks.append(block)
+                if most:
+                    break
+                if packed and len(blocks) > 1:
+                    # Judged from the rate so far, so that a small file with a vast content is refused at once.
+                    require_size(path, len(blocks) * _BLOCK * max(1.0, 0.5 * size / file.tell()))
+                monitor.progress(file.tell() / size, f"Reading {path.name}")
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise InputError(f"{path.name} is cut short or damaged: it cannot be unpacked ({error}).") from error
+    if not blocks:
+        raise InputError(f"{path.name} is empty.")
+    return b"".join(blocks)
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
+    if max(even, odd) > 0.4 * len(start[:400]) and min(even, odd) == 0:
+        return "utf-16-le" if odd else "utf-16-be"
+    return None
+
+
+def as_utf8(
+    content: bytes, path: Path, encoding: str | None = None, monitor: Monitor = LOG_ONLY, *, whole: bool = True
+) -> bytes:
+    """Text as UTF-8 with \\n line ends. Refuses binary data. If not `whole`, a last, partial line is dropped."""
+    encoding = _marked_encoding(content) or encoding
+    assumed = False
+    if encoding is not None or not content.isascii():
+        try:
+            text = _decode(content, encoding or "utf-8", whole)
+        except (LookupError, TypeError) as error:
+            raise InputError(f"'{encoding}' is not an encoding. Try utf-8, cp1252 or cp1251.", "encoding") from error
+        except UnicodeError as error:
+            if encoding is not None:
+                raise InputError(f"{path.name} is cut short, damaged or not {encoding} text.", "encoding") from error
+            text, assumed = content.decode("cp1252", errors="replace"), True
+        content = text.lstrip("\ufeff").encode("utf-8", errors="replace")
+    start = content[:65536]
+    if b"\0" in content or len(start.translate(None, _CONTROLS)) < 0.99 * len(start):
+        raise InputError(f"{path.name} holds binary data, not text: it is damaged, or in a format GeoSim cannot read.")
+    if assumed:
+        monitor.note(
+            f"{path.name} is not UTF-8, and was read as Western European. If letters look wrong, set `encoding`."
+        )
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.removesuffix(b"\x1a") if whole else content[: content.rfind(b"\n") + 1] or content
+
+
+def _decode(content: bytes, encoding: str, whole: bool) -> str:
+    b"a".decode(encoding, errors="ignore")  # refuses codecs that are not for text, such as "zip"
+    return codecs.getincrementaldecoder(encoding)().decode(content, final=whole)
+
+
+def read_text(path: Path, monitor: Monitor = LOG_ONLY) -> str:
+    return as_utf8(read_bytes(path, monitor), path, monitor=Monitor(on_note=lambda note: None)).decode()

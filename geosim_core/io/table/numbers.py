@@ -1,0 +1,150 @@
+"""Turning a column of text into numbers, as people and programs write them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?"
+_GROUPS = "[ '’\u00a0\u202f\u2009]"
+_LOOSE = re.compile(rf"[+\-−]?([0-9]+({_GROUPS}[0-9]{{3}})*|[.,][0-9])[0-9.,]*([edq][+-]?[0-9]+)? ?%?", re.IGNORECASE)
+# What "missing" looks like among words, and what else does among numbers, where it cannot be a rock code.
+MISSING_WORDS = ("na", "n/a", "#n/a", "nan", "null", "<na>", "-", "--", "-99", "-999", "-9999")
+_NO_NUMBER = {
+    *MISSING_WORDS,
+    *("", "none", "nil", "n.a.", "n.a", "ns", "n.s.", "n/s", "nss", "is", "i.s.", "ins", "lnr", "nr", "missing", "."),
+    *(
+        "?",
+        "---",
+        "–",
+        "—",
+        "s/d",
+        "s/i",
+        "s/m",
+        "-nan",
+        "inf",
+        "-inf",
+        "+inf",
+        "infinity",
+        "-infinity",
+        "\\n",
+        "absent",
+    ),
+    *("#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#n/d", "#¡valor!", "#valeur!", "#valor!"),
+}
+_UNDETECTED = {"bdl", "bd", "bld", "<dl", "<ld", "<lod", "<lor", "<lq", "lod", "nd", "n.d.", "n/d", "tr", "trace", "<"}
+_STANDARD_CODES = (-99.0, -999.0, -9999.0, -99999.0, -999999.0, -99.99, -999.25, -999.99, -9999.99, -9966699.0)
+_HUGE = 1e20
+
+
+def looks_numeric(cell: str) -> bool:
+    return len(cell) < 100 and (_LOOSE.fullmatch(cell) is not None or cell.lower() == "nan")
+
+
+def stands_for_number(cell: str) -> bool:
+    return looks_numeric(cell.lstrip("<>= ")) or (cell != "" and cell.lower() in _NO_NUMBER | _UNDETECTED)
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """`values` is NaN where a cell held no number. The masks say why, or that the number was a limit."""
+
+    values: np.ndarray
+    worded_missing: np.ndarray
+    below: np.ndarray
+    above: np.ndarray
+    unreadable: np.ndarray
+
+
+def as_floats(cells: pa.ChunkedArray) -> np.ndarray:
+    return np.asarray(pc.cast(cells, pa.float64())).copy()
+
+
+def matches(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
+    return np.asarray(pc.match_substring_regex(cells, pattern))
+
+
+def _only_decimal(mark: str, other: str) -> str:
+    """Numbers in which `mark` cannot be separating thousands."""
+    mark, other = re.escape(mark), re.escape(other)
+    forms = [
+        rf"[0-9]*{mark}([0-9]{{1,2}}|[0-9]{{4,}})",
+        rf"(0?|[0-9]{{4,}}|[0-9]+({other}[0-9]{{3}})+|[0-9]+({_GROUPS}[0-9]{{3}})+){mark}[0-9]+",
+        rf"[0-9]*{mark}[0-9]+[eEdD][+-]?[0-9]+",
+        rf"[0-9]{{1,3}}({other}[0-9]{{3}}){{2,}}",
+    ]
+    return rf"^[<>]? ?[+\-−]?({'|'.join(forms)}) ?%?$"
+
+
+SURE_DECIMAL = {"point": _only_decimal(".", ","), "comma": _only_decimal(",", ".")}
+EITHER_WAY = {
+    "point": r"^[<>]? ?[+\-−]?[1-9][0-9]{0,2}\.[0-9]{3}$",
+    "comma": r"^[<>]? ?[+\-−]?[1-9][0-9]{0,2},[0-9]{3}$",
+}
+
+
+def plain_numbers(cells: pa.ChunkedArray) -> np.ndarray | None:
+    """The quick way, for a column of ordinary numbers and blanks. None if it holds anything else."""
+    try:
+        # A failing cast takes far longer than one that succeeds, so a few cells are tried first.
+        for part in (cells.slice(0, 200), cells):
+            blank = pc.equal(pc.binary_length(part), 0)
+            filled = pc.if_else(blank, pa.scalar(None, part.type), part) if pc.any(blank).as_py() else part
+            values = as_floats(filled)
+    except pa.ArrowInvalid:
+        return None
+    return values
+
+
+def parse_numbers(cells: pa.ChunkedArray, decimal: str) -> Parsed:
+    """Each distinct spelling is read once."""
+    distinct = pc.unique(cells)
+    position = np.asarray(pc.index_in(cells, value_set=distinct))
+    text = pc.utf8_lower(distinct)
+    absent = np.asarray(pc.or_(pc.is_in(text, pa.array(sorted(_NO_NUMBER))), pc.match_substring_regex(text, r"^\*+$")))
+    undetected = np.asarray(pc.is_in(text, pa.array(sorted(_UNDETECTED))))
+    below, above = matches(text, "^[<≤]") | undetected, matches(text, "^[>≥]")
+    thousands, mark = (r"\.", ",") if decimal == "comma" else (",", r"\.")
+    grouped = pc.match_substring_regex(
+        text, rf"^[^0-9.,]*[1-9][0-9]{{0,2}}(({thousands}|{_GROUPS})[0-9]{{3}})+({mark}|$)"
+    )
+    if pc.any(grouped).as_py():
+        text = pc.if_else(grouped, pc.replace_substring_regex(text, f"{thousands}|{_GROUPS}", ""), text)
+    text = pc.replace_substring(pc.replace_substring(pc.utf8_trim(text, "<>≤≥= %'\u00a0"), ",", "."), "−", "-")
+    if (odd := ~matches(text, f"^{_PLAIN}$")).any():
+        # Fortran writes 1.5D+03, and drops the letter from 1.5-103.
+        fortran = pc.replace_substring_regex(text, r"^([+-]?[0-9.]+)[dq]([+-]?[0-9]+)$", r"\1e\2")
+        text = pc.replace_substring_regex(fortran, r"^([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})$", r"\1e\2")
+        odd = ~matches(text, f"^{_PLAIN}$")
+    values = as_floats(pc.if_else(odd, "nan", text))
+    worded = absent & odd & (np.asarray(pc.binary_length(distinct)) > 0)
+    unreadable = odd & ~absent & ~undetected
+    masks = (worded, below & ~unreadable & ~absent, above & ~odd, unreadable)
+    return Parsed(values[position], *(mask[position] for mask in masks))
+
+
+def blank_missing_codes(values: np.ndarray, codes: tuple[float, ...] | None = None) -> dict[str, int]:
+    """Set missing codes to NaN, in place, and count each.
+
+    A customary code is left alone where other values lie around it, as -99 among elevations.
+    """
+    suspects = (
+        np.flatnonzero((values <= -99) | (values >= _HUGE)) if codes is None else np.flatnonzero(values == values)
+    )
+    found = values[suspects]
+    counts = {}
+    if (huge := np.abs(found) >= _HUGE).any():
+        counts[f"{found[huge][0]:.3g}"] = int(huge.sum())
+        values[suspects[huge]] = np.nan
+    standard = np.array(_STANDARD_CODES if codes is None else codes, dtype=values.dtype)
+    coded = np.isin(found, standard)
+    if coded.any():
+        others = values[(values < 0) & ~np.isin(values, standard)]
+        for code in np.unique(found[coded]):
+            if codes is None and ((others > 2 * code) & (others < code / 2)).any():
+                continue
+            counts[f"{code:.7g}"] = int((found == code).sum())
+            values[suspects[found == code]] = np.nan
+    return counts

@@ -1,0 +1,178 @@
+"""Cutting delimited text into columns, a block at a time."""
+
+import csv
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geosim_core.io.table.layout import COMMENT, MOST_COLUMNS, SAMPLE_ROWS, Layout, split_line
+from geosim_core.io.table.numbers import looks_numeric, matches
+from geosim_core.model.errors import InputError
+from geosim_core.model.monitor import Monitor
+
+LONGEST_LINE = 1_000_000
+_BLOCK = 4_000_000
+_PADDING = " \t\u00a0\u200b\ufeff\x0b\x0c"
+# How far past a block's end the closing quote of a cell with line breaks is looked for.
+_QUOTE_REACH = 200
+
+
+def first_lines(content: bytes) -> list[str]:
+    """Enough to hold the longest header and a sample of the data."""
+    start = content[: 4 * LONGEST_LINE]
+    lines = start.split(b"\n", MOST_COLUMNS + SAMPLE_ROWS)
+    if len(lines) > 1 and (len(start) < len(content) or len(lines) > MOST_COLUMNS + SAMPLE_ROWS):
+        lines.pop()
+    if max(map(len, lines)) > LONGEST_LINE:
+        raise InputError(f"it has a line of over {LONGEST_LINE:,} characters, so it is not a table.")
+    return [line.decode(errors="replace") for line in lines]
+
+
+def _blocks(content: bytes, start: int) -> Iterator[bytes]:
+    while start < len(content):
+        end = content.find(b"\n", start + _BLOCK) + 1 or len(content)
+        if content.count(b'"', start, end) % 2:
+            reach = end
+            for _ in range(_QUOTE_REACH):
+                reach = content.find(b"\n", reach) + 1 or len(content)
+                if content.count(b'"', end, reach) % 2:
+                    end = reach
+                    break
+        if end - start > 2 * _BLOCK + _QUOTE_REACH * 1000:
+            raise InputError(f"it has a line of over {LONGEST_LINE:,} characters, so it is not a table.")
+        yield content[start:end]
+        start = end
+
+
+def _records(block: bytes, first_row: int, separator: str, monitor: Monitor) -> tuple[pa.ListArray, np.ndarray]:
+    """The trimmed cells of each line that is not blank or a comment, and the lines' numbers."""
+    every = pc.split_pattern(pa.array([block], pa.binary()).view(pa.string()), "\n").flatten()
+    keep = np.asarray(pc.binary_length(pc.ascii_trim(every, separator + " \t"))) > 0
+    if any(sign in block for sign in (b"#", b"//", b"!", b"%", b"--", b"*")):
+        comments = matches(every, COMMENT)
+        monitor.count(int(comments.sum()), "comment rows were skipped.")
+        keep &= ~comments
+    lines, rows = every.filter(keep), np.flatnonzero(keep) + first_row
+    if separator == " ":
+        records = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    else:
+        records = pc.split_pattern(lines, separator)
+    cells = records.flatten()
+    if separator != " " and (b" " in block or (b"\t" in block and separator != "\t") or not block.isascii()):
+        cells = pc.utf8_trim(cells, _PADDING)
+    if b'"' in block:
+        opens, closes = pc.starts_with(cells, '"'), pc.ends_with(cells, '"')
+        whole = pc.and_(closes, pc.greater(pc.binary_length(cells), 1))
+        if b'""' in block.replace(b'""' + separator.encode(), b"") or pc.any(pc.and_not(opens, whole)).as_py():
+            return _quoted_records(every.to_pylist(), keep, first_row, separator)
+        if pc.any(pc.match_substring_regex(cells, '^".*""$')).as_py():
+            return _quoted_records(every.to_pylist(), keep, first_row, separator)
+        cells = pc.if_else(opens, pc.utf8_trim(cells, _PADDING + '"'), cells)
+    return pa.ListArray.from_arrays(records.offsets, cells), rows
+
+
+def _quoted_records(
+    lines: list[str], keep: np.ndarray, first_row: int, separator: str
+) -> tuple[pa.ListArray, np.ndarray]:
+    """The slow way, for quoted cells that hold separators, quotes or line breaks."""
+    numbers = np.flatnonzero(keep)
+    if separator == " ":
+        records, starts = [split_line(lines[number], " ") for number in numbers], list(range(len(numbers)))
+    else:
+        records, starts = [], [0]
+        kept = (lines[number].replace(f'" {separator}', f'"{separator}').rstrip(" ") + "\n" for number in numbers)
+        reader = csv.reader(kept, delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            for record in reader:
+                records.append([cell.strip().replace("\n", " ") for cell in record])
+                starts.append(reader.line_num)
+        except csv.Error as error:
+            row = first_row + numbers[min(starts[-1], len(numbers) - 1)]
+            raise InputError(f"row {row} has a quotation mark that is not closed, or text after one.") from error
+    return pa.array(records, pa.list_(pa.string())), numbers[starts[: len(records)]] + first_row
+
+
+def split_columns(content: bytes, layout: Layout, monitor: Monitor) -> tuple[list[pa.ChunkedArray], np.ndarray]:
+    """One array of text per name, and the number of each row in the file."""
+    offset = 0
+    for _ in range(layout.start):
+        offset = content.find(b"\n", offset) + 1 or len(content)
+    blocks, first_row = [], layout.start + 1
+    for block in _blocks(content, offset):
+        monitor.progress(offset / len(content))
+        records, rows = _records(block, first_row, layout.separator, monitor)
+        offset, first_row = offset + len(block), first_row + block.count(b"\n")
+        if len(rows) and not layout.wrapped:
+            if offset == len(content):
+                records, rows = without_footer(records, rows, layout, monitor)
+                unfinished = len(rows) > 1 and rows[-1] == first_row
+                if unfinished and len(records[-1]) < min(len(layout.names), len(records[-2])):
+                    raise InputError(f"it stops in the middle of row {first_row}, so it seems to be cut short.")
+            blocks.append(square_up(records, rows, layout, monitor))
+        elif len(rows):
+            blocks.append(([records.flatten()], np.repeat(rows, np.diff(records.offsets))))
+    width = len(layout.names)
+    columns = [pa.chunked_array(parts, pa.string()) for parts in zip(*(cells for cells, _ in blocks), strict=True)]
+    rows = np.concatenate([rows for _, rows in blocks]) if blocks else np.zeros(0, int)
+    if layout.wrapped and blocks:
+        if len(rows) % width:
+            raise InputError(f"its {len(rows):,} values do not fill rows of {width}, so it seems to be cut short.")
+        return [columns[0].take(np.arange(column, len(rows), width)) for column in range(width)], rows[::width]
+    return columns, rows
+
+
+def without_footer(
+    records: pa.ListArray, rows: np.ndarray, layout: Layout, monitor: Monitor
+) -> tuple[pa.ListArray, np.ndarray]:
+    """Drop closing remarks and totals."""
+    end = len(rows)
+    while end > max(1, len(rows) - 20) and len(layout.names) > 1:
+        cells = [cell for cell in records[end - 1].as_py() if cell] or [""]
+        total = cells[0].casefold().rstrip(":") in ("total", "totals", "sum", "mean", "average", "promedio", "moyenne")
+        phrase = " ".join(cells)
+        remark = (len(cells) == 1 or layout.separator == " ") and not looks_numeric(cells[0])
+        remark &= (" " in phrase or phrase.casefold() in ("end", "eof")) and sum(map(looks_numeric, cells)) < 2
+        if not (total or remark):
+            break
+        monitor.note(f"Row {rows[end - 1]} was skipped as a closing remark or total: '{phrase[:60]}'.")
+        end -= 1
+    return records[:end], rows[:end]
+
+
+def square_up(
+    records: pa.ListArray, rows: np.ndarray, layout: Layout, monitor: Monitor
+) -> tuple[list[pa.Array], np.ndarray]:
+    """Give every row one cell per name, and drop repeats of the header."""
+    width, cells = len(layout.names), records.values
+    offsets = np.asarray(records.offsets)
+    starts, lengths = offsets[:-1], np.diff(offsets)
+    wrong = lengths != width
+    if wrong.any() and layout.separator != " ":
+        filled = np.concatenate([[0], np.cumsum(np.asarray(pc.binary_length(cells)) > 0)])
+        wrong = filled[offsets[1:]] > filled[np.minimum(starts + width, offsets[1:])]
+    if wrong.any():
+        first = int(wrong.argmax())
+        hint = "Look for a separator inside a value, or a missing name."
+        if lengths[first] < width:
+            hint = "With spaces between values, a gap needs a code such as -999. The file may also be cut short."
+        raise InputError(f"row {rows[first]} has {lengths[first]} values for {width} columns. {hint}")
+    if len(rows) * width > 20 * len(cells) + 1_000_000:
+        raise InputError(f"its rows are far shorter than its {width:,} names, so it is not a table.")
+    if short := int((lengths < width).sum()):
+        monitor.count(short, "rows end early, and their last columns were taken as missing.", warning=True)
+        cells = pa.concat_arrays([cells, pa.array([""])])
+    keep = np.ones(len(rows), bool)
+    for column, name in enumerate(layout.names[:2]):
+        keep &= np.asarray(pc.equal(cells.take(starts + np.minimum(column, lengths - 1)), name))
+        if not keep.any():
+            break
+    if keep.any():
+        monitor.count(int(keep.sum()), "rows repeat the column names, and were skipped.")
+        starts, lengths, rows = starts[~keep], lengths[~keep], rows[~keep]
+    if short:
+        return [
+            cells.take(np.where(column < lengths, starts + column, len(cells) - 1)) for column in range(width)
+        ], rows
+    return [cells.take(starts + column) for column in range(width)], rows

@@ -4,9 +4,16 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
+from geosim_core.io.export.datamine import write_datamine
+from geosim_core.io.export.dxf import write_dxf
+from geosim_core.io.export.omf import write_omf
+from geosim_core.io.export.parquet import write_parquet
+from geosim_core.io.export.sgems import write_sgems
 from geosim_core.io.export.sheet import Shape, Sheet
 from geosim_core.io.export.text import CSV_PRESETS, write_gslib
+from geosim_core.io.export.vtk import write_vtk
 from geosim_core.io.export.writing import ExportOptions, Receipt, Writing
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -23,6 +30,8 @@ class Format:
     holds: tuple[Shape, ...] = ("grid", "points", "lines")
 
 
+_EVERYTHING = get_args(Shape)
+
 FORMATS = {
     "csv": Format("CSV", (".csv",), CSV_PRESETS["csv"]),
     **{
@@ -30,7 +39,13 @@ FORMATS = {
         for key, preset in CSV_PRESETS.items()
         if key != "csv"
     },
+    "datamine": Format("Datamine", (".dm",), write_datamine),
+    "omf": Format("OMF", (".omf",), write_omf, _EVERYTHING),
     "gslib": Format("GSLIB", (".gslib", ".dat", ".out"), write_gslib),
+    "sgems": Format("SGeMS", (".sgems",), write_sgems),
+    "vtk": Format("VTK", (".vti", ".vtp", ".vtk"), write_vtk, _EVERYTHING),
+    "parquet": Format("Parquet", (".parquet",), write_parquet),
+    "dxf": Format("DXF", (".dxf",), write_dxf, _EVERYTHING),
 }
 
 

@@ -1,6 +1,6 @@
 """One export under way: its choices, its files, and a record of what had to change on the way out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -80,6 +80,12 @@ class Writing:
     def column_names(self, rule: NameRule, reserved: Iterable[str] = ()) -> list[str]:
         return self.fit([column.name for column in self.sheet.columns], rule, reserved)
 
+    def each_column(self) -> Iterator[tuple[Column, Monitor]]:
+        """For formats that hold one column after another: each with its share of the progress."""
+        count = len(self.sheet.columns)
+        for position, column in enumerate(self.sheet.columns):
+            yield column, self.monitor.part(position / count, (position + 1) / count)
+
     def text_rule(self, rule: NameRule) -> NameRule:
         return replace(rule, longest=self.options.longest_name or rule.longest)
 
@@ -91,14 +97,17 @@ class Writing:
         sets = dict.fromkeys(column.classes for column in self.sheet.columns if self.options.class_names)
         return {each: self.fit(each.names, rule) for each in sets if each and not own_numbers(each)}
 
-    def numbers(self, column: Column, rows: np.ndarray, missing: float = np.nan) -> np.ndarray:
-        """A column as floats. Classes become their own numbers, or else are counted from 1."""
+    def numbers(
+        self, column: Column, rows: np.ndarray, missing: float = np.nan, dtype: type | None = None
+    ) -> np.ndarray:
+        """A column as floats, of `dtype` if given. Classes become their own numbers, or else are counted from 1."""
         values = self.sheet.read(column, rows)
         if column.classes is not None:
             numbers = own_numbers(column.classes)
             if numbers is None:
                 self.receipt.coded.setdefault(column.classes, column.name)
             values = np.array([*(numbers or range(1, len(column.classes) + 1)), np.nan])[values]
+        values = values.astype(dtype or values.dtype, copy=False)
         if not np.isnan(missing):
             if abs(missing) > float(np.finfo(values.dtype).max):
                 values = values.astype(np.float64)

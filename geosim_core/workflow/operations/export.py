@@ -30,7 +30,13 @@ FormatKey = Literal[
     "surpac_csv",
     "micromine_csv",
     "datamine_csv",
+    "datamine",
+    "omf",
     "gslib",
+    "sgems",
+    "vtk",
+    "parquet",
+    "dxf",
 ]
 Summary = Literal["mean", "sd", "p10", "p50", "p90", "most_likely", "probabilities", "entropy"]
 
@@ -159,9 +165,8 @@ def _chosen_variables(sheet: Sheet, parameters: ExportParameters, shells: bool, 
             raise unknown_name("variable", name, columns, "variables")
     names = list(dict.fromkeys(parameters.variables or columns))
     if shells and not parameters.variables and len(names) > 1:
-        names = [name for name in names if (columns[name].classes is None) == bool(parameters.shell_grades)][
-            :1
-        ] or names[:1]
+        suited = (name for name in names if (columns[name].classes is None) == bool(parameters.shell_grades))
+        names = [next(suited, names[0])]
         context.monitor.note(f"The shells are of '{names[0]}'. Choose variables for others.")
     return replace(sheet, columns=[columns[name] for name in names])
 

@@ -1,5 +1,6 @@
 """The columns that place each row, as each mine package names them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,7 +55,7 @@ def _datamine_cells(grid: Grid, cells: np.ndarray) -> Fields:
     # A rotated model has local coordinates that start from zero at the world point X0, Y0, Z0.
     origin = (0.0, 0.0, 0.0) if is_rotated(grid) else grid.corner
     fields: Fields = {"IJK": np.ravel_multi_index(tuple(indices.T), grid.shape)}
-    groups = [
+    groups: list[tuple[str, Iterable]] = [
         ("{}C", tidy((indices + 0.5) * grid.cell_size + origin).T),
         ("{}INC", grid.cell_size),
         ("{}MORIG", origin),

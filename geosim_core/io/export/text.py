@@ -58,8 +58,9 @@ class CsvPreset:
                 "Export fewer realizations, or export to .dm, which is split to fit."
             )
         text = io.StringIO()
-        quoting = csv.QUOTE_ALL if any(";" in cell for line in header for cell in line) else csv.QUOTE_MINIMAL
-        csv.writer(text, lineterminator="\n", quoting=quoting).writerows(header)
+        # Where spreadsheets split on semicolons, an unquoted one would start a new cell.
+        quoted = any(";" in cell for line in header for cell in line)
+        csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL).writerows(header)
         blocks = sheet.blocks(
             writing.monitor, len(header[0]), z_fastest=datamine, masked_too=writing.options.masked_cells
         )

@@ -95,3 +95,10 @@ def points_from_table(
     points = PointSet(xyz, {name: found[name] for name in table.names if name in found}, axes.z is None, hole)
     located = located_rows(table, xyz, monitor)
     return points if located.all() else points.take(located)
+
+
+def require_coordinates(xyz: np.ndarray, label: str) -> None:
+    if not len(xyz):
+        raise InputError(f"{label} holds no points.")
+    if not (np.abs(xyz) <= LARGEST_COORDINATE).all():
+        raise InputError(f"{label} is damaged: some of its coordinates are missing or impossibly large.")

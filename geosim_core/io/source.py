@@ -13,6 +13,7 @@ from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.memory import format_bytes, require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 
+QUIET = Monitor(on_note=lambda note: None)
 LARGEST_FILE = 4_000_000_000
 # The bytes, the cells cut from them and the numbers are all in memory at the peak.
 _MEMORY_PER_BYTE = 5
@@ -142,4 +143,4 @@ def _decode(content: bytes, encoding: str, whole: bool) -> str:
 
 
 def read_text(path: Path, monitor: Monitor = LOG_ONLY) -> str:
-    return as_utf8(read_bytes(path, monitor), path, monitor=Monitor(on_note=lambda note: None)).decode()
+    return as_utf8(read_bytes(path, monitor), path, monitor=QUIET).decode()

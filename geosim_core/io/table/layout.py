@@ -95,7 +95,10 @@ def _geoeas_layout(lines: list[str], given: str | None) -> Layout | None:
             rows = [split_line(line, separator) for line in body]
             fitting = sum(len(row) == count and any(map(stands_for_number, row)) for row in rows)
             if 2 * fitting > len(rows):
-                return Layout(distinct_names(names), start, separator, preamble, geoeas=True)
+                wrapped = (
+                    count == 1 and all(looks_numeric(cell) for row in rows for cell in row) and fitting < len(rows)
+                )
+                return Layout(distinct_names(names), start, separator, preamble, geoeas=True, wrapped=wrapped)
         if position == 1 and all(looks_numeric(cell) for line in body for cell in line.split()):
             return Layout(distinct_names(names), start, " ", preamble, geoeas=True, wrapped=True)
     return None

@@ -1,0 +1,126 @@
+"""A block model from a table of cell centres, which may be rotated, incomplete or sub-blocked."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geosim_core.io.columns import candidates
+from geosim_core.io.grids.definition import GridDefinition
+from geosim_core.io.grids.lattice import TOLERANCE, fit_lattice
+from geosim_core.io.points import Axes, located_rows
+from geosim_core.io.table import Table
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
+from geosim_core.model.memory import require_memory
+from geosim_core.model.monitor import Monitor
+from geosim_core.model.orientation import triple
+from geosim_core.model.variable import NO_CLASS, Variable
+
+# Datamine repeats the grid's definition on every row.
+_DEFINING = {"XMORIG", "YMORIG", "ZMORIG", "NX", "NY", "NZ", "IJK"}
+_SPARSEST = 10_000
+
+
+def model_from_centroids(table: Table, axes: Axes, given: GridDefinition, monitor: Monitor) -> BlockModel:
+    """Cells with no row are masked out. Sub-blocks are merged into their parent cells."""
+    xyz = axes.read(table, monitor)
+    size_names = [found[0] for role in ("dx", "dy", "dz") if (found := candidates(table.names, role))]
+    size_names = size_names if len(size_names) == 3 else []
+    located = located_rows(table, xyz, monitor)
+    rows = slice(None) if located.all() else located
+    xyz = xyz[rows]
+    sizes = np.column_stack([table.numbers(name, monitor)[rows] for name in size_names]) if size_names else None
+    if sizes is not None and not (usable := (sizes > 1e-9) & (sizes < 1e9)).all():
+        row, axis = np.argwhere(~usable)[0]
+        raise InputError(f"{table.label}, row {table.rows[rows][row]}: '{size_names[axis]}' is not a block size.")
+    split = sizes is not None and bool((sizes < (1 - TOLERANCE) * sizes.max(axis=0)).any())
+    grid = _find_grid(table.label, xyz, sizes, split, axes.z is None, given, monitor)
+    defining = _DEFINING if "XMORIG" in table.names else set()
+    variables = table.variables({axes.x, axes.y, axes.z, *size_names, *defining}, monitor.part(0.5, 1))
+    require_memory(
+        grid.cell_count * (8 * len(variables) + 10), f"A grid of {grid.describe()}", "Check the cell size.", "cell_size"
+    )
+    if axes.z is None:
+        xyz[:, 2] = grid.corner[2] + grid.cell_size[2] / 2
+    cells = grid.locate(xyz)
+    if (outside := cells == OUTSIDE).any():
+        raise InputError(
+            f"{int(outside.sum()):,} blocks of {table.label} lie outside the grid given, the first in row "
+            f"{table.rows[rows][outside.argmax()]}. Check `corner` and `shape`, or leave them automatic.",
+            "corner",
+        )
+    filled = np.bincount(cells, minlength=grid.cell_count)
+    if not split and filled.max() > 1:
+        first, second = table.rows[rows][cells == filled.argmax()][:2]
+        raise InputError(
+            f"Rows {first} and {second} of {table.label} are the same cell. Sub-blocks need columns of block sizes, "
+            "such as dX, dY and dZ; samples are imported as samples."
+        )
+    if split:
+        monitor.warn(
+            "The model has sub-blocks. Each parent cell took their mean by volume, or the class with most volume."
+        )
+    monitor.count(int((filled == 0).sum()), "cells have no row in the file, and are masked out.")
+    volumes = sizes.prod(axis=1) if sizes is not None and split else None
+    placed = {name: _in_cells(found.take(rows), cells, volumes, grid) for name, found in variables.items()}
+    return BlockModel(grid if filled.all() else replace(grid, mask=filled > 0), placed)
+
+
+def _find_grid(
+    label: str,
+    xyz: np.ndarray,
+    sizes: np.ndarray | None,
+    split: bool,
+    planar: bool,
+    given: GridDefinition,
+    monitor: Monitor,
+) -> Grid:
+    parent = np.array(given.cell_size) if given.cell_size else None if sizes is None else sizes.max(axis=0)
+    whole = np.ones(len(xyz), bool)
+    if sizes is not None and parent is not None:
+        if (sizes > (1 + TOLERANCE) * parent).any():
+            raise InputError(f"{label} has blocks larger than the cell size given.", "cell_size")
+        whole = (sizes > (1 - TOLERANCE) * parent).all(axis=1) if split else whole
+    if given.corner is not None and parent is not None and (given.azimuth is not None or not whole.any()):
+        fitted: Grid | None = Grid(given.corner, triple(parent), (1, 1, 1), given.azimuth or 0.0)
+    elif not whole.any():
+        raise InputError(f"{label} has no whole parent cell. Give `corner` and `cell_size`.", "corner")
+    else:
+        fitted = fit_lattice(xyz[whole], parent, given.azimuth)
+    if fitted is None or (parent is None and fitted.cell_count > _SPARSEST * max(len(xyz), 100)):
+        raise InputError(
+            f"The coordinates in {label} are not the centres of a regular grid, level and turned only about the "
+            "vertical. Scattered data are imported as samples. Sub-blocks need columns of sizes, such as dX, dY and dZ."
+        )
+    if planar and given.cell_size is None:
+        fitted = replace(fitted, corner=(*fitted.corner[:2], 0.0), cell_size=(*fitted.cell_size[:2], 1.0))
+    elif parent is None and min(fitted.shape) == 1:
+        monitor.note("The grid is one cell thick, so its thickness is a guess. Set `cell_size` to change it.")
+    if given.corner is not None:
+        fitted = replace(fitted, corner=given.corner)
+    position = fitted.to_local(xyz) / fitted.cell_size
+    if planar:
+        position[:, 2] = 0.5
+    if np.abs(position[whole] % 1 - 0.5).max(initial=0) > 2 * TOLERANCE:
+        raise InputError(f"The blocks of {label} are not centred in the cells that `corner` gives.", "corner")
+    low = np.zeros(3) if given.corner else np.floor(position.min(axis=0))
+    nx, ny, nz = given.shape or (max(int(count), 1) for count in np.floor(position.max(axis=0)) - low + 1)
+    return replace(fitted, corner=triple(fitted.to_world(low * fitted.cell_size)), shape=(nx, ny, nz))
+
+
+def _in_cells(variable: Variable, cells: np.ndarray, volumes: np.ndarray | None, grid: Grid) -> Variable:
+    values = np.full(grid.cell_count, np.nan if variable.classes is None else NO_CLASS, variable.values.dtype)
+    if volumes is None:
+        values[cells] = variable.values
+        return Variable(values, variable.classes)
+    known = variable.known
+    if variable.classes is None:
+        total = np.bincount(cells[known], volumes[known], grid.cell_count)
+        content = np.bincount(cells[known], (volumes * variable.values)[known], grid.cell_count)
+        np.divide(content, total, out=values, where=total > 0)
+    else:
+        shares = pd.Series(volumes[known]).groupby([cells[known], variable.values[known]]).sum()
+        winners = shares.sort_values(kind="stable").index.to_frame(index=False).drop_duplicates(0, keep="last")
+        values[winners[0]] = winners[1]
+    return Variable(values, variable.classes)

@@ -1,0 +1,45 @@
+"""Samples from the formats that are not tables."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from geosim_core.io.grids.arrays import volume_cells
+from geosim_core.io.omf import KIND, OmfFile, is_omf
+from geosim_core.io.points import require_coordinates
+from geosim_core.io.sgems import is_sgems_binary, read_sgems_binary
+from geosim_core.io.source import damage_reported, require_size
+from geosim_core.model.errors import InputError
+from geosim_core.model.monitor import Monitor
+from geosim_core.model.points import PointSet
+
+
+def read_binary_points(path: Path, part: str | None, monitor: Monitor) -> PointSet | None:
+    """The points of an OMF or SGeMS binary file. None for any other kind of file."""
+    if is_omf(path):
+        points = _omf_points(path, part, monitor)
+    elif is_sgems_binary(path):
+        if not isinstance(found := read_sgems_binary(path, monitor), PointSet):
+            raise InputError(f"{path.name} holds a grid, not points. Import it as a grid.")
+        points = found
+    else:
+        return None
+    require_coordinates(points.xyz, path.name)
+    return points
+
+
+def _omf_points(path: Path, part: str | None, monitor: Monitor) -> PointSet:
+    """A point set, or else the cell centres of a block model."""
+    file = OmfFile.read(path, monitor)
+    with damage_reported(path, KIND):
+        only_points = part is None and "points" in file.contents()
+        element = file.one_element(part, "points", *([] if only_points else ["block models"]))
+        if "vertices" in file.geometry(element):
+            xyz, location = file.vertices(element), "vertices"
+        else:
+            axes, widths = volume_cells(file, element)
+            require_size(path, 24 * math.prod(map(len, widths)))
+            local = np.meshgrid(*(np.cumsum(along) - along / 2 for along in widths), indexing="ij")
+            xyz, location = np.stack(local, axis=-1).reshape(-1, 3) @ axes + file.origin(element), "cells"
+        return PointSet(xyz, file.variables(element, location, len(xyz), monitor))

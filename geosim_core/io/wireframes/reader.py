@@ -1,0 +1,121 @@
+"""Reading a wireframe, or strings, from a file of any supported kind."""
+
+import itertools
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geosim_core.io.omf import KIND, OmfFile, choose_part, is_omf
+from geosim_core.io.points import require_coordinates
+from geosim_core.io.source import damage_reported, extension, read_text
+from geosim_core.io.wireframes.dxf import read_dxf_faces, read_dxf_lines
+from geosim_core.io.wireframes.meshes import Parts, read_obj, read_stl
+from geosim_core.model.errors import InputError
+from geosim_core.model.lines import Lines, Polyline
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.surface import Surface
+
+
+def _omf_corners(file: OmfFile, element: dict[str, Any]) -> np.ndarray:
+    geometry = file.geometry(element)
+    if "triangles" in geometry:
+        return file.vertices(element)[file.array(geometry["triangles"]).reshape(-1, 3)]
+    along_u, along_v = (np.cumsum([0.0, *geometry[f"tensor_{axis}"]]) for axis in "uv")
+    axis_u, axis_v = np.array(geometry["axis_u"], dtype=float), np.array(geometry["axis_v"], dtype=float)
+    nodes = file.origin(element) + along_v[:, None, None] * axis_v + along_u[:, None] * axis_u
+    if geometry.get("offset_w"):
+        nodes += file.array(geometry["offset_w"]).reshape(*nodes.shape[:2], 1) * np.cross(axis_u, axis_v)
+    low, right, high, left = nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]
+    return np.stack([low, right, high, low, high, left], axis=2).reshape(-1, 3, 3)
+
+
+def _read_omf(path: Path, monitor: Monitor) -> Parts:
+    file = OmfFile.read(path, monitor)
+    with damage_reported(path, KIND):
+        return {name: _omf_corners(file, element) for name, element in file.elements("surfaces").items()}
+
+
+_READERS = {".dxf": read_dxf_faces, ".obj": read_obj, ".stl": read_stl, ".omf": _read_omf}
+
+
+def read_parts(path: Path, monitor: Monitor = LOG_ONLY) -> Parts:
+    reader = _read_omf if is_omf(path) else _READERS.get(extension(path))
+    if reader is None:
+        raise InputError(f"{path.name} is not a wireframe that GeoSim reads. Use DXF, OBJ, STL or OMF.")
+    parts = {name or "unnamed": corners for name, corners in reader(path, monitor).items() if len(corners)}
+    if not parts:
+        raise InputError(f"{path.name} has no triangles.")
+    return parts
+
+
+def read_surface(path: Path, part: str | None = None, monitor: Monitor = LOG_ONLY) -> Surface:
+    """A DXF, OBJ, STL or OMF wireframe, gzipped or not: one layer, group or element, or with no `part` all of them.
+
+    Corners at the same place become one vertex, and triangles with no area for that reason are dropped.
+    """
+    parts = read_parts(path, monitor)
+    if part is not None:
+        parts = {part: parts[choose_part(path, list(parts), part)]}
+    elif len(parts) > 1:
+        listed = ", ".join(f"'{name}'" for name in itertools.islice(parts, 20))
+        monitor.warn(f"The {len(parts):,} parts of {path.name} were joined: {listed}. Set `part` to take one.")
+    corners = np.concatenate(list(parts.values())).reshape(-1, 3)
+    require_coordinates(corners, path.name)
+    order = np.lexsort(corners.T)
+    fresh = np.r_[True, (np.diff(corners[order], axis=0) != 0).any(axis=1)]
+    triangles = np.empty(len(corners), np.int64)
+    triangles[order] = np.cumsum(fresh) - 1
+    triangles = triangles.reshape(-1, 3)
+    collapsed = (triangles == np.roll(triangles, 1, axis=1)).any(axis=1)
+    if collapsed.all():
+        raise InputError(f"The triangles of {path.name} have no area.")
+    monitor.count(int(collapsed.sum()), "triangles have two corners at one place, and were dropped.")
+    return Surface(corners[order[fresh]], triangles[~collapsed])
+
+
+def _omf_lines(path: Path, monitor: Monitor) -> list[tuple[str, np.ndarray]]:
+    file = OmfFile.read(path, monitor)
+    lines = []
+    with damage_reported(path, KIND):
+        for name, element in file.elements("lines").items():
+            vertices, segments = file.vertices(element), file.array(file.geometry(element)["segments"]).reshape(-1, 2)
+            for run in np.split(segments, np.flatnonzero(segments[1:, 0] != segments[:-1, 1]) + 1):
+                lines.append((name, vertices[np.r_[run[:1, 0], run[:, 1]]]))
+    return lines
+
+
+def _surpac_lines(path: Path, monitor: Monitor) -> list[tuple[str, np.ndarray]]:
+    """After a title and an axis, each record is a string number, northing, easting and elevation. 0 ends a line."""
+    rows = read_text(path, monitor).strip().split("\n")
+    if not rows[-1].rstrip(", ").upper().endswith("END"):
+        raise InputError(f"{path.name} is cut short, or is not a Surpac string file: it does not end with END.")
+    records = []
+    for number, row in enumerate(rows[2:], 3):
+        try:
+            string, north, east, elevation = map(float, (row if row.strip() else "0,0,0,0").split(",")[:4])
+        except ValueError:
+            raise InputError(f"{path.name}, line {number}: '{row[:60]}' is not a point of a Surpac string.") from None
+        records.append((string, east, north, elevation))
+    monitor.note("Surpac strings were read as northing, easting, elevation.")
+    runs = itertools.groupby(records, key=lambda record: record[0])
+    return [(f"String {string:g}", np.array(list(run))[:, 1:]) for string, run in runs if string]
+
+
+def read_lines(path: Path, part: str | None = None, monitor: Monitor = LOG_ONLY) -> Lines:
+    """The polylines of a DXF, OMF or Surpac string file: those of one layer, element or string, or all."""
+    reader = _omf_lines if is_omf(path) else read_dxf_lines if extension(path) == ".dxf" else _surpac_lines
+    found = [(name, vertices) for name, vertices in reader(path, monitor) if len(vertices) > 1]
+    if not found:
+        raise InputError(f"{path.name} has no lines.")
+    totals = Counter(name for name, _ in found)
+    wanted = totals if part is None else [choose_part(path, list(totals), part)]
+    seen: Counter[str] = Counter()
+    lines = []
+    for name, vertices in found:
+        if name in wanted:
+            require_coordinates(vertices, path.name)
+            seen[name] += 1
+            lines.append(Polyline(f"{name} ({seen[name]})" if totals[name] > 1 else name, vertices))
+    return Lines(lines)

@@ -1,0 +1,58 @@
+"""Importing wireframes and strings."""
+
+from pathlib import Path
+from typing import Annotated
+
+from geosim_core.io.wireframes import read_lines, read_surface
+from geosim_core.model.lines import Lines
+from geosim_core.model.surface import Surface
+from geosim_core.workflow.operation import Context, Operation
+from geosim_core.workflow.parameters import REQUIRED, File, Parameters, option
+
+
+class ImportWireframeParameters(Parameters):
+    path: Annotated[Path, File("Wireframes (*.dxf *.obj *.stl *.omf *.gz);;All files (*)")] = option(
+        REQUIRED, "File", "A solid or a surface as DXF, OBJ, STL or OMF version 1."
+    )
+    part: str | None = option(None, "Part", "The one layer, group or element to take.", blank="all")
+
+
+class ImportLinesParameters(Parameters):
+    path: Annotated[Path, File("Strings (*.dxf *.str *.omf *.gz);;All files (*)")] = option(
+        REQUIRED, "File", "Polylines as DXF, Surpac strings or OMF version 1."
+    )
+    part: str | None = option(None, "Part", "The one layer, string or element to take.", blank="all")
+
+
+def import_wireframe(parameters: ImportWireframeParameters, context: Context) -> Surface:
+    return read_surface(parameters.path, parameters.part, context.monitor)
+
+
+def import_lines(parameters: ImportLinesParameters, context: Context) -> Lines:
+    return read_lines(parameters.path, parameters.part, context.monitor)
+
+
+OPERATIONS = [
+    Operation(
+        key="import_wireframe",
+        title="Import a wireframe",
+        summary="A solid that encloses a domain, or a surface such as the topography or the base of oxidation.",
+        menu="Data",
+        section="Import",
+        rank=13,
+        parameters=ImportWireframeParameters,
+        run=import_wireframe,
+        manual="import",
+    ),
+    Operation(
+        key="import_lines",
+        title="Import strings",
+        summary="Section outlines, pit crests or other polylines, to show beside the data.",
+        menu="Data",
+        section="Import",
+        rank=14,
+        parameters=ImportLinesParameters,
+        run=import_lines,
+        manual="import",
+    ),
+]

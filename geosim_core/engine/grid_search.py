@@ -122,3 +122,41 @@ def nearest_informed(
             found[np.uint64(count)] = row
             count += informed[np.uint64(slot + table[row, 3])] != 0
     return count
+
+
+@compiled
+def nearest_with_quotas(
+    informed: np.ndarray,
+    slot: int,
+    shape: tuple[int, int, int],
+    table: np.ndarray,
+    octants: np.ndarray,
+    holes: np.ndarray,
+    per_octant: int,
+    per_hole: int,
+    found: np.ndarray,
+) -> int:
+    """As `nearest_informed`, given each row's octant and each slot's hole: negative for none, or `holes` is empty."""
+    nx, ny, nz = shape
+    i, j, k = slot % nx, slot // nx % ny, slot // (nx * ny)
+    count, full = 0, 0
+    for row in range(len(table)):
+        if count == len(found):
+            break
+        if full >> octants[row] & 1:
+            continue
+        if not (0 <= i + table[row, 0] < nx and 0 <= j + table[row, 1] < ny and 0 <= k + table[row, 2] < nz):
+            continue
+        if not informed[slot + table[row, 3]]:
+            continue
+        hole = holes[slot + table[row, 3]] if len(holes) else -1
+        in_octant, in_hole = 1, 1
+        for earlier in range(count):
+            in_octant += octants[found[earlier]] == octants[row]
+            in_hole += hole >= 0 and holes[slot + table[found[earlier], 3]] == hole
+        if in_hole <= per_hole:
+            found[count] = row
+            count += 1
+            if in_octant == per_octant:
+                full |= 1 << octants[row]
+    return count

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosim_core.model.errors import InputError
-from geosim_core.model.orientation import Ellipsoid
+from geosim_core.model.orientation import Ellipsoid, triple
+from geosim_core.model.variogram import VariogramModel
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,19 @@ class Search:
     @property
     def has_quotas(self) -> bool:
         return self.per_octant is not None or self.per_hole is not None
+
+    def require_holes(self, holes: np.ndarray | None) -> None:
+        if self.per_hole is not None and holes is None:
+            raise InputError("These samples name no drillholes, so there can be no limit per hole.", "search")
+
+
+def search_ellipsoid(model: VariogramModel, scale: float = 1.0) -> Ellipsoid:
+    """Shaped like the model's structures, each counting by its sill, and `scale` times as long as encloses them all."""
+    reach = model.ellipsoid
+    lengths = [-np.log(np.linalg.norm(reach.axes @ one.ellipsoid.matrix.T, axis=1)) for one in model.structures]
+    shape = np.exp(np.average(lengths, axis=0, weights=[one.sill for one in model.structures]))
+    radii = shape * np.max(reach.ranges / shape) * scale
+    return Ellipsoid(triple([float(f"{radius:.6g}") for radius in radii]), reach.angles)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,7 @@ class PointSearch:
     """`points` (n, dimensions), ready to be searched from any thread. `holes` numbers their drillholes."""
 
     def __init__(self, points: np.ndarray, search: Search, holes: np.ndarray | None = None) -> None:
-        if search.per_hole is not None and holes is None:
-            raise InputError("These samples name no drillholes, so there can be no limit per hole.", "search")
+        search.require_holes(holes)
         if search.per_octant is not None and points.shape[1] != 3:
             raise InputError(f"Octants need three coordinates, not {points.shape[1]}.", "search")
         self.search = search
@@ -33,22 +32,30 @@ class PointSearch:
         return np.ascontiguousarray((points - self._origin).round(_DECIMALS))
 
     def find(
-        self, targets: np.ndarray, *, before: np.ndarray | None = None, barred: np.ndarray | None = None
+        self,
+        targets: np.ndarray,
+        *,
+        before: np.ndarray | None = None,
+        without: np.ndarray | None = None,
+        barred: np.ndarray | None = None,
     ) -> Neighbourhoods:
         """The neighbours of `targets` (m, dimensions), as rows of the points. Ask for a few thousand at a time.
 
-        Each target can be limited to the rows `before` its own number, and kept from the points of a `barred` hole.
+        Each target can be limited to the rows `before` a number, or go `without` one row, or without a `barred` hole.
         """
         search, local = self.search, self._local(targets)
         found = Neighbourhoods.empty(len(local), min(search.most, len(self._points)), local.shape[1])
-        limits = np.full(len(local), len(self._points), np.int64) if before is None else before.astype(np.int64)
+        limits = np.empty((3, len(local)), np.int64)
+        for row, given, unlimited in zip(
+            limits, (before, without, barred), (len(self._points), -1, NO_HOLE), strict=True
+        ):
+            row[:] = unlimited if given is None else given
         reduced = local @ self._reducing.T
-        if search.has_quotas or barred is not None:
-            barred = np.full(len(local), NO_HOLE, np.int64) if barred is None else barred.astype(np.int64)
+        if search.has_quotas or barred is not None or without is not None:
             quotas = search.per_octant or search.most, search.per_hole or search.most
-            find_with_quotas(self._tree, reduced, limits, self._holes, barred, *quotas, found.neighbours, found.counts)
+            find_with_quotas(self._tree, reduced, limits, self._holes, *quotas, found.neighbours, found.counts)
         else:
-            find_nearest(self._tree, reduced, limits, found.neighbours, found.counts)
+            find_nearest(self._tree, reduced, limits[0], found.neighbours, found.counts)
         found.counts[found.counts < search.least] = 0
         _separate(self._points, local, found.neighbours, found.counts, found.separations)
         return found

@@ -121,9 +121,8 @@ def _is_wanted(tree: Tree, node: int, targets: np.ndarray, target: int, octant_r
 def find_with_quotas(
     tree: Tree,
     targets: np.ndarray,
-    before: np.ndarray,
+    limits: np.ndarray,
     holes: np.ndarray,
-    barred: np.ndarray,
     per_octant: int,
     per_hole: int,
     found: np.ndarray,
@@ -131,7 +130,8 @@ def find_with_quotas(
 ) -> None:
     """As `find_nearest`, going strictly outwards so that quotas can be applied.
 
-    `holes` numbers each point's hole, negative for none. A target takes nothing from its `barred` hole.
+    `holes` numbers each point's hole, negative for none. The rows of `limits` give each target's `before`, then a
+    point and a hole that it must not take.
     """
     columns, numbers, edges, low, high = tree
     leaves = len(edges) - 1
@@ -139,7 +139,7 @@ def find_with_quotas(
     for target in range(len(targets)):
         for octant in range(8):
             octant_room[octant] = per_octant
-        count = 0
+        count, before, without, barred = 0, limits[0, target], limits[1, target], limits[2, target]
         # Entries are a squared distance and a node, or for a point, minus its number and octant.
         queue = [(0.0, 1)]
         while queue and count < found.shape[1]:
@@ -162,7 +162,9 @@ def find_with_quotas(
             else:
                 for member in range(edges[entry - leaves], edges[entry - leaves + 1]):
                     number, hole = numbers[member], holes[numbers[member]]
-                    if number >= before[target] or (hole >= 0 and (hole == barred[target] or taken[hole] >= per_hole)):
+                    if number >= before or number == without:
+                        continue
+                    if hole >= 0 and (hole == barred or taken[hole] >= per_hole):
                         continue
                     square, octant = 0.0, 0
                     for axis in range(len(columns)):

@@ -63,9 +63,9 @@ class Solver:
         within = replace(unit, nugget=self._nugget).covariance(support[:, None] - support)
         self._own_variance = float(within.mean())
 
-    def solve(self, found: Neighbourhoods, monitor: Monitor = LOG_ONLY) -> Solution:
-        """A target with no neighbours gets no weights, and the variance of its support."""
-        weights, variance = np.zeros(found.neighbours.shape), np.empty(len(found.counts))
+    def solve(self, found: Neighbourhoods, monitor: Monitor = LOG_ONLY, out: np.ndarray | None = None) -> Solution:
+        """A target with no neighbours gets no weights, and the variance of its support. `out` receives the weights."""
+        weights, variance = np.empty(found.neighbours.shape) if out is None else out, np.empty(len(found.counts))
         model = self._shapes, self._sills, self._reducing, self._support, self._nugget, self._own_variance
         dropped = _solve(found.separations, found.counts, *model, self._ordinary, _LANES, weights, variance)
         monitor.count(dropped, "times a neighbour added nothing to nearer ones, and was given no weight.")
@@ -220,6 +220,8 @@ def _solve(
                 for place in range(size):
                     system[size, place, lane] += shortfall / norm * system[size + 1, place, lane]
             variance[start + lane] = max(own_variance - explained, 0.0)
+            for place in range(size, most):
+                weights[start + lane, place] = 0.0
         for row in range(size - 1, -1, -1):
             for lane in range(lanes):
                 total[lane] = system[size, row, lane] * inverse[row, lane] * used[row, lane]

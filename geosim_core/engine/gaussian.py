@@ -1,0 +1,62 @@
+"""Drawing a Gaussian field of mean zero, one place after another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosim_core.engine.neighbourhood import Search
+from geosim_core.engine.sequence import Visits, point_visits
+from geosim_core.engine.solver import Solver
+from geosim_core.model.compiled import compiled_fast
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.variogram import VariogramModel
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianRun:
+    """A run of the path with its kriging done. It can be drawn any number of times."""
+
+    slots: np.ndarray
+    neighbours: np.ndarray
+    weights: np.ndarray
+    deviations: np.ndarray
+
+    @classmethod
+    def solved(cls, visits: Visits, solver: Solver, monitor: Monitor = LOG_ONLY) -> "GaussianRun":
+        solution = solver.solve(visits.found, monitor)
+        weights, deviations = solution.weights.astype(np.float32), np.sqrt(solution.variance, dtype=np.float32)
+        return cls(visits.slots, visits.found.neighbours, weights, deviations)
+
+    def draw(self, values: np.ndarray, rng: np.random.Generator) -> None:
+        """Fill this run's slots of the float32 `values`, which must hold no NaN."""
+        noise = rng.standard_normal(len(self.slots), np.float32) * self.deviations
+        _draw(self.slots, self.neighbours, self.weights, noise, values)
+
+
+@compiled_fast
+def _draw(
+    slots: np.ndarray, neighbours: np.ndarray, weights: np.ndarray, noise: np.ndarray, values: np.ndarray
+) -> None:
+    for visit in range(len(slots)):
+        value = noise[visit]
+        for place in range(neighbours.shape[1]):
+            value += weights[visit, place] * values[np.uint32(neighbours[visit, place])]
+        values[slots[visit]] = value
+
+
+def gaussian_at_points(
+    sample_points: np.ndarray,
+    scores: np.ndarray,
+    targets: np.ndarray,
+    model: VariogramModel,
+    search: Search,
+    rng: np.random.Generator,
+    monitor: Monitor = LOG_ONLY,
+) -> np.ndarray:
+    """Sequential Gaussian simulation at `targets` (m, dimensions), visited in the order given. Returns float32."""
+    values = np.concatenate([scores, np.zeros(len(targets))], dtype=np.float32)
+    solver = Solver(model, targets.shape[1])
+    for visits in point_visits(np.vstack([sample_points, targets]), len(scores), search):
+        monitor.progress((visits.slots[0] - len(scores)) / len(targets))
+        GaussianRun.solved(visits, solver, monitor).draw(values, rng)
+    return values[len(scores) :]

@@ -1,0 +1,90 @@
+"""Kriging a grid, and checking a model by cross-validation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geosim_core.engine.kriging import Kriged, Kriging
+from geosim_core.engine.neighbourhood import Search, search_ellipsoid
+from geosim_core.model.chunks import map_chunks
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import Grid
+from geosim_core.model.memory import require_memory
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.samples import Samples
+from geosim_core.model.variogram import VariogramModel
+
+# A search this many ranges long reaches any cell, so it only ranks the samples.
+UNBOUNDED = 1e6
+BYTES_PER_CELL = 25
+_CELLS_PER_PIECE = 4096
+
+
+def _block_points(grid: Grid, counts: tuple[int, int, int]) -> np.ndarray | None:
+    if max(counts) == 1:
+        return None
+    return ((np.indices(counts).reshape(3, -1).T + 0.5) / counts - 0.5) @ grid.steps
+
+
+def krige(
+    samples: Samples,
+    grid: Grid,
+    model: VariogramModel,
+    search: Search | None = None,
+    *,
+    mean: float | None = None,
+    discretisation: tuple[int, int, int] = (1, 1, 1),
+    monitor: Monitor = LOG_ONLY,
+) -> Kriged:
+    """Ordinary kriging of the cells in use, or simple kriging about `mean`. Samples stay where they are.
+
+    With a `discretisation` of several points, each cell's mean is kriged rather than the value at its centre. The
+    default search takes the 24 nearest samples, by the model's anisotropy, however far they are.
+    """
+    require_memory(grid.cell_count * BYTES_PER_CELL, f"Kriging {grid.describe()}", "Use larger cells.", "grid")
+    search = search or Search(search_ellipsoid(model, UNBOUNDED))
+    block = _block_points(grid, discretisation)
+    kriging = Kriging(
+        samples.xyz, samples.values, model, search, mean=mean, block=block, holes=samples.holes, monitor=monitor
+    )
+    cells = np.flatnonzero(grid.active)
+    kriged = Kriged(np.full(grid.cell_count, np.nan), np.full(grid.cell_count, np.nan))
+
+    def work(start: int, stop: int) -> None:
+        own, share = cells[start:stop], monitor.part(start / len(cells), stop / len(cells))
+        piece = kriging.at(grid.centres(own), replace(share, workers=1))
+        kriged.estimate[own], kriged.variance[own] = piece.estimate, piece.variance
+
+    map_chunks(work, len(cells), _CELLS_PER_PIECE, monitor)
+    monitor.count(
+        len(cells) - int(np.isfinite(kriged.estimate).sum()),
+        "cells have too few samples in their search and were left empty. Widen the search to fill them.",
+        warning=True,
+    )
+    return kriged
+
+
+def cross_validate(
+    samples: Samples,
+    model: VariogramModel,
+    search: Search | None = None,
+    *,
+    mean: float | None = None,
+    by_hole: bool = False,
+    monitor: Monitor = LOG_ONLY,
+) -> Kriged:
+    """Krige each sample from the others or, `by_hole`, from the other drillholes."""
+    search = search or Search(search_ellipsoid(model, UNBOUNDED))
+    if by_hole and samples.holes is None:
+        raise InputError("These samples name no drillholes, so leave out one sample at a time.", "leave_out")
+    rows = np.arange(len(samples))
+    holes = None if samples.holes is None else samples.holes.astype(np.int64)
+    if holes is not None:
+        holes = np.where(holes < 0, holes.max() + 1 + rows, holes)
+    kriging = Kriging(samples.xyz, samples.values, model, search, mean=mean, holes=holes, monitor=monitor)
+    kriged = kriging.at(samples.xyz, monitor, barred=holes if by_hole else None, without=rows)
+    missed = int(np.isnan(kriged.estimate).sum())
+    if missed == len(samples):
+        raise InputError("No sample has enough others in its search to be estimated from.", "search")
+    monitor.count(missed, "samples have too few others in their search and were not checked.", warning=True)
+    return kriged

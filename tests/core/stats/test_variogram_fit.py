@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from geosim_core.model.monitor import Monitor
+from geosim_core.model.variogram import Structure, VariogramModel
+from geosim_core.stats.variogram_fit import fit_variogram
+from tests.support.fields import drillholes, gaussian_values, walker_samples
+
+
+def angle_between(one, other):
+    return np.degrees(np.arccos(min(abs(one @ other), 1)))
+
+
+@pytest.mark.parametrize(
+    ("ranges", "angles", "extent"),
+    [((120, 50, 20), (35, -20, 15), (300, 300, 100)), ((300, 120, 5), (70, 0, 0), (1000, 1000, 25))],
+    ids=["plunging shoot", "thin layers"],
+)
+def test_finds_the_anisotropy_from_drillholes(ranges, angles, extent):
+    rng = np.random.default_rng(5)
+    truth = VariogramModel(0.1, [Structure("spherical", 0.9, ranges, angles)])
+    xyz, _ = drillholes(rng, 80, 16, extent)
+    model = fit_variogram(xyz, gaussian_values(truth, xyz, rng), sill=1.0)
+    assert model.sill == pytest.approx(1)
+    assert angle_between(model.ellipsoid.axes[0], truth.ellipsoid.axes[0]) < 15
+    assert angle_between(model.ellipsoid.axes[2], truth.ellipsoid.axes[2]) < 8
+    along_axes = np.linspace(0.1, 1.2, 12)[:, None, None] * (truth.ellipsoid.axes * np.array(ranges)[:, None])
+    assert np.abs(model.gamma(along_axes) - truth.gamma(along_axes)).mean() < 0.08
+
+
+def test_walker_lake_runs_north_north_west_wherever_the_origin_is():
+    samples = walker_samples()
+    model = fit_variogram(samples.xyz, samples.values)
+    assert model.ellipsoid.angles == pytest.approx((166, 0, 0), abs=10)
+    assert 1.5 < model.ellipsoid.ranges[0] / model.ellipsoid.ranges[1] < 3.5
+    assert fit_variogram(samples.xyz + np.array([5e5, 7_500_000.25, 0]), samples.values) == model
+
+
+def test_a_vertical_section_gives_a_plunge_in_its_plane():
+    rng = np.random.default_rng(1)
+    truth = VariogramModel(0.0, [Structure("exponential", 4, (60, 12, 12), (0, -30, 0))])
+    xyz = rng.random((700, 3)) * [0, 200, 120]
+    model = fit_variogram(xyz, gaussian_values(truth, xyz, rng))
+    assert angle_between(model.ellipsoid.axes[0], truth.ellipsoid.axes[0]) < 10
+
+
+@pytest.mark.parametrize("dimensions", [1, 5])
+def test_other_dimensions_get_an_isotropic_model(dimensions):
+    rng = np.random.default_rng(2)
+    truth = VariogramModel(0.2, [Structure("exponential", 0.8, (10, 10, 10))])
+    points = rng.random((900, dimensions)) * (1500 if dimensions == 1 else 16)
+    model = fit_variogram(points, gaussian_values(truth, points, rng), sill=1.0)
+    lags = np.arange(2, 12)[:, None] * np.eye(dimensions)[0]
+    np.testing.assert_allclose(model.gamma(lags), truth.gamma(lags), atol=0.12)
+
+
+@pytest.mark.parametrize(
+    ("values", "reason"), [(np.ones(50), "one value"), (np.arange(4.0), "too few"), ([2.0], "too few")]
+)
+def test_with_nothing_to_fit_a_model_is_assumed_and_said(values, reason):
+    notes = []
+    xyz = np.random.default_rng(0).random((len(values), 3))
+    assert fit_variogram(xyz, np.array(values), monitor=Monitor(on_note=notes.append)).sill > 0
+    assert notes[0].warning and reason in notes[0].text

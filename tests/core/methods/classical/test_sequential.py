@@ -18,6 +18,7 @@ from geosim_core.model.variable import NO_CLASS, Classes
 from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.stats.grid_variograms import step_variogram
 from geosim_core.stats.normal_scores import normal_scores
+from tests.support.fields import gaussian_values
 
 MODEL = VariogramModel(0.1, [Structure("spherical", 0.9, (24, 12, 6), (30, 0, 0))])
 UTM_GRID = Grid((5e5, 7_500_000.25, 900), (2, 2, 1), (20, 16, 5), 20, np.arange(1600) % 20 > 2)
@@ -74,6 +75,7 @@ def test_the_variogram_of_a_rotated_nested_model_is_reproduced_along_its_axes():
 def test_conditional_realizations_have_the_mean_and_variance_of_simple_kriging(shared_path_seed):
     grid, count = replace(UTM_GRID, cell_size=(4, 4, 2), shape=(20, 16, 2), mask=UTM_GRID.mask[:640]), 300
     cells, samples = on_centres(grid, 60)
+    samples = replace(samples, values=gaussian_values(MODEL, samples.xyz, np.random.default_rng(1)))
     fields = simulate(SequentialGaussian(samples, grid, MODEL, shared_path_seed=shared_path_seed), count)
     kriged = krige(samples, grid, MODEL, Search(Ellipsoid((999, 999, 999)), len(samples)), mean=0.0)
     np.testing.assert_array_equal(fields[:, cells], np.tile(samples.values.astype(np.float32), (count, 1)))

@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+import pandas as pd
+
 KINDS: dict[str, type["Item"]] = {}
 
 
@@ -25,4 +27,8 @@ class Item:
 
     def variable_kinds(self) -> dict[str, bool]:
         """The variables a form can offer, each with whether it holds classes."""
+        return {}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Its own contents, where they make sense as tables."""
         return {}

@@ -36,5 +36,8 @@ class PointSet(HasVariables, Item, kind="points", label="Samples"):
         columns = pd.DataFrame({name: variable.to_column() for name, variable in self.variables.items()})
         return pd.concat([pd.DataFrame(np.asarray(self.xyz), columns=["x", "y", "z"]), columns], axis=1)
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"Samples": self.to_frame()}
+
     def describe(self) -> str:
         return f"{len(self):,} samples" + (" in 2D" if self.planar else "")

@@ -1,6 +1,7 @@
 """Values attached to samples, intervals or cells: numbers, or classes with names and colours."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -17,6 +18,10 @@ PALETTE = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"),
     *("#332288", "#999933", "#882255", "#44aa99", "#aa4499", "#777777"),
 )
+
+_BOOKKEEPING = re.compile(r"^(id|from|to|length|depth|[xyz])\b|hole|bhid|dhid|ident|sonda|furo|weight", re.IGNORECASE)
+_GRADE_WORDS = re.compile(r"capped|estimate", re.IGNORECASE)
+_ROCK_WORDS = re.compile(r"rock|lith|lito|roca|roch|facies|class", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,27 @@ def unknown_name(what: str, name: str, choices: Iterable[str], field: str | None
         return InputError(f"There is no {what} '{name}'. Did you mean '{folded[close[0]]}'?", field)
     listed = ", ".join(f"'{choice}'" for choice in choices[:40])
     return InputError(f"There is no {what} '{name}'." + (f" Choose from {listed}." if listed else ""), field)
+
+
+def _likeliest(variables: Mapping[str, bool], classes: bool, hint: re.Pattern[str]) -> str | None:
+    def unlikeliness(name: str) -> tuple[bool, ...]:
+        return (
+            bool(_BOOKKEEPING.search(name)),
+            variables[name] != classes and not hint.search(name),
+            not hint.search(name),
+        )
+
+    return min((name for name in variables if classes or not variables[name]), key=unlikeliness, default=None)
+
+
+def likely_grade(variables: Mapping[str, bool]) -> str | None:
+    """Of `variable_kinds`, the one to offer first as a grade."""
+    return _likeliest(variables, False, _GRADE_WORDS)
+
+
+def likely_classes(variables: Mapping[str, bool]) -> str | None:
+    """Of `variable_kinds`, the one to offer first as rock types."""
+    return _likeliest(variables, True, _ROCK_WORDS)
 
 
 class HasVariables:

@@ -3,7 +3,7 @@
 import errno
 import shutil
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -81,10 +81,10 @@ class Project:
         entry = self._entries.get(identifier)
         return None if entry is None or entry.deleted else entry
 
-    def free_name(self, wanted: str) -> str:
+    def free_name(self, wanted: str, reserved: Collection[str] = ()) -> str:
         """`wanted`, numbered if it is taken."""
         name, number = wanted, 1
-        while name in self:
+        while name in self or name in reserved:
             number += 1
             name = f"{wanted} {number}"
         return name

@@ -1,0 +1,1 @@
+"""Hand-made previews and editors. Each `FormAssistant` subclass in this package is found by its operations."""

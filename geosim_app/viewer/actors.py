@@ -1,0 +1,67 @@
+"""A `Piece` as a VTK actor."""
+
+import numpy as np
+import pyvista as pv
+from PySide6.QtGui import QColor
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonDataModel import vtkImageData
+from vtkmodules.vtkRenderingCore import vtkActor, vtkPolyDataMapper, vtkTexture
+
+from geosim_app import theme
+from geosim_app.viewer.colouring import Colouring, to_colours
+from geosim_app.viewer.drawing import Piece, Scale
+
+
+class PieceActor:
+    def __init__(self, piece: Piece, pixel_ratio: float) -> None:
+        self.piece = piece
+        self._painted: Scale | None = None
+        # Its own shell around the geometry, because colours are attached to it and pieces are shared.
+        self._mesh = pv.PolyData()
+        self._mesh.ShallowCopy(piece.mesh)
+        self._mapper = vtkPolyDataMapper()
+        self._mapper.SetInputData(self._mesh)
+        self._mapper.ScalarVisibilityOff()
+        self.actor = vtkActor()
+        self.actor.SetMapper(self._mapper)
+        self.actor.SetForceOpaque(piece.opacity == 1)  # missing values are cut out, not blended
+        look = self.actor.GetProperty()
+        look.SetOpacity(piece.opacity)
+        look.SetPointSize(piece.size * pixel_ratio)
+        look.SetLineWidth(piece.size * pixel_ratio)
+        # Light would darken slices, and their colours would no longer match the legend.
+        look.SetLighting(piece.lit or bool(piece.mesh.n_verts))
+        look.SetRenderPointsAsSpheres(bool(piece.mesh.n_verts))
+        look.SetAmbient(0.45)
+        look.SetDiffuse(0.6)
+        if piece.wireframe:
+            look.SetRepresentationToWireframe()
+
+    def place(self, stretch: np.ndarray, setback: np.ndarray) -> None:
+        """VTK joins this shift with the camera's in double precision, so UTM coordinates lose nothing."""
+        self.actor.SetScale(*stretch)
+        self.actor.SetPosition(*((self.piece.origin + setback * self.piece.is_picture) * stretch))
+
+    def paint(self, colouring: Colouring) -> None:
+        piece = self.piece
+        if piece.values is None or piece.scale is None:
+            shade = QColor(piece.colour or theme.colour("muted"))
+            self.actor.GetProperty().SetColor(shade.redF(), shade.greenF(), shade.blueF())
+            return
+        scale = colouring.resolve(piece.scale)
+        if scale == self._painted:
+            return
+        self._painted = scale
+        colours = numpy_to_vtk(to_colours(piece.values.ravel(), scale), deep=True)
+        if piece.is_picture:
+            image = vtkImageData()
+            image.SetDimensions(*piece.values.shape[::-1], 1)
+            image.GetPointData().SetScalars(colours)
+            texture = vtkTexture()
+            texture.SetInputData(image)
+            texture.SetWrap(vtkTexture.ClampToEdge)
+            self.actor.SetTexture(texture)
+        else:
+            (self._mesh.GetCellData() if piece.per_cell else self._mesh.GetPointData()).SetScalars(colours)
+            self._mapper.ScalarVisibilityOn()
+            self._mapper.SetColorModeToDirectScalars()

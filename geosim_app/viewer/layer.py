@@ -1,0 +1,105 @@
+"""How one kind of object is drawn, and which settings it offers."""
+
+import functools
+import importlib
+import pkgutil
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from geosim_app.viewer import layers as package
+from geosim_app.viewer.controls import Controls
+from geosim_app.viewer.drawing import Drawing
+from geosim_app.viewer.slices import Slices
+from geosim_core.model.grid import Grid
+from geosim_core.model.monitor import Monitor
+from geosim_core.model.variable import Variable
+from geosim_core.project.entry import Entry
+
+Drawn = TypeVar("Drawn")
+Settings = dict[str, Any]
+
+_LAYERS: dict[str, type["Layer[Any]"]] = {}
+
+
+@dataclass(frozen=True)
+class Pointer:
+    """The world point seen under the cursor, the direction of sight there, and the length that a few pixels span."""
+
+    xyz: np.ndarray
+    direction: np.ndarray
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What is under the cursor, and the exact point that a click there picks."""
+
+    text: str
+    xyz: np.ndarray
+
+
+class Layer(Generic[Drawn]):
+    """Subclass it with the `kind` of item that it draws. It is made, and `draw` is called, on a worker thread."""
+
+    follows_slices: ClassVar[bool] = False
+
+    def __init_subclass__(cls, kind: str = "", **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if kind:
+            _LAYERS[kind] = cls
+
+    def __init__(self, entry: Entry, item: Drawn) -> None:
+        self.entry, self.item = entry, item
+
+    @property
+    def grid(self) -> Grid | None:
+        """The grid for the slices to follow, if it has one."""
+        return None
+
+    @property
+    def fills_slices(self) -> bool:
+        """Whether it paints the slices, so that showing it hides any other layer that does."""
+        return False
+
+    def bounds(self) -> np.ndarray | None:
+        """World points whose box holds it, or None if it has no place of its own."""
+        raise NotImplementedError
+
+    def defaults(self) -> Settings:
+        """Every setting, as plain values. They are remembered with the project."""
+        return {}
+
+    def add_controls(self, controls: Controls, settings: Settings) -> None:
+        """Offer the settings. Called again whenever a choice or a tick changes."""
+
+    def draw(self, settings: Settings, slices: Slices, monitor: Monitor) -> Drawing:
+        """Return the same `Piece` as last time for whatever has not changed, and it is not sent to the screen again."""
+        raise NotImplementedError
+
+    def read(self, pointer: Pointer, settings: Settings, slices: Slices) -> Reading | None:
+        """Must be quick: it runs as the mouse moves."""
+        return None
+
+
+@functools.cache
+def layer_types() -> dict[str, type[Layer[Any]]]:
+    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        importlib.import_module(module.name)
+    return _LAYERS
+
+
+def format_value(variable: Variable, row: int) -> str:
+    value = variable.values[row]
+    if variable.classes is not None:
+        return variable.classes.names[value] if value >= 0 else "none"
+    return f"{value:.4g}" if np.isfinite(value) else "none"
+
+
+def without_hidden(variable: Variable, hidden: list[str]) -> Variable:
+    """The variable with the named classes made missing."""
+    if variable.classes is None or not hidden:
+        return variable
+    codes = [-1 if name in hidden else code for code, name in enumerate(variable.classes.names)]
+    return Variable(np.array([*codes, -1], variable.values.dtype)[variable.values], variable.classes)

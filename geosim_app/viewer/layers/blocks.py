@@ -1,0 +1,148 @@
+"""Grids, drawn as slices and as a shell."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from geosim_app.viewer.cells import block_shell, slice_picture, smooth_shell
+from geosim_app.viewer.controls import Controls
+from geosim_app.viewer.drawing import Drawing, Piece, Scale, box_corners, outline
+from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings, format_value, without_hidden
+from geosim_app.viewer.slices import Slices
+from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
+from geosim_core.model.monitor import Monitor
+from geosim_core.model.variable import Classes, Variable
+from geosim_core.project.entry import Entry
+
+Gridded = TypeVar("Gridded", bound=BlockModel | Ensemble)
+
+_IN_USE = Classes(("Cells in use",), ("#b8c7d4",))
+_SHELLS = {"none": "None", "blocks": "Blocks", "smooth": "Smooth surface"}
+
+
+class CellLayer(Layer[Gridded]):
+    """What grids and ensembles share. A subclass says which values are on show."""
+
+    follows_slices = True
+
+    def __init__(self, entry: Entry, item: Gridded) -> None:
+        super().__init__(entry, item)
+        self._outline = outline(item.grid)
+        self._loaded: tuple[Any, Variable, Scale] | None = None
+        self._shell: tuple[Any, Piece] | None = None
+
+    def selection(self, settings: Settings) -> Any:
+        """The settings that decide the values."""
+        raise NotImplementedError
+
+    def load(self, settings: Settings, monitor: Monitor) -> tuple[Variable, Scale]:
+        raise NotImplementedError
+
+    def caption(self, settings: Settings) -> str:
+        return self.entry.name
+
+    @property
+    def grid(self) -> Grid:
+        return self.item.grid
+
+    @property
+    def fills_slices(self) -> bool:
+        return True
+
+    def bounds(self) -> np.ndarray:
+        return box_corners(self.grid)
+
+    def defaults(self) -> Settings:
+        return {"slices": True, "shell": "none", "cutoff": None, "below": False, "hidden": []}
+
+    def add_controls(self, controls: Controls, settings: Settings) -> None:
+        if self._loaded is None:
+            return
+        scale = self._loaded[2]
+        if scale.classes is None:
+            controls.colours(scale)
+        else:
+            controls.classes("hidden", scale.classes)
+        shells = {key: name for key, name in _SHELLS.items() if scale.classes is None or key != "smooth"}
+        controls.choice("shell", "Shell", shells)
+        if settings["shell"] != "none":
+            if scale.classes is None:
+                controls.number("cutoff", "Cut-off", f"{self._cutoff({**settings, 'cutoff': None}, scale):.3g}")
+                controls.tick("below", "Enclose values below it")
+            controls.tick("slices", "Show the slices too")
+
+    def draw(self, settings: Settings, slices: Slices, monitor: Monitor) -> Drawing:
+        if self._loaded is None or self._loaded[0] != self.selection(settings):
+            self._loaded = self.selection(settings), *self.load(settings, monitor)
+        _, variable, scale = self._loaded
+        pieces, caption = [self._outline], self.caption(settings)
+        if settings["slices"] or settings["shell"] == "none":
+            for axis in slices.axes_in(self.grid):
+                shown = without_hidden(variable.take(slices.cells_in(self.grid, axis)), settings["hidden"])
+                pieces.append(slice_picture(self.grid, slices, axis, shown.values, scale))
+        if settings["shell"] != "none":
+            key = [self.selection(settings), *(settings[name] for name in ("shell", "cutoff", "below", "hidden"))]
+            if self._shell is None or self._shell[0] != key:
+                self._shell = key, self._make_shell(variable, scale, settings, monitor)
+            pieces.append(self._shell[1])
+            if scale.classes is None:
+                caption += f", shell {'below' if settings['below'] else 'above'} {self._cutoff(settings, scale):.4g}"
+        return Drawing(pieces, caption=caption)
+
+    def read(self, pointer: Pointer, settings: Settings, slices: Slices) -> Reading | None:
+        # A hair past the surface, so that the face of a shell gives the cell behind it.
+        cell = int(self.grid.locate(pointer.xyz + 0.02 * min(self.grid.cell_size) * pointer.direction))
+        if cell == OUTSIDE or self._loaded is None:
+            return None
+        _, variable, scale = self._loaded
+        place = ", ".join(map(str, self.grid.indices(np.array(cell)) + 1))
+        return Reading(f"{scale.name} = {format_value(variable, cell)} in cell {place}", pointer.xyz)
+
+    @staticmethod
+    def _cutoff(settings: Settings, scale: Scale) -> float:
+        share = 0.3 if settings["below"] else 0.5
+        return (
+            settings["cutoff"]
+            if settings["cutoff"] is not None
+            else float(f"{scale.low + share * (scale.high - scale.low):.2g}")
+        )
+
+    def _make_shell(self, variable: Variable, scale: Scale, settings: Settings, monitor: Monitor) -> Piece:
+        if variable.classes is not None:
+            return block_shell(self.grid, without_hidden(variable, settings["hidden"]).known, variable, scale, monitor)
+        cutoff = self._cutoff(settings, scale)
+        if settings["shell"] == "smooth":
+            return smooth_shell(self.grid, variable.values, cutoff, settings["below"], scale)
+        inside = variable.values <= cutoff if settings["below"] else variable.values >= cutoff
+        return block_shell(self.grid, inside, variable, scale, monitor)
+
+
+class BlockModelLayer(CellLayer[BlockModel], kind=BlockModel.kind):
+    @property
+    def fills_slices(self) -> bool:
+        return bool(self.item.variables) or self.grid.mask is not None
+
+    def defaults(self) -> Settings:
+        return super().defaults() | {"variable": next(iter(self.item.variables), "")}
+
+    def selection(self, settings: Settings) -> str:
+        return settings["variable"]
+
+    def load(self, settings: Settings, monitor: Monitor) -> tuple[Variable, Scale]:
+        if not self.item.variables:
+            return Variable(self.grid.active.astype(np.int8) - 1, _IN_USE), Scale("", classes=_IN_USE)
+        name = settings["variable"]
+        variable = self.item.variable(name)
+        # An estimate shares its colours with the samples it was made from.
+        return variable, Scale.of(
+            str(self.entry.settings.get("variable", name)) if name == "estimate" else name, variable
+        )
+
+    def add_controls(self, controls: Controls, settings: Settings) -> None:
+        if self.item.variables:
+            controls.choice("variable", "Variable", list(self.item.variables))
+        super().add_controls(controls, settings)
+
+    def draw(self, settings: Settings, slices: Slices, monitor: Monitor) -> Drawing:
+        return super().draw(settings, slices, monitor) if self.fills_slices else Drawing([self._outline])

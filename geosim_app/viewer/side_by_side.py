@@ -1,0 +1,134 @@
+"""Two to four realizations or methods, with one camera, one set of slices and one colour scale."""
+
+from typing import Any
+
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QSizePolicy, QSpinBox, QWidget
+
+from geosim_app.viewer.layer import Layer, layer_types
+from geosim_app.viewer.layers.ensemble import EnsembleLayer
+from geosim_app.viewer.shown import Shown
+from geosim_app.viewer.stage import Stage
+from geosim_app.widgets import STRETCH, column, combo_box, label, row
+from geosim_app.workspace import Workspace
+from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.grid import BlockModel
+from geosim_core.project.entry import Entry
+
+_EMPTY = "Simulate or estimate something from the Model menu,\nthen compare it here."
+
+
+class Pane(QWidget):
+    """A viewport under a choice of object and of what to show of it."""
+
+    def __init__(self, stage: "SideBySide", workspace: Workspace) -> None:
+        super().__init__()
+        self._stage, self._workspace = stage, workspace
+        self.viewport = stage.add_viewport()
+        self.shown: Shown | None = None
+        self._entry: Entry | None = None
+        self.source, self.content = combo_box(), combo_box()
+        self.source.activated.connect(lambda: self.choose(self.source.currentText()))
+        self.content.currentIndexChanged.connect(self._redraw)
+        self.setLayout(column(row(self.source, self.content, spacing=3), self.viewport, spacing=3))
+        self.viewport.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+
+    def offer(self, entries: list[Entry], position: int) -> None:
+        """List the objects. A pane with nothing chosen takes the one at `position`, or a later realization."""
+        kept = next((entry for entry in entries if self._entry and entry.id == self._entry.id), None)
+        self.source.clear()
+        self.source.addItems([entry.name for entry in entries])
+        self.viewport.overlay.annotations.hint = "" if entries else _EMPTY
+        if kept:
+            self.source.setCurrentText(kept.name)
+            if kept != self._entry:
+                self.choose(kept.name, max(self.content.currentIndex(), 0))
+        elif entries:
+            self.choose(entries[position % len(entries)].name, position // len(entries))
+        else:
+            self.empty()
+
+    def choose(self, name: str, content: int = 0) -> None:
+        entry = self._entry = self._workspace.find(name)
+        if entry is not None:
+            self.source.setCurrentText(name)
+            project = self._workspace.project
+            load = lambda: layer_types()[entry.kind](entry, project.load(entry))  # noqa: E731
+            self._workspace.tasks.run(self, load, lambda layer: self._put_up(layer, content))
+
+    def empty(self) -> None:
+        self._entry = None
+        self._take_down()
+        self._stage.arrange()
+
+    def _take_down(self) -> None:
+        if self.shown is not None:
+            self.shown.take_down()
+        self.shown = None
+        self.content.clear()
+
+    def _put_up(self, layer: Layer[Any], content: int) -> None:
+        if layer.entry != self._entry:
+            return
+        self._take_down()
+        if isinstance(layer, EnsembleLayer):
+            for index in layer.item.realizations:
+                self.content.addItem(f"Realization {index + 1}", {"view": "realization", "realization": index})
+            for view, title in layer.views.items():
+                if view not in ("realization", "probabilities"):
+                    self.content.addItem(title, {"view": view})
+        else:
+            for name in layer.item.variables:
+                self.content.addItem(name, {"variable": name})
+        self.content.setCurrentIndex(min(content, self.content.count() - 1))
+        self.shown = Shown(layer, layer.defaults(), self.viewport, self._workspace.tasks)
+        self._stage.arrange()
+        self._redraw()
+
+    def _redraw(self) -> None:
+        if self.shown is not None and self.content.count():
+            self.shown.settings |= self.content.currentData()
+            self.shown.redraw(self._stage.slice_bar.slices)
+
+
+class SideBySide(Stage):
+    """`main` lends its choice of colours, so that a scale set there holds here."""
+
+    def __init__(self, workspace: Workspace, main: Stage) -> None:
+        super().__init__(workspace.tasks)
+        self._workspace, self._main = workspace, main
+        self.views: list[Pane] = []
+        self.count = QSpinBox(minimum=2, maximum=4)
+        self.count.valueChanged.connect(self._lay_out)
+        hint = label("Colours follow the settings of the 3D view.", "muted", wrap=False)
+        self._layout.insertLayout(0, row(label("Views", wrap=False), self.count, STRETCH, hint))
+        workspace.changed.connect(self._lay_out)
+        main.colouring.changed.connect(self._copy_colours)
+
+    def on_show(self) -> list[Shown]:
+        return [pane.shown for pane in self.views if pane.shown]
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._copy_colours()
+        self._lay_out()
+
+    def _copy_colours(self) -> None:
+        if self.isVisible():
+            self.colouring.chosen = self._main.colouring.chosen
+            self.colouring.changed.emit()
+
+    def _lay_out(self) -> None:
+        if not self.isVisible():
+            return
+        while len(self.views) < self.count.value():
+            self.views.append(Pane(self, self._workspace))
+            self.panes.addWidget(self.views[-1], *divmod(len(self.views) - 1, 2))
+        filled = [
+            entry
+            for entry in reversed(self._workspace.entries)
+            if entry.finished or (entry.kind == BlockModel.kind and entry.variables)
+        ]
+        filled.sort(key=lambda entry: entry.kind != Ensemble.kind)
+        for position, pane in enumerate(self.views):
+            pane.setVisible(position < self.count.value())
+            pane.offer(filled, position) if position < self.count.value() else pane.empty()

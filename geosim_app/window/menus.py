@@ -1,0 +1,58 @@
+"""Operations as menu entries."""
+
+from collections.abc import Callable, Iterable
+from typing import get_args
+
+from PySide6.QtWidgets import QMenu
+
+from geosim_app.forms.prefill import field_for
+from geosim_app.widgets import literal, tip
+from geosim_core.project.entry import Entry
+from geosim_core.workflow.operation import Menu, Operation
+from geosim_core.workflow.registry import operations
+
+MENUS: tuple[str, ...] = get_args(Menu)
+
+# The usual next steps for each kind of object. Every other operation that takes it is under More.
+_NEXT = {
+    "drillholes": ("composite",),
+    "points": ("statistics", "grid", "moving_average", "sgs"),
+    "surface": ("flag", "lva_field_from_surface"),
+    "grid": ("moving_average", "sgs", "export"),
+    "ensemble": ("check", "summarise", "export"),
+    "lva_field": ("lva_path", "lva_sgs", "lva_kriging"),
+    "analysis": ("report",),
+}
+_MOST_OFFERED = 4
+
+
+def add_operations(menu: QMenu, listed: Iterable[Operation], chosen: Callable[[Operation], object]) -> None:
+    menu.setToolTipsVisible(True)
+    section = None
+    for operation in listed:
+        if section is not None and operation.section != section:
+            menu.addSeparator()
+        section = operation.section
+        action = menu.addAction(f"{literal(operation.title)}…")
+        action.setObjectName(operation.key)
+        action.setToolTip(tip(operation.summary))
+        action.triggered.connect(lambda _=False, operation=operation: chosen(operation))
+
+
+def taking(entry: Entry) -> list[Operation]:
+    return [operation for operation in operations().values() if field_for(operation, entry)]
+
+
+def add_uses(menu: QMenu, entry: Entry, chosen: Callable[[Operation], object]) -> None:
+    """A submenu for each main menu that has something to do with this object."""
+    uses = taking(entry)
+    for name in MENUS:
+        if listed := [operation for operation in uses if operation.menu == name]:
+            add_operations(menu.addMenu(name), listed, chosen)
+
+
+def next_steps(entry: Entry) -> list[Operation]:
+    uses = {operation.key: operation for operation in taking(entry)}
+    if entry.kind == "grid" and entry.variables:
+        return [uses["export"]]
+    return [uses[key] for key in _NEXT.get(entry.kind, uses) if key in uses][:_MOST_OFFERED]

@@ -1,0 +1,228 @@
+"""An open project's panels, and what passes between them."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from PySide6.QtCore import QPoint, Qt, Signal
+from PySide6.QtWidgets import QMenu, QSplitter, QTabWidget, QWidget
+
+from geosim_app.forms.operation_form import OperationForm
+from geosim_app.forms.prefill import starting_values
+from geosim_app.jobs.panel import JobPanel
+from geosim_app.jobs.queue import Job
+from geosim_app.jobs.tasks import Latest
+from geosim_app.plots.chart_view import ChartView
+from geosim_app.plots.table_view import TableView
+from geosim_app.preferences import Preferences
+from geosim_app.viewer.side_by_side import SideBySide
+from geosim_app.viewer.viewer import Viewer
+from geosim_app.widgets import STRETCH, button, column, discard, holding, label
+from geosim_app.window.menus import add_uses
+from geosim_app.window.messages import Messages
+from geosim_app.window.object_panel import ObjectPanel
+from geosim_app.window.tree import ProjectTree
+from geosim_app.window.view_state import read_view_state, write_view_state
+from geosim_app.workspace import Workspace
+from geosim_core.model.findings import Findings
+from geosim_core.model.monitor import Note
+from geosim_core.project.entry import Entry
+from geosim_core.project.project import Project
+from geosim_core.workflow.operation import Operation
+from geosim_core.workflow.registry import find_operation, operations
+from geosim_core.workflow.step import Step, step_of
+
+_FIRST_STEPS = ("import_points", "import_drillholes", "import_grid")
+
+
+def _splitter(orientation: Qt.Orientation, parts: dict[QWidget, int], growing: int) -> QSplitter:
+    splitter = QSplitter(orientation, childrenCollapsible=False)
+    for part in parts:
+        splitter.addWidget(part)
+    splitter.setStretchFactor(growing, 1)
+    splitter.setSizes(list(parts.values()))
+    return splitter
+
+
+class Workbench(QWidget):
+    status = Signal(str)
+    help_wanted = Signal(str)
+
+    def __init__(self, project: Project) -> None:
+        super().__init__()
+        workspace = self.workspace = Workspace(project, self)
+        self.viewer = Viewer(workspace)
+        self.side_by_side = SideBySide(workspace, self.viewer)
+        self.plots, self.tables = ChartView(workspace.tasks), TableView(workspace.tasks)
+        self.tree = ProjectTree(workspace, self.viewer)
+        self.jobs, self.messages = JobPanel(workspace.jobs), Messages()
+        self.form: OperationForm | None = None
+        self.panel: ObjectPanel | None = None
+        self._details = Latest(workspace.tasks, self)
+        self._lay_out()
+        self.tree.chosen.connect(self.select)
+        self.tree.menu_wanted.connect(self._object_menu)
+        self.jobs.correction_wanted.connect(self._correct)
+        self.viewer.attention_wanted.connect(lambda: self.tabs.setCurrentWidget(self.viewer))
+        for signal in (self.viewer.status, self.side_by_side.status, self.plots.saved, self.tables.saved):
+            signal.connect(self.status)
+        workspace.said.connect(self.messages.add)
+        workspace.changed.connect(self._drop_deleted)
+        workspace.jobs.finished.connect(self._job_finished)
+        for problem in project.problems:
+            workspace.warn(problem)
+        self._show_on_right(None)
+        workspace.tasks.run(self, lambda: read_view_state(project.folder), self._restore)
+
+    def open_operation(
+        self, operation: Operation, values: dict[str, Any] | None = None, name: str = ""
+    ) -> OperationForm:
+        """Open its form with `values`, or with likely inputs."""
+        if values is None:
+            values = starting_values(operation, self.workspace, self.tree.selected)
+        self._show_on_right(None)
+        form = OperationForm(operation, self.workspace, self.viewer, values)
+        form.name.setText(self.workspace.free_name(name) if name else "")
+        form.dismissed.connect(lambda: self._show_object(self.tree.selected))
+        form.help_wanted.connect(self.help_wanted)
+        self._show_on_right(form)
+        if form.assistant is not None and form.assistant.placement != "under":
+            self._centre.addWidget(form.assistant)
+            self.tabs.setVisible(form.assistant.placement == "beside")
+            self.tabs.setCurrentWidget(self.viewer)
+            self._centre.setSizes([2 * self._centre.width() // 5, 3 * self._centre.width() // 5])
+        return form
+
+    def open_step(self, step: Step) -> OperationForm:
+        return self.open_operation(step.operation, step.settings, step.name)
+
+    def run_again(self, entry: Entry) -> None:
+        if entry.operation in operations():
+            self.open_step(step_of(entry, self.workspace.project))
+
+    def select(self, entry: Entry, *, keep_form: bool = False) -> None:
+        """Show an object: in the 3D view if it has a shape, else by its plots or tables."""
+        self.tree.select(entry)
+        self.viewer.set_visible(entry, True)
+        if not keep_form:
+            self._show_object(entry)
+        self._details.request(lambda: self._read_details(entry), lambda found: self._show_details(entry, *found))
+
+    def shut(self) -> None:
+        """Stop all work and release the project."""
+        for name, splitter in self._splitters.items():
+            Preferences().store(f"layout/{name}", splitter.saveState())
+        self.workspace.jobs.close()
+        if not self.workspace.project.read_only:
+            with suppress(OSError):  # a full disk must not keep the window from closing
+                write_view_state(self.workspace.project.folder, self.viewer.state())
+        self.workspace.close()
+        self.viewer.shut()
+        self.side_by_side.shut()
+
+    def _lay_out(self) -> None:
+        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+        self.tabs = QTabWidget(documentMode=True)
+        pages = {self.viewer: "3D view", self.plots: "Plots", self.tables: "Tables", self.side_by_side: "Side by side"}
+        for page, title in pages.items():
+            self.tabs.addTab(page, title)
+        self._right = holding(column())
+        self._right.setMinimumWidth(300)
+        self._centre = _splitter(across, {self.tabs: 800}, 0)
+        self.left = _splitter(down, {self.tree: 500}, 0)
+        below = _splitter(across, {self.jobs: 480, self.messages: 520}, 1)
+        above = _splitter(across, {self.left: 215, self._centre: 790}, 1)
+        work = _splitter(down, {above: 590, below: 105}, 0)
+        whole = _splitter(across, {work: 1010, self._right: 345}, 0)
+        self._splitters = {"below": below, "above": above, "work": work, "whole": whole}
+        for name, splitter in self._splitters.items():
+            splitter.restoreState(Preferences().layout(f"layout/{name}"))
+        self.setLayout(column(whole, margin=4))
+
+    def _restore(self, state: dict[str, Any] | None) -> None:
+        if state is not None:
+            self.viewer.restore(state)
+        elif samples := [entry for entry in self.workspace.entries if entry.kind in ("points", "drillholes")]:
+            self.viewer.set_visible(samples[-1], True)
+
+    def _show_on_right(self, widget: OperationForm | ObjectPanel | None) -> None:
+        layout = self._right.layout()
+        assert layout is not None
+        if self.form is not None:
+            self.form.put_away()
+        while (item := layout.takeAt(0)) is not None:
+            discard(item.widget())
+        self.form = widget if isinstance(widget, OperationForm) else None
+        self.panel = widget if isinstance(widget, ObjectPanel) else None
+        layout.addWidget(widget or self._guidance())
+        self.tabs.show()
+
+    def _guidance(self) -> QWidget:
+        if self.workspace.entries:
+            text = "Select an object on the left to see it, and what can be done with it."
+            return holding(column(label("Nothing selected", "title"), label(text, "muted"), STRETCH, margin=8))
+        firsts = [find_operation(key) for key in _FIRST_STEPS if key in operations()]
+        links = [button(f"{each.title}…", partial(self.open_operation, each), "link", "arrow-right") for each in firsts]
+        text = "Start with your samples. You can also drop files anywhere on this window."
+        return holding(column(label("Bring in data", "title"), label(text, "muted"), *links, STRETCH, margin=8))
+
+    def _show_object(self, entry: Entry | None) -> None:
+        if entry is None:
+            self._show_on_right(None)
+        elif self.panel is None or self.panel.entry.id != entry.id:
+            panel = ObjectPanel(entry, self.workspace, self.viewer)
+            panel.operation_wanted.connect(self.open_operation)
+            panel.again_wanted.connect(self.run_again)
+            self._show_on_right(panel)
+
+    def _read_details(self, entry: Entry) -> tuple[Findings, dict[str, pd.DataFrame]]:
+        findings, item = self.workspace.project.findings(entry), self.workspace.project.load(entry)
+        return findings, findings.tables | (item.tables() if item is not None else {})
+
+    def _show_details(self, entry: Entry, findings: Findings, tables: dict[str, pd.DataFrame]) -> None:
+        if self.panel is not None and self.panel.entry.id == entry.id:
+            self.panel.show_findings(findings)
+        self.plots.show_charts(findings.charts)
+        self.tables.show_tables(tables)
+        self.tabs.setTabText(1, f"Plots ({len(findings.charts)})" if findings.charts else "Plots")
+        self.tabs.setTabText(2, f"Tables ({len(tables)})" if tables else "Tables")
+        # Stay on the tab in use if the object has something for it.
+        filled = {self.viewer: self.viewer.can_show(entry), self.plots: findings.charts, self.tables: tables}
+        if not filled.get(self.tabs.currentWidget(), entry.kind in ("ensemble", "grid")):
+            self.tabs.setCurrentWidget(next((page for page, content in filled.items() if content), self.viewer))
+
+    def _drop_deleted(self) -> None:
+        if self.panel is not None and self.workspace.project.by_id(self.panel.entry.id) is None:
+            self._show_on_right(None)
+            self.plots.show_charts([])
+            self.tables.show_tables({})
+
+    def _job_finished(self, job: Job) -> None:
+        if job.error is not None:
+            self.messages.add(job.title, Note(str(job.error), warning=True))
+        if job.outcome is None:
+            return
+        for note in job.outcome.findings.notes if not job.outcome.reused else ():
+            self.messages.add(job.title, note)
+        self.workspace.look_for_changes()
+        entry = job.outcome.entry
+        if entry is None or entry.id not in self.tree.items:
+            return
+        its_form = self.form is not None and self.form.job is job
+        if self.form is None or its_form:  # otherwise the user is filling in something else
+            self.tabs.setCurrentWidget(self.viewer)
+            self.select(entry, keep_form=its_form and job.step.operation.instant)
+
+    def _correct(self, job: Job) -> None:
+        self.open_step(job.step).show_error(job.error)
+
+    def _object_menu(self, entry: Entry, position: QPoint) -> None:
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        add_uses(menu, entry, self.open_operation)
+        menu.addSeparator()
+        menu.addAction("Run again with changes…", lambda: self.run_again(entry))
+        menu.addAction("Rename\tF2", self.tree.rename_selected)
+        menu.addAction("Delete\tDel", lambda: self.workspace.delete(entry))
+        menu.popup(position)

@@ -32,7 +32,7 @@ class Axes:
             raise InputError(f"'{y if x == y else z}' is chosen for two coordinates.", "y" if x == y else "z")
         return cls(x, y, z)
 
-    def read(self, table: Table, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+    def read(self, table: Table, monitor: Monitor = LOG_ONLY, *, announced: bool = False) -> np.ndarray:
         """(n, 3), with NaN where a coordinate is missing, and z zero where there is no such column."""
         xyz = np.zeros((len(table), 3))
         for axis, name in enumerate((self.x, self.y, self.z)):
@@ -45,7 +45,8 @@ class Axes:
                     row = int(absurd.argmax())
                     raise InputError(f"{table.where(row, name)}: {values[row]:g} is too large for a coordinate.")
         elevation = "there is no elevation, so the data are 2D" if self.z is None else f"z is '{self.z}'"
-        monitor.note(f"In {table.label}, x is '{self.x}', y is '{self.y}' and {elevation}.")
+        if not announced:
+            monitor.note(f"In {table.label}, x is '{self.x}', y is '{self.y}' and {elevation}.")
         if self._in_degrees(xyz):
             monitor.warn(
                 f"'{self.x}' and '{self.y}' look like longitude and latitude. Distances, ranges and volumes need "

@@ -1,0 +1,73 @@
+"""Which cells of a grid are worth modelling."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geosim_core.model.chunks import map_chunks
+from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.orientation import triple
+from geosim_core.model.points import PointSet
+from geosim_core.model.variable import Variable
+
+_PROBES = 1500
+
+
+def at_each(
+    places: np.ndarray | Grid, test: Callable[[np.ndarray], np.ndarray], monitor: Monitor, piece: int = 50_000
+) -> np.ndarray:
+    """`test` at every point or cell centre, a piece at a time."""
+
+    def work(start: int, stop: int) -> np.ndarray:
+        return test(places.centres(np.arange(start, stop)) if isinstance(places, Grid) else places[start:stop])
+
+    count = places.cell_count if isinstance(places, Grid) else len(places)
+    return np.concatenate(map_chunks(work, count, piece, monitor))
+
+
+def usual_spacing(xyz: np.ndarray) -> float:
+    """About the distance between holes, which the short steps along them do not shrink.
+
+    It is three times the median distance to the nearest sample from places midway between pairs of samples.
+    """
+    pairs = np.random.default_rng(0).integers(len(xyz), size=(2, _PROBES))
+    return 3 * float(np.median(KDTree(xyz).query(xyz[pairs].mean(axis=0))[0]))
+
+
+def cells_near(grid: Grid, points: PointSet, distance: float | None = None, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+    """Cells whose centres are within `distance` of a sample; in plan, if the samples have no elevation."""
+    axes = 2 if points.planar else 3
+    if distance is None:
+        distance = float(f"{max(usual_spacing(points.xyz), *grid.cell_size[:axes]):.2g}")
+        monitor.note(f"Cells within {distance:g} of a sample were kept: about the spacing of the data.")
+    tree, reach = KDTree(points.xyz[:, :axes]), distance * (1 + 1e-9)
+    return at_each(grid, lambda xyz: np.isfinite(tree.query(xyz[:, :axes], distance_upper_bound=reach)[0]), monitor)
+
+
+def cells_within(grid: Grid, other: Grid, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+    """Cells whose centres lie in a cell that the other grid uses."""
+    used = other.active
+
+    def test(xyz: np.ndarray) -> np.ndarray:
+        cells = other.locate(xyz)
+        return (cells != OUTSIDE) & used[cells]
+
+    return at_each(grid, test, monitor)
+
+
+def trimmed(model: BlockModel) -> BlockModel:
+    """The model cut down to the box around its cells in use."""
+    grid = model.grid
+    active = grid.volume(grid.active)
+    x, y, z = (np.flatnonzero(active.any(axis=others)) for others in ((0, 1), (0, 2), (1, 2)))
+    box = np.s_[z[0] : z[-1] + 1, y[0] : y[-1] + 1, x[0] : x[-1] + 1]
+    nz, ny, nx = active[box].shape
+    corner = triple(grid.to_world(np.array([x[0], y[0], z[0]]) * grid.cell_size))
+    variables = {
+        name: Variable(grid.volume(variable.values)[box].ravel(), variable.classes)
+        for name, variable in model.variables.items()
+    }
+    return BlockModel(replace(grid, corner=corner, shape=(nx, ny, nz), mask=active[box].ravel()), variables)

@@ -1,0 +1,124 @@
+"""Shortest paths between points, and the distance from one point to every cell."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geosim_core.methods.lva.graph import ROUNDING, Front, Graph, graph_of
+from geosim_core.methods.lva.lattice import fitted, window
+from geosim_core.methods.lva.metric import Metric, metric_of
+from geosim_core.methods.lva.newton import shorten
+from geosim_core.model.chunks import map_chunks
+from geosim_core.model.grid import Grid
+from geosim_core.model.lva_field import LvaField
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+
+# The graph only has to find the right valley for Newton's method, so it can be small enough to build in a blink.
+_SEED_NODES, _FEWEST_SEED_NODES = 16_000, 2_500
+# A route is also tried with a straight leg from the nodes this many doublings back along it.
+_SHORTCUTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class LvaPath:
+    """World `vertices` (n, 3), the running anisotropic `distances` at them, and the length of the straight line."""
+
+    vertices: np.ndarray
+    distances: np.ndarray
+    straight_length: float
+
+    @property
+    def length(self) -> float:
+        return float(self.distances[-1])
+
+
+def shortest_path(field: LvaField, start: ArrayLike, end: ArrayLike, monitor: Monitor = LOG_ONLY) -> LvaPath:
+    """The path of least anisotropic length between two world points.
+
+    Newton's method is started from the straight line and from a graph search, and the shorter result is kept.
+    """
+    return shortest_paths(field, np.asarray(start, dtype=float), np.asarray(end, dtype=float)[None], monitor)[0]
+
+
+def shortest_paths(field: LvaField, start: np.ndarray, ends: np.ndarray, monitor: Monitor = LOG_ONLY) -> list[LvaPath]:
+    metric = metric_of(field, monitor.part(0, 0.1))
+    origin, targets = metric.positions(start), metric.positions(ends)
+    straight = metric.legs(origin, targets)
+    graph = graph_of(metric, _seed_lattice(metric, origin, targets, straight.max()), monitor.part(0.1, 0.4))
+    front = graph.search(start)
+    paths = []
+    for number, (nodes, legs) in enumerate(zip(*graph.links(ends), strict=True)):
+        monitor.progress(0.4 + 0.6 * number / len(ends), "Optimizing")
+        line = np.array([origin, targets[number]])
+        route = graph.positions[_route(front, nodes[(front.distances[nodes] + legs).argmin()])]
+        best = line
+        for seed in (line, _seed(metric, line, route)) if straight[number] > 0 else ():
+            shortened = shorten(metric, seed)
+            if metric.length(shortened) < metric.length(best) * (1 - 1e-12):
+                best = shortened
+        best = best[np.r_[np.diff(best, axis=0).any(axis=1), True] | (np.arange(len(best)) == 0)]
+        vertices = np.vstack([start, metric.world(best[1:-1]), ends[number]])
+        paths.append(LvaPath(vertices, np.r_[0, metric.legs(best[:-1], best[1:]).cumsum()], float(straight[number])))
+    return paths
+
+
+def _seed_lattice(metric: Metric, origin: np.ndarray, targets: np.ndarray, longest: float) -> Grid:
+    grid = metric.grid
+    if grid.cell_count > _SEED_NODES:
+        # No path that beats the straight line can stray further than this from the middle of it.
+        reach = longest * max(metric.field.ratios.max(), 1) / 2 / np.array(grid.cell_size) + 1
+        middles = (origin + targets) / 2
+        low = np.clip(np.floor(middles.min(axis=0) - reach), 0, np.subtract(grid.shape, 1)).astype(int)
+        grid = window(grid, low, np.clip(np.ceil(middles.max(axis=0) + reach), low + 1, grid.shape).astype(int))
+    return fitted(grid, _SEED_NODES, _FEWEST_SEED_NODES)
+
+
+def _route(front: Front, last: int) -> list[int]:
+    nodes = [last]
+    while front.parents[nodes[-1]] >= 0:
+        nodes.append(front.parents[nodes[-1]])
+    return nodes[::-1]
+
+
+def _seed(metric: Metric, line: np.ndarray, route: np.ndarray) -> np.ndarray:
+    """The route between the line's ends. Across a field one cell thick it moves evenly from one to the other."""
+    path = np.vstack([line[0], route, line[1]])
+    thin = np.array(metric.grid.shape) == 1
+    path[:, thin] = line[0, thin]
+    running = np.r_[0, metric.legs(path[:-1], path[1:]).cumsum()]
+    path[:, thin] += np.outer(running / max(running[-1], 1e-300), (line[1] - line[0])[thin])
+    path[-1] = line[1]
+    return path[np.r_[True, np.diff(path, axis=0).any(axis=1)]]
+
+
+def distances_from(graph: Graph, xyz: np.ndarray, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+    """Distance from a world point to every node: along the graph, with corners cut wherever that is shorter."""
+    front, metric = graph.search(xyz), graph.metric
+    origin = metric.positions(xyz)
+    distances = front.distances.astype(np.float64) * ROUNDING
+    order = np.argsort(distances)
+
+    def cut_corners(start: int, stop: int) -> None:
+        nodes = order[start:stop]
+        here = graph.positions[nodes]
+        best, earlier, hops = np.minimum(distances[nodes], metric.legs(origin, here)), nodes, 0
+        for doubling in range(_SHORTCUTS + 1):
+            for _ in range(2**doubling - hops):
+                earlier = np.where(front.parents[earlier] >= 0, front.parents[earlier], earlier)
+            hops = 2**doubling
+            best = np.minimum(best, distances[earlier] + metric.legs(graph.positions[earlier], here))
+        distances[nodes] = best
+
+    # Nearer nodes go first, so that their gains carry outwards: hence one thread.
+    map_chunks(cut_corners, len(graph), min(len(graph) // 100, 20_000), replace(monitor, workers=1))
+    return distances
+
+
+def with_ratio(field: LvaField, ratio: float) -> LvaField:
+    """The field with its strongest anisotropy set to `ratio` to 1, and all its ratios raised to the same power."""
+    logs = np.log(field.ratios)
+    strongest = np.ptp(np.log(field.lengths()), axis=1).max()
+    if strongest == 0:
+        return replace(field, ratios=np.full(logs.shape, 1 / ratio))
+    return replace(field, ratios=np.exp(logs * np.log(ratio) / strongest))

@@ -44,6 +44,11 @@ class LvaField(Item, kind="lva_field", label="Anisotropy field"):
         """Each (3, 3) maps a world separation to one whose length is the anisotropic distance."""
         return self.axes(cells) / self.lengths(cells)[:, :, None]
 
+    def directions_within(self, cells: np.ndarray, span: np.ndarray) -> np.ndarray:
+        """World unit directions (n, 3) of the longest range within a plane, whose orthonormal rows are `span`."""
+        seen = self.matrices(cells) @ span.T
+        return np.linalg.eigh(seen.swapaxes(1, 2) @ seen)[1][:, :, 0] @ span
+
     def nearest_cells(self, xyz: np.ndarray) -> np.ndarray:
         """Flat number of the cell whose anisotropy applies at each point."""
         return self.grid.cells_at(np.clip(self.grid.lattice_indices(xyz), 0, np.subtract(self.grid.shape, 1)))

@@ -120,13 +120,19 @@ def embed(
     lattice = fitted(padded(grid, metric.grid), MOST_NODES)
     free = sum(count > 1 for count in lattice.shape)
     if free == 0:
-        lattice, free = Grid(lattice.corner, (lattice.cell_size[0] / 2, *lattice.cell_size[1:]), (2, 1, 1), grid.azimuth), 1
+        lattice, free = (
+            Grid(lattice.corner, (lattice.cell_size[0] / 2, *lattice.cell_size[1:]), (2, 1, 1), grid.azimuth),
+            1,
+        )
     key = metric.key, geometry(lattice), landmarks
     if key in _recent:
         monitor.note("The path distances of an earlier run on this field were reused.")
     graph = graph_of(metric, lattice, monitor.part(0, 0.1))
     work = _recent.get(key, lambda: _groundwork(graph, landmarks, monitor.part(0.1, 0.55)))
-    reach = float(np.quantile(work.spacing, np.clip(share, min(100 / len(graph), 1), max(0.25, min(100 / len(graph), 1))))) * 1.001
+    reach = (
+        float(np.quantile(work.spacing, np.clip(share, min(100 / len(graph), 1), max(0.25, min(100 / len(graph), 1)))))
+        * 1.001
+    )
     checked = _check_pairs(graph, reach, share, monitor.part(0.55, 0.6, "Embedding"))
 
     uniform = _uniform_layout(graph)

@@ -49,7 +49,9 @@ def nearest_to_nodes(graph: Graph, xyz: np.ndarray, count: int, monitor: Monitor
     return nearest
 
 
-def nearest_to_points(graph: Graph, of_nodes: Nearest, xyz: np.ndarray, targets: np.ndarray, monitor: Monitor) -> Nearest:
+def nearest_to_points(
+    graph: Graph, of_nodes: Nearest, xyz: np.ndarray, targets: np.ndarray, monitor: Monitor
+) -> Nearest:
     """The same for world `targets`, by way of the nodes around them."""
     lattice = graph.lattice
     position = lattice.to_local(targets) / lattice.cell_size - 0.5

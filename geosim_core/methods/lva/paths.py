@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import map_coordinates
 
 from geosim_core.methods.lva.graph import ROUNDING, Front, Graph, graph_of
-from geosim_core.methods.lva.lattice import fitted, window
+from geosim_core.methods.lva.lattice import fitted, padded, window
 from geosim_core.methods.lva.metric import Metric, metric_of
 from geosim_core.methods.lva.newton import shorten
 from geosim_core.model.chunks import map_chunks
@@ -18,6 +19,7 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 _SEED_NODES, _FEWEST_SEED_NODES = 16_000, 2_500
 # A route is also tried with a straight leg from the nodes this many doublings back along it.
 _SHORTCUTS = 3
+_MOST_DISTANCE_NODES = 1_300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,24 @@ def _seed(metric: Metric, line: np.ndarray, route: np.ndarray) -> np.ndarray:
     path[:, thin] += np.outer(running / max(running[-1], 1e-300), (line[1] - line[0])[thin])
     path[-1] = line[1]
     return path[np.r_[True, np.diff(path, axis=0).any(axis=1)]]
+
+
+def distance_grid(field: LvaField, start: ArrayLike, grid: Grid, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+    """Path distance from a world point to the centre of each cell of `grid`, missing outside its mask."""
+    metric, start = metric_of(field, monitor.part(0, 0.05)), np.asarray(start, dtype=float)
+    lattice = fitted(padded(grid, field.grid), _MOST_DISTANCE_NODES)
+    at_nodes = lattice.volume(
+        distances_from(graph_of(metric, lattice, monitor.part(0.05, 0.6)), start, monitor.part(0.6, 0.9))
+    )
+
+    def read(first: int, stop: int) -> np.ndarray:
+        centres = grid.centres(np.arange(first, stop))
+        position = lattice.to_local(centres) / lattice.cell_size - 0.5
+        routed = map_coordinates(at_nodes, position.T[::-1], order=1, mode="nearest")
+        return np.minimum(routed, metric.legs(metric.positions(start), metric.positions(centres)))
+
+    distances = np.concatenate(map_chunks(read, grid.cell_count, 50_000, monitor.part(0.9, 1)))
+    return np.where(grid.active, distances, np.nan)
 
 
 def distances_from(graph: Graph, xyz: np.ndarray, monitor: Monitor = LOG_ONLY) -> np.ndarray:

@@ -31,7 +31,9 @@ class Pairs:
 
     @classmethod
     def joined(cls, parts: list["Pairs"]) -> "Pairs":
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("heads", "tails", "distances")))
+        return cls(
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("heads", "tails", "distances"))
+        )
 
     def apart(self, coordinates: np.ndarray) -> np.ndarray:
         """Straight distances between the same pairs in a layout."""
@@ -139,7 +141,9 @@ def _pull(coordinates: np.ndarray, heads: np.ndarray, tails: np.ndarray, distanc
         square = np.float32(1e-30)
         for axis in range(coordinates.shape[1]):
             square += (coordinates[head, axis] - coordinates[tail, axis]) ** 2
-        share = min(rate / (wanted * wanted), np.float32(1)) * (np.float32(1) - wanted / np.sqrt(square)) * np.float32(0.5)
+        share = (
+            min(rate / (wanted * wanted), np.float32(1)) * (np.float32(1) - wanted / np.sqrt(square)) * np.float32(0.5)
+        )
         for axis in range(coordinates.shape[1]):
             shift = share * (coordinates[head, axis] - coordinates[tail, axis])
             coordinates[head, axis] -= shift

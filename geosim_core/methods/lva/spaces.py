@@ -147,9 +147,13 @@ class PathSpace:
 
         def find() -> tuple[Nearest, csr_array]:
             graph = graph_of(self.metric, lattice, monitor.part(0, 0.1))
-            of_nodes = nearest_to_nodes(graph, xyz, self.search.neighbours, monitor.part(0.1, 0.7, "Finding neighbours"))
+            of_nodes = nearest_to_nodes(
+                graph, xyz, self.search.neighbours, monitor.part(0.1, 0.7, "Finding neighbours")
+            )
             nearest = nearest_to_points(graph, of_nodes, xyz, targets, monitor.part(0.7, 0.85, "Finding neighbours"))
-            places = Nearest(np.vstack([of_nodes.samples, nearest.samples]), np.vstack([of_nodes.distances, nearest.distances]))
+            places = Nearest(
+                np.vstack([of_nodes.samples, nearest.samples]), np.vstack([of_nodes.distances, nearest.distances])
+            )
             return nearest, distances_among(graph, places, xyz, monitor.part(0.85, 1, "Distances among samples"))
 
         key = self.metric.key, geometry(lattice), self.search.neighbours, digest(xyz), digest(targets)

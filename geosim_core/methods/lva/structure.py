@@ -52,7 +52,9 @@ def field_from_image(
     energy = np.zeros((grid.cell_count, 6))
     channels = _channels(variable, known)
     for number, channel in enumerate(channels):
-        energy += outer(_gradient(channel, known, grid, monitor.part(*(np.array([0, 0.3]) + 0.3 * number) / len(channels))))
+        energy += outer(
+            _gradient(channel, known, grid, monitor.part(*(np.array([0, 0.3]) + 0.3 * number) / len(channels)))
+        )
     typical = energy[known].mean(axis=0)
     if not typical[:3].sum() > 0:
         raise InputError("The variable does not change from cell to cell, so it shows no direction.", "variable")
@@ -64,7 +66,9 @@ def field_from_image(
         # The axis across a flat grid is made to sort last, which gives the usual 2D form.
         tensors += 2 * tensors[:, :3].sum(axis=1, keepdims=True) * pack(np.outer(thin, thin))
     ratios = _median_shape(tensors[known][:: 1 + int(known.sum()) // 20_000], thin is not None, ratio)
-    field = assemble(replace(grid, mask=None), lambda cells: (principal_axes(tensors[cells])[1], ratios), monitor.part(0.6, 1))
+    field = assemble(
+        replace(grid, mask=None), lambda cells: (principal_axes(tensors[cells])[1], ratios), monitor.part(0.6, 1)
+    )
     return filled(field.grid, field.angles, field.ratios, known)
 
 

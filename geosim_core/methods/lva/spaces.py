@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -50,12 +50,16 @@ class LvaSearch:
     landmarks: int = 64
     dimensions: int | None = None
 
-    def among(self, points: np.ndarray) -> PointSearch:
+    @property
+    def sphere(self) -> Search:
         radius = min(self.radius, _UNLIMITED)
-        return PointSearch(points, Search(Ellipsoid((radius, radius, radius)), self.neighbours))
+        return Search(Ellipsoid((radius, radius, radius)), self.neighbours)
 
 
 class Space(Protocol):
+    preparation: ClassVar[float]
+    """The share of kriging's time that goes on making the weigher."""
+
     def apart(self, xyz: np.ndarray, heads: np.ndarray, tails: np.ndarray, monitor: Monitor) -> np.ndarray:
         """Distances (heads, k) from the points numbered `heads` to those in their rows of `tails`."""
         ...
@@ -75,6 +79,7 @@ def _solving(find: Callable[[slice], Neighbourhoods], solver: Solver) -> Weigher
 
 @dataclass(frozen=True, eq=False)
 class TurnedSpace:
+    preparation: ClassVar[float] = 0.0
     field: LvaField
     search: LvaSearch
 
@@ -91,6 +96,7 @@ class TurnedSpace:
 
 @dataclass(frozen=True, eq=False)
 class EmbeddedSpace:
+    preparation: ClassVar[float] = 0.1
     embedding: Embedding
     search: LvaSearch
 
@@ -113,7 +119,7 @@ class EmbeddedSpace:
         self, xyz: np.ndarray, targets: np.ndarray, model: VariogramModel, ordinary: bool, monitor: Monitor
     ) -> Weigher:
         known, wanted = np.split(self.place(xyz, targets, model, monitor), [len(xyz)])
-        search = self.search.among(known)
+        search = PointSearch(known, self.search.sphere)
         return _solving(lambda rows: search.find(wanted[rows]), Solver(model, known.shape[1], ordinary=ordinary))
 
 
@@ -124,6 +130,7 @@ _recent: Recent[tuple[Nearest, csr_array]] = Recent(1)
 class PathSpace:
     """Paths are searched on `lattice`, or on a coarser copy of it with at most `nodes`."""
 
+    preparation: ClassVar[float] = 0.8
     metric: Metric
     lattice: Grid
     search: LvaSearch

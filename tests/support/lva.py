@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import map_coordinates
+from scipy.sparse import csr_array
 
 from geosim_core.model.grid import Grid
 from geosim_core.model.lva_field import LvaField
@@ -72,3 +73,12 @@ def folds(grid=SQUARE, seed=0, ratio=0.1, amplitude=10.0, wavelength=50.0, along
 def sampled(grid, truth, count, seed=0):
     cells = np.random.default_rng(seed).choice(np.flatnonzero(np.isfinite(truth)), count, replace=False)
     return Samples(grid.centres(cells), truth[cells])
+
+
+def sparse_graph(graph):
+    """The same nodes and edges, as scipy holds them."""
+    edges = graph.edges
+    joined = np.isfinite(edges.weights)
+    targets = (np.arange(len(graph), dtype=np.int32)[:, None] + edges.offsets[edges.block_of])[joined]
+    starts = np.r_[0, joined.sum(axis=1).cumsum()].astype(np.int32)
+    return csr_array((edges.weights[joined].astype(float), targets, starts), shape=(len(graph),) * 2)

@@ -7,6 +7,7 @@ import numpy as np
 from geosim_core.engine.gaussian import GaussianRun
 from geosim_core.engine.path import visiting_path
 from geosim_core.engine.sequence import point_visits
+from geosim_core.engine.simulator import Simulator
 from geosim_core.engine.solver import Solver, stabilised
 from geosim_core.methods.lva.kriging import require_isotropic
 from geosim_core.methods.lva.spaces import EmbeddedSpace, LvaSearch, check_cover, embedded_space
@@ -24,41 +25,49 @@ def working_memory(cells: int, neighbours: int) -> int:
     return cells * (400 + 8 * neighbours)
 
 
-class LvaSequentialGaussian:
+def lva_simulator(
+    samples: Samples,
+    grid: Grid,
+    field: LvaField,
+    model: VariogramModel,
+    search: LvaSearch | None = None,
+    *,
+    normal_scores: NormalScores | None = None,
+    shared_path_seed: int | None = None,
+    monitor: Monitor = LOG_ONLY,
+) -> Simulator:
     """A simulator of a Gaussian field of mean zero, with the isotropic variogram `model` in anisotropic distance.
 
     It honours the samples' values or, with their `normal_scores`, the scores, and is then transformed back to grades.
     A sample sets the cell it is in. With a `shared_path_seed`, every realization follows the one path drawn from it,
-    whose neighbours and weights are found here, once.
+    whose neighbours and weights are found once. The engine is always the embedding.
     """
+    check_cover(field, grid, samples.xyz, monitor.part(0, 0.01))
+    space = embedded_space(field, grid, search or LvaSearch(), len(samples), monitor.part(0.01, 0.5))
+    return EmbeddedGaussian(samples, grid, space, model, normal_scores, shared_path_seed, monitor.part(0.5, 1))
 
+
+class EmbeddedGaussian:
     def __init__(
         self,
         samples: Samples,
         grid: Grid,
-        field: LvaField | EmbeddedSpace,
+        space: EmbeddedSpace,
         model: VariogramModel,
-        search: LvaSearch | None = None,
-        *,
-        normal_scores: NormalScores | None = None,
-        shared_path_seed: int | None = None,
-        monitor: Monitor = LOG_ONLY,
+        normal_scores: NormalScores | None,
+        shared_path_seed: int | None,
+        monitor: Monitor,
     ) -> None:
         require_isotropic(model)
-        search = search or LvaSearch("embedding")
-        need = working_memory(grid.active_count, search.neighbours)
+        need = working_memory(grid.active_count, space.search.neighbours)
         require_memory(need, f"Simulating {grid.describe()}", "Use larger cells or fewer neighbours.", "grid")
-        if isinstance(field, LvaField):
-            check_cover(field, grid, samples.xyz, monitor.part(0, 0.01))
-            field = embedded_space(field, grid, search, len(samples), monitor.part(0.01, 0.4))
-            monitor = monitor.part(0.4, 1)
         assignment = assign_to_cells(samples.xyz, grid, monitor)
-        self._grid, self._known, self._search = grid, assignment.cells, search.sphere
+        self._grid, self._known, self._search = grid, assignment.cells, space.search.sphere
         self._normal_scores = normal_scores
         self._scores = (samples.values if normal_scores is None else normal_scores.scores)[assignment.samples]
         self._active = np.flatnonzero(grid.active)
         moved = grid.to_world((assignment.indices + 0.5) * grid.cell_size)
-        self._points = field.place(moved, grid.centres(self._active), model, monitor.part(0, 0.1))
+        self._points = space.place(moved, grid.centres(self._active), model, monitor.part(0, 0.1))
         self._solver = Solver(stabilised(model, monitor), self._points.shape[1])
         self._shared: tuple[np.ndarray, list[GaussianRun]] | None = None
         if shared_path_seed is not None:

@@ -15,6 +15,7 @@ from geosim_core.model.orientation import angles_from_axes
 
 BYTES_PER_CELL = 200
 _CHUNK = 20_000
+_FAR_APART = 50.0
 
 
 def require_room_for(grid: Grid) -> None:
@@ -95,12 +96,17 @@ def smooth_field(field: LvaField, radius: float, keep_ratios: bool = True, monit
     mean = blurred_tensors(logs * weights[:, None], grid, radius, monitor.part(0.2, 0.4))
     mean /= blurred(weights, grid, radius)[:, None]
 
+    # A third axis that every cell shares, as in a 2D field, stays the third whatever its range.
+    thirds = field.axes(slice(None, None, 1 + grid.cell_count // 10_000))[:, 2]
+    apart = _FAR_APART * (np.abs(thirds @ thirds[0]).min() > 1 - 1e-9) * np.array([0, 0, 1])
+
     def ellipsoids(cells: slice) -> tuple[np.ndarray, np.ndarray]:
-        own_axes, own_lengths = field.axes(cells), field.lengths(cells)
+        own_axes = field.axes(cells)
         # Each new axis takes the role of the old one of the same rank, and ties fall as they did before.
-        rank = np.argsort(np.argsort(-own_lengths, axis=1, kind="stable"), axis=1)
-        values, axes = principal_axes(mean[cells] + 1e-7 * (outer(own_axes) * rank[:, :, None]).sum(axis=1))
-        lengths = np.exp(-np.take_along_axis(values - 1e-7 * np.arange(3), rank, axis=1))
+        rank = np.argsort(np.argsort(apart - np.log(field.lengths(cells)), axis=1, kind="stable"), axis=1)
+        bias = apart + 1e-7 * rank
+        values, axes = principal_axes(mean[cells] + (outer(own_axes) * bias[:, :, None]).sum(axis=1))
+        lengths = np.exp(bias - np.take_along_axis(values, rank, axis=1))
         ratios = field.ratios[cells] if keep_ratios else lengths[:, 1:] / lengths[:, :1]
         return np.take_along_axis(axes, rank[:, :, None], axis=1), ratios
 

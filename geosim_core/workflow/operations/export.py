@@ -15,6 +15,7 @@ from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.lines import Lines
+from geosim_core.model.lva_field import LvaField
 from geosim_core.model.memory import format_bytes
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
@@ -51,8 +52,8 @@ _MOST_LISTED = 12
 
 
 class ExportParameters(Parameters):
-    source: Annotated[str, Input(Ensemble, BlockModel, PointSet, Lines, Surface)] = option(
-        REQUIRED, "Source", "The simulation, grid, samples, paths or wireframe to write."
+    source: Annotated[str, Input(Ensemble, BlockModel, PointSet, Lines, Surface, LvaField)] = option(
+        REQUIRED, "Source", "The simulation, grid, samples, paths, wireframe or anisotropy field to write."
     )
     path: Annotated[Path, File(_FILTERS, write=True)] = option(
         REQUIRED, "File", "A file of this name is replaced, but only once the new one is complete."
@@ -173,7 +174,9 @@ def _chosen_variables(sheet: Sheet, parameters: ExportParameters, shells: bool, 
 
 def export(parameters: ExportParameters, context: Context) -> None:
     key = parameters.format or format_of(parameters.path)
-    item: Any = context.load(parameters.source, Ensemble, BlockModel, PointSet, Lines, Surface)
+    item: Any = context.load(parameters.source, Ensemble, BlockModel, PointSet, Lines, Surface, LvaField)
+    if isinstance(item, LvaField):
+        item = item.to_block_model()
     shells = key == "dxf" and isinstance(item, Ensemble | BlockModel)
     if parameters.shell_grades and not shells:
         raise InputError("Grade shells are made from a grid or a simulation, and go in a .dxf file.", "shell_grades")

@@ -201,13 +201,16 @@ def fit_variogram(
     return _world_model(min(fits, key=lambda fit: fit[0])[1], frame, length, variance)
 
 
-def fit_cloud(cloud: PairCloud, length: float, variance: float, shape: Shape, sill: float | None) -> VariogramModel:
-    """An isotropic model of one or two structures of a `shape`, from bins in units of `length` and `variance`."""
+def fit_cloud(
+    cloud: PairCloud, length: float, variance: float, shapes: Sequence[Shape], sill: float | None
+) -> VariogramModel:
+    """An isotropic model of one or two structures of one of the `shapes`, from bins in units of `length` and `variance`."""
     target = _Target(cloud, None if sill is None else sill / variance)
     guide = _free_fit(target, [np.log([[scale]]) for scale in (0.05, 0.5)])
     target.noise = float((target.misfit(guide) ** 2).sum())
-    (single_cost, single), (nested_cost, nested) = (_shaped_fit(target, guide, (shape,) * count) for count in (1, 2))
-    return _world_model(nested if 1.08 * nested_cost < single_cost else single, np.eye(3)[:1], length, variance)
+    fits = [_shaped_fit(target, guide, (shape,) * count) for shape in shapes for count in (1, 2)]
+    best = min(fits, key=lambda fit: fit[0] * 1.08 ** len(fit[1].shapes))[1]
+    return _world_model(best, np.eye(3)[:1], length, variance)
 
 
 def _assumed(points: np.ndarray, values: np.ndarray, sill: float | None, monitor: Monitor) -> VariogramModel:

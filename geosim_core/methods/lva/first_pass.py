@@ -55,7 +55,9 @@ def field_from_samples(
         window = max(_WINDOW_GAPS * float(np.median(gaps)), 2 * min(lattice.cell_size))
     scores = Samples(samples.xyz, normal_scores(samples.values, xyz=samples.xyz).scores)
     model = fit_variogram(scores.xyz, scores.values, monitor=monitor.part(0, 0.1, "Fitting a variogram"))
-    kriging = Kriging(scores.xyz, scores.values, model, Search(search_ellipsoid(model, 1e6), _NEIGHBOURS), monitor=monitor)
+    kriging = Kriging(
+        scores.xyz, scores.values, model, Search(search_ellipsoid(model, 1e6), _NEIGHBOURS), monitor=monitor
+    )
     field = None
     for number in range(passes):
         own = monitor.part(0.1 + 0.9 * number / passes, 0.1 + 0.9 * (number + 1) / passes, f"Pass {number + 1}")

@@ -50,7 +50,9 @@ def krige_grid(
     kriged = Kriged(np.full(grid.cell_count, np.nan), np.full(grid.cell_count, np.nan))
     kriged.estimate[cells], kriged.variance[cells] = own.estimate, own.variance
     empty = int(np.isnan(own.estimate).sum())
-    monitor.count(empty, "cells have no sample in their search and were left empty. Widen it to fill them.", warning=True)
+    monitor.count(
+        empty, "cells have no sample in their search and were left empty. Widen it to fill them.", warning=True
+    )
     return kriged
 
 

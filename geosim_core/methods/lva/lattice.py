@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from geosim_core.model.grid import Grid
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.orientation import triple
 
 # Room around a small grid, or a single section, for paths that leave it and come back.
 _PADDED_NODES = 60_000
 _PADDED_SHARE = 1.3
+_FEWEST_NODES = 10_000
 
 
 def resampled(grid: Grid, factor: float) -> Grid:
@@ -53,3 +55,12 @@ def padded(grid: Grid, field: Grid) -> Grid:
     while margin and (shape + np.minimum(below, margin) + np.minimum(above, margin)).prod() > most:
         margin = margin * 4 // 5
     return window(grid, -np.minimum(below, margin), shape + np.minimum(above, margin))
+
+
+def around(field: Grid, xyz: np.ndarray) -> Grid:
+    """The part of a field's grid that holds the points, in finer cells if it has few."""
+    indices = np.where(np.array(field.shape) == 1, 0, field.lattice_indices(xyz))
+    if (field.cells_at(indices) == OUTSIDE).all():
+        raise InputError("No sample lies in the field. Check its corner and cell size.", "field")
+    low, high = np.maximum(indices.min(axis=0), 0), np.minimum(indices.max(axis=0) + 1, field.shape)
+    return fitted(window(field, low, high), field.cell_count + _FEWEST_NODES, _FEWEST_NODES)

@@ -66,7 +66,7 @@ class Metric:
         return float(self.legs(positions[:-1], positions[1:]).sum())
 
 
-_recent: Recent[np.ndarray] = Recent(2)
+_recent: Recent[np.ndarray] = Recent(3)
 
 
 def metric_of(field: LvaField, monitor: Monitor = LOG_ONLY) -> Metric:

@@ -168,7 +168,7 @@ def _meet(
     best: np.ndarray,
     found: np.ndarray,
 ) -> int:
-    """List the samples numbered under `below` that are near any of `places`, and lower `best` to the way through them."""
+    """List the samples numbered under `below` near any of `places`, and lower `best` to the way through those."""
     count = 0
     for entry in range(len(places)):
         place = np.uint64(places[entry])

@@ -4,6 +4,7 @@ The paper's Jacobian holds the cell crossings fixed, and so cannot see the field
 gradient is that of the true length, and the paper's block-tridiagonal Hessian preconditions it.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -48,7 +49,7 @@ def shorten(metric: Metric, path: np.ndarray) -> np.ndarray:
 def _refracted(metric: Metric, path: np.ndarray, thin: np.ndarray) -> np.ndarray:
     """The path bent only on the faces where the anisotropy changes, as Snell's law has it, if that is shorter."""
     points, normals = [], []
-    for start, end in zip(path[:-1], path[1:], strict=True):
+    for start, end in itertools.pairwise(path):
         crossings = [
             ((face - start[axis]) / (end[axis] - start[axis]), axis)
             for axis in np.flatnonzero(~thin)

@@ -1,5 +1,7 @@
 """Shortest paths between points, and the distance from one point to every cell."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +19,8 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 
 # The graph only has to find the right valley for Newton's method, so it can be small enough to build in a blink.
 _SEED_NODES, _FEWEST_SEED_NODES = 16_000, 2_500
+# Beyond this ratio no lattice step lies close enough to the layers, so the path of a milder field is tried too.
+_STRONGEST_FOR_GRAPH = 12.0
 # A route is also tried with a straight leg from the nodes this many doublings back along it.
 _SHORTCUTS = 3
 _MOST_DISTANCE_NODES = 1_300_000
@@ -43,7 +47,14 @@ def shortest_path(field: LvaField, start: ArrayLike, end: ArrayLike, monitor: Mo
     return shortest_paths(field, np.asarray(start, dtype=float), np.asarray(end, dtype=float)[None], monitor)[0]
 
 
-def shortest_paths(field: LvaField, start: np.ndarray, ends: np.ndarray, monitor: Monitor = LOG_ONLY) -> list[LvaPath]:
+def shortest_paths(
+    field: LvaField, start: np.ndarray, ends: np.ndarray, monitor: Monitor = LOG_ONLY, hints: Sequence[LvaPath] = ()
+) -> list[LvaPath]:
+    """Paths from one point to several. `hints`, one for each, are further paths to start from."""
+    strongest = strongest_anisotropy(field)
+    if not hints and strongest > _STRONGEST_FOR_GRAPH:
+        hints = shortest_paths(with_ratio(field, math.sqrt(strongest)), start, ends, monitor.part(0, 0.5))
+        monitor = monitor.part(0.5, 1)
     metric = metric_of(field, monitor.part(0, 0.1))
     origin, targets = metric.positions(start), metric.positions(ends)
     straight = metric.legs(origin, targets)
@@ -52,14 +63,14 @@ def shortest_paths(field: LvaField, start: np.ndarray, ends: np.ndarray, monitor
     paths = []
     for number, (nodes, legs) in enumerate(zip(*graph.links(ends), strict=True)):
         monitor.progress(0.4 + 0.6 * number / len(ends), "Optimizing")
-        line = np.array([origin, targets[number]])
+        best = line = np.array([origin, targets[number]])
         route = graph.positions[_route(front, nodes[(front.distances[nodes] + legs).argmin()])]
-        best = line
-        for seed in (line, _seed(metric, line, route)) if straight[number] > 0 else ():
+        seeds = [line, _seed(metric, line, route), *([metric.positions(hints[number].vertices)] if hints else [])]
+        for seed in seeds if straight[number] > 0 else ():
             shortened = shorten(metric, seed)
             if metric.length(shortened) < metric.length(best) * (1 - 1e-12):
                 best = shortened
-        best = best[np.r_[np.diff(best, axis=0).any(axis=1), True] | (np.arange(len(best)) == 0)]
+        best = best[np.r_[True, np.diff(best[1:], axis=0).any(axis=1), True]]
         vertices = np.vstack([start, metric.world(best[1:-1]), ends[number]])
         paths.append(LvaPath(vertices, np.r_[0, metric.legs(best[:-1], best[1:]).cumsum()], float(straight[number])))
     return paths
@@ -135,10 +146,15 @@ def distances_from(graph: Graph, xyz: np.ndarray, monitor: Monitor = LOG_ONLY) -
     return distances
 
 
+def strongest_anisotropy(field: LvaField) -> float:
+    """The longest range over the shortest, in the cell where that is greatest."""
+    first, second = field.ratios.T
+    return float((np.maximum(np.maximum(first, second), 1) / np.minimum(np.minimum(first, second), 1)).max())
+
+
 def with_ratio(field: LvaField, ratio: float) -> LvaField:
     """The field with its strongest anisotropy set to `ratio` to 1, and all its ratios raised to the same power."""
-    logs = np.log(field.ratios)
-    strongest = np.ptp(np.log(field.lengths()), axis=1).max()
-    if strongest == 0:
-        return replace(field, ratios=np.full(logs.shape, 1 / ratio))
-    return replace(field, ratios=np.exp(logs * np.log(ratio) / strongest))
+    strongest = strongest_anisotropy(field)
+    if strongest == 1:
+        return replace(field, ratios=np.full(field.ratios.shape, 1 / ratio))
+    return replace(field, ratios=field.ratios ** (math.log(ratio) / math.log(strongest)))

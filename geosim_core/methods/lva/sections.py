@@ -39,10 +39,12 @@ class Section:
         return cls(grid, axis, grid.shape[axis] // 2)
 
     @classmethod
-    def through(cls, grid: Grid, xyz: np.ndarray) -> "Section":
-        """The slice that the points lie nearest to."""
+    def through(cls, grid: Grid, xyz: np.ndarray, preferred: int) -> "Section":
+        """A slice through the points: across the `preferred` axis, unless they are strung out mainly along it."""
         local = grid.to_local(xyz)
-        axis = 2 - int(np.where(np.array(grid.shape) == 1, -1, np.ptp(local, axis=0).round(6))[::-1].argmin())
+        spread = np.where(np.array(grid.shape) == 1, -1, np.ptp(local, axis=0))
+        edge_on = spread[preferred] > 2 * np.delete(spread, preferred).max()
+        axis = int(spread.argmin()) if edge_on or spread.min() < min(spread[preferred], 0) else preferred
         return cls(grid, axis, int(np.clip(local[:, axis].mean() // grid.cell_size[axis], 0, grid.shape[axis] - 1)))
 
     @property
@@ -99,8 +101,9 @@ def field_chart(field: LvaField, behind: tuple[np.ndarray, str] | None = None) -
 
 
 def paths_panel(field: LvaField, paths: list[tuple[str, LvaPath]], straight: bool = True) -> Panel:
-    """Labelled paths over the field, as seen on the slice nearest to them."""
-    section = Section.through(field.grid, np.vstack([path.vertices for _, path in paths]))
+    """Labelled paths over the field, as seen on a slice through their ends."""
+    ends = np.vstack([path.vertices[[0, -1]] for _, path in paths])
+    section = Section.through(field.grid, ends, Section.telling(field).axis)
     series = [section.dashes(field, "#c9d0d8")]
     if straight:
         x, y = section.project(paths[0][1].vertices[[0, -1]])
@@ -108,5 +111,5 @@ def paths_panel(field: LvaField, paths: list[tuple[str, LvaPath]], straight: boo
     for label, path in paths:
         x, y = section.project(path.vertices)
         series.append(Series("marked" if len(paths) == 1 else "line", x, y, label))
-    x, y = section.project(np.vstack([path.vertices[[0, -1]] for _, path in paths]))
+    x, y = section.project(ends)
     return section.panel([*series, Series("points", x, y, "Ends", "#000000")])

@@ -25,7 +25,7 @@ from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid
-from geosim_core.model.variogram import VariogramModel
+from geosim_core.model.variogram import Shape, VariogramModel
 
 Engine = Literal["path", "embedding", "turned"]
 # Gives, for a run of targets, their neighbours (m, most), how many each has, and the weights.
@@ -197,6 +197,13 @@ def embedded_space(
     metric, share = metric_of(field, monitor.part(0, 0.05)), search.neighbours / sample_count
     embedding = embed(metric, grid, share, search.landmarks, search.dimensions, monitor.part(0.05, 1))
     return EmbeddedSpace(embedding, search)
+
+
+def safe_shapes(space: Space, xyz: np.ndarray) -> tuple[Shape, ...]:
+    """The shapes that an automatic fit may choose from: spherical only where it is valid."""
+    if isinstance(space, PathSpace) or (isinstance(space, EmbeddedSpace) and space.embedding.place(xyz).shape[1] > 3):
+        return ("exponential",)
+    return "exponential", "spherical"
 
 
 def check_cover(field: LvaField, grid: Grid, xyz: np.ndarray, monitor: Monitor) -> None:

@@ -1,5 +1,6 @@
 """Variograms in anisotropic distance. The field holds all the anisotropy, so they have no direction."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,12 +26,16 @@ FEWEST_SAMPLES = 12
 
 @dataclass(frozen=True, eq=False)
 class PairValues:
-    """Pairs of samples: their anisotropic `distances`, `halves` of their squared differences, and `weights`."""
+    """Pairs of samples: their anisotropic `distances`, `halves` of their squared differences, and `weights`.
+
+    `spacing` is the usual distance from a sample to its nearest neighbour.
+    """
 
     distances: np.ndarray
     halves: np.ndarray
     weights: np.ndarray
     variance: float
+    spacing: float
 
     @property
     def reach(self) -> float:
@@ -51,10 +56,12 @@ class PairValues:
         longest = max(structure.ranges[0] for structure in model.structures)
         return Lags(round_length(np.clip(1.5 * longest, self.reach / 10, self.reach) / _LAGS), _LAGS)
 
-    def fitted(self, shape: Shape = "exponential", sill: float | None = None) -> VariogramModel:
+    def fitted(self, shapes: Sequence[Shape] = ("exponential",), sill: float | None = None) -> VariogramModel:
         """A nugget and one structure, or two where that fits clearly better."""
         reach = self.reach
-        bins = np.minimum(-_BINS_PER_OCTAVE * np.log2(self.distances / reach), _BINS_PER_OCTAVE * _OCTAVES)
+        # The few pairs closer than the usual spacing share one bin, or they would count as much as whole octaves.
+        closest = np.clip(self.spacing, reach / 2**_OCTAVES, reach / 2)
+        bins = -_BINS_PER_OCTAVE * np.log2(np.maximum(self.distances, closest) / reach)
         kept = bins >= 0
         bins, weights = bins[kept].astype(np.int64), self.weights[kept]
         filled = np.unique(bins)
@@ -63,7 +70,7 @@ class PairValues:
         )
         scaled = (distance / total / reach)[:, None], gamma / total / self.variance
         cloud = PairCloud(*scaled, total**2 / squares, filled // _BINS_PER_OCTAVE)
-        return fit_cloud(cloud, reach, self.variance, shape, sill)
+        return fit_cloud(cloud, reach, self.variance, shapes, sill)
 
 
 def sample_pairs(space: Space, xyz: np.ndarray, monitor: Monitor = LOG_ONLY) -> Pairs:
@@ -88,7 +95,11 @@ def pair_values(space: Space, samples: Samples, monitor: Monitor = LOG_ONLY) -> 
     pairs, values, weights = sample_pairs(space, samples.xyz, monitor), samples.values, samples.weights
     halves = (values[pairs.heads] - values[pairs.tails]) ** 2 / 2
     variance = float(np.cov(values, aweights=weights, ddof=0))
-    return PairValues(pairs.distances, halves, weights[pairs.heads] * weights[pairs.tails], variance)
+    nearest = np.full(len(samples), np.inf)
+    for ends in (pairs.heads, pairs.tails):
+        np.minimum.at(nearest, ends, pairs.distances)
+    spacing = float(np.median(nearest[np.unique(pairs.heads)]))
+    return PairValues(pairs.distances, halves, weights[pairs.heads] * weights[pairs.tails], variance, spacing)
 
 
 def isotropic_model(shape: Shape, practical_range: float, nugget_share: float, sill: float = 1.0) -> VariogramModel:

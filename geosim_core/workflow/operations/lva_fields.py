@@ -7,16 +7,18 @@ import numpy as np
 from pydantic import Field
 
 from geosim_core.methods.lva.columns import SMALLEST_RATIO, field_from_columns, guess_columns
+from geosim_core.methods.lva.first_pass import field_from_samples
 from geosim_core.methods.lva.lattice import fitted, resampled
 from geosim_core.methods.lva.orientations import Layering, field_from_lines, field_from_planes, field_from_surfaces
 from geosim_core.methods.lva.sections import field_chart
 from geosim_core.methods.lva.structure import default_window, field_from_image
 from geosim_core.methods.lva.tensors import smooth_field
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.lines import Lines
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.points import PointSet
+from geosim_core.model.samples import select_samples
 from geosim_core.model.surface import Surface
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Location, Parameters, VariableOf, option
@@ -136,6 +138,24 @@ class ImageParameters(Parameters):
     window: float | None = _window_option("a fortieth of the grid's width")
 
 
+class SampleParameters(Parameters):
+    samples: Annotated[str, Input(PointSet)] = option(
+        REQUIRED, "Samples", "They must lie closer together than the folds are wide."
+    )
+    variable: Annotated[str, VariableOf("samples", "grades")] = option(REQUIRED, "Variable", "The grade to follow.")
+    grid: Annotated[str, Input(BlockModel)] = _grid_option()
+    ratio: float | None = _measured_ratio_option()
+    window: float | None = _window_option("from the gaps between samples")
+    passes: int = option(
+        3,
+        "Passes",
+        "Each pass estimates the grade along the last one's field, and reads the field again.",
+        advanced=True,
+        ge=1,
+        le=10,
+    )
+
+
 class SmoothParameters(Parameters):
     field: Annotated[str, Input(LvaField)] = option(REQUIRED, "Field", "The anisotropy field to smooth.")
     window: float | None = option(
@@ -214,6 +234,17 @@ def from_image(parameters: ImageParameters, context: Context) -> LvaField:
     return _shown(field, context, (np.where(variable.known, variable.values, np.nan), parameters.variable))
 
 
+def from_samples(parameters: SampleParameters, context: Context) -> LvaField:
+    grid = context.load(parameters.grid, BlockModel).grid
+    points = context.load(parameters.samples, PointSet)
+    samples = select_samples(points, parameters.variable, grid, monitor=context.monitor)
+    if (grid.locate(samples.xyz) == OUTSIDE).all():
+        raise InputError(f"No sample of '{parameters.samples}' lies in the grid. Check the grid's corner.", "grid")
+    found = field_from_samples(samples, grid, parameters.window, parameters.ratio, parameters.passes, context.monitor)
+    _note_shape(found.field, found.window, context)
+    return _shown(found.field, context, (found.estimate, f"First estimate of {samples.name}, normal scores"))
+
+
 def smoothed(parameters: SmoothParameters, context: Context) -> LvaField:
     field = context.load(parameters.field, LvaField)
     window = parameters.window or default_window(field.grid)
@@ -269,6 +300,14 @@ OPERATIONS = [
         "An anisotropy field that follows the grain of a gridded variable, by its structure tensor.",
         ImageParameters,
         from_image,
+    ),
+    _operation(
+        "lva_field_from_samples",
+        32,
+        "Field from the samples",
+        "An anisotropy field read from a first estimate of the grade, for when nothing else tells the directions.",
+        SampleParameters,
+        from_samples,
     ),
     _operation(
         "lva_field",

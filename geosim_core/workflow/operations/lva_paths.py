@@ -128,12 +128,10 @@ def find_path(parameters: PathParameters, context: Context) -> Lines:
 def sweep_ratios(parameters: SweepParameters, context: Context) -> Lines:
     field, start, end = _ends(parameters, context)
     ratios = sorted(set(parameters.ratios))
-    paths = [
-        shortest_path(
-            with_ratio(field, ratio), start, end, context.monitor.part(turn / len(ratios), (turn + 1) / len(ratios))
-        )
-        for turn, ratio in enumerate(ratios)
-    ]
+    paths: list[LvaPath] = []
+    for turn, ratio in enumerate(ratios):
+        monitor = context.monitor.part(turn / len(ratios), (turn + 1) / len(ratios))
+        paths += shortest_paths(with_ratio(field, ratio), start, end[None], monitor, paths[-1:])
     names, measures = [f"{ratio:g}:1" for ratio in ratios], _measures(paths)
     context.tabulate("Distances", pd.DataFrame({"Anisotropy": names} | measures))
     curves = [
@@ -176,8 +174,7 @@ def distance_from_point(parameters: DistanceParameters, context: Context) -> Blo
     start = _inside(field, parameters.start, "start", context)
     check_cover(field, grid, start[None], context.monitor.part(0, 0.02))
     distances = distance_grid(field, start, grid, context.monitor.part(0.02, 1))
-    usual = Section.telling(field).axis if grid.same_cells(field.grid) else Section.through(grid, start[None]).axis
-    section = Section(grid, usual, int(np.clip(grid.lattice_indices(start)[usual], 0, grid.shape[usual] - 1)))
+    section = Section.through(grid, start[None], Section.telling(field).axis)
     x, y = section.project(start[None])
     panel = section.panel(
         [Series("points", x, y, "Start", "#e4572e")], section.image(distances, "Anisotropic distance")

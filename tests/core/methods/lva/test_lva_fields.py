@@ -60,7 +60,9 @@ def test_columns_are_found_by_name_in_any_order():
 
 
 def test_a_plane_dipping_east_has_its_short_axis_up_and_east():
-    field = field_from_planes(BOX.centres(np.array([7])), np.array([30.0]), np.array([90.0]), BOX, Layering(0.2, 0.5, (90, 30)))
+    field = field_from_planes(
+        BOX.centres(np.array([7])), np.array([30.0]), np.array([90.0]), BOX, Layering(0.2, 0.5, (90, 30))
+    )
     assert degrees_between(field.axes()[:, 2], [0.5, 0, 0.75**0.5]).max() < 1e-4
     np.testing.assert_allclose(field.angles[0], [90, -30, 0], atol=1e-6)
     assert field.ratios[0].tolist() == [0.5, 0.2]
@@ -89,7 +91,9 @@ def test_a_sheet_gives_similar_folds_along_its_axis():
 
 def test_a_closed_fold_gives_parallel_layers():
     turn = np.linspace(0, 2 * np.pi, 80)
-    field = field_from_surfaces([strip(np.column_stack([60 + 30 * np.cos(turn), 40 + 30 * np.sin(turn)]))], BOX, Layering())
+    field = field_from_surfaces(
+        [strip(np.column_stack([60 + 30 * np.cos(turn), 40 + 30 * np.sin(turn)]))], BOX, Layering()
+    )
     outwards = (BOX.to_local(BOX.centres()) - [60, 0, 40]) * [1, 0, 1]
     away = np.linalg.norm(outwards, axis=1) > 15
     assert degrees_between(field.axes()[:, 2], unit(outwards) @ BOX.axes)[away].mean() < 3

@@ -204,7 +204,7 @@ def fit_variogram(
 def fit_cloud(
     cloud: PairCloud, length: float, variance: float, shapes: Sequence[Shape], sill: float | None
 ) -> VariogramModel:
-    """An isotropic model of one or two structures of one of the `shapes`, from bins in units of `length` and `variance`."""
+    """An isotropic model, in one of the `shapes`, of bins given in units of `length` and `variance`."""
     target = _Target(cloud, None if sill is None else sill / variance)
     guide = _free_fit(target, [np.log([[scale]]) for scale in (0.05, 0.5)])
     target.noise = float((target.misfit(guide) ** 2).sum())

@@ -98,7 +98,7 @@ class GridSequence:
         per_octant, per_hole = search.per_octant or search.most, search.per_hole or search.most
         most = min(search.most, per_octant * max(len(np.unique(octants)), 1))
         hole_of_slot = np.full(self.size if search.per_hole else 0, NO_HOLE, np.int32)
-        if search.per_hole:
+        if search.per_hole and self._holes is not None:
             hole_of_slot[self.sample_slots] = self._holes
         tree = None
         for start in range(len(early), len(path), RUN):

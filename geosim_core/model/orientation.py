@@ -45,6 +45,18 @@ def angles_from_plane(dip: ArrayLike, dip_direction: ArrayLike, pitch: ArrayLike
     return angles_from_axes(np.stack([major, minor, np.cross(major, minor)], axis=-2))
 
 
+def plane_from_angles(azimuth: float, dip: float, rake: float) -> Triple:
+    """The dip, dip direction and pitch of the plane of the major and minor axes: `angles_from_plane` undone."""
+    major, _, pole = axes_from_angles(azimuth, dip, rake)
+    east, north, up = pole * np.copysign(1, pole[2])
+    # A level plane has no dip direction: the one that puts its strike along the major axis is given.
+    towards = np.degrees(np.arctan2(east, north)) if np.hypot(east, north) > 1e-9 else azimuth + 90
+    slope = np.degrees(np.arctan2(np.hypot(east, north), up))
+    strike, down = axes_from_angles([towards - 90, towards], [0, -slope])[:, 0]
+    pitch = np.degrees(np.arctan2(major @ down, major @ strike))
+    return triple([slope, round(towards, 9) % 360, round(pitch, 9) % 180])
+
+
 @dataclass(frozen=True)
 class Ellipsoid:
     """Lengths along the major, minor and vertical axes, and the azimuth, dip and rake that turn them."""

@@ -7,9 +7,11 @@ from typing import Literal
 import numpy as np
 
 from geosim_core.model.errors import InputError
+from geosim_core.model.kinds import Item
 from geosim_core.model.orientation import Ellipsoid, Triple, triple
 
 Shape = Literal["spherical", "exponential", "gaussian"]
+Transform = Literal["none", "normal_scores", "indicator"]
 SHAPES: tuple[Shape, ...] = ("spherical", "exponential", "gaussian")
 
 
@@ -82,7 +84,7 @@ class VariogramModel:
     def covariance(self, separations: np.ndarray) -> np.ndarray:
         """At world separations (..., dimensions)."""
         separations = np.asarray(separations, dtype=np.float64)
-        total = self.nugget * ~separations.any(axis=-1)
+        total = np.where(separations.any(axis=-1), 0.0, self.nugget)
         for structure in self.structures:
             reduced = separations @ reducing_matrix(structure.ellipsoid, separations.shape[-1]).T
             total = total + structure.sill * correlation(structure.shape, np.linalg.norm(reduced, axis=-1))
@@ -103,3 +105,24 @@ class VariogramModel:
             for one in self.structures
         ]
         return " + ".join([f"nugget {self.nugget:.3g}", *parts])
+
+
+WHOLE_VARIABLE = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Variography(Item, kind="variogram", label="Variogram model"):
+    """The `models` of a variable: one under `WHOLE_VARIABLE`, or one under the name of each class.
+
+    `variable` is empty, and there is no `centre` to draw it at, if it was typed in without samples.
+    """
+
+    models: dict[str, VariogramModel]
+    variable: str = ""
+    transform: Transform = "none"
+    centre: Triple | None = None
+
+    def describe(self) -> str:
+        if WHOLE_VARIABLE in self.models:
+            return self.models[WHOLE_VARIABLE].describe()
+        return f"{self.variable}: {', '.join(self.models)}"

@@ -102,14 +102,15 @@ def grid_variograms(
 
 
 def binned_offsets(
-    sums: OffsetSums, grid: Grid, lags: Lags, directions: Sequence[Direction]
+    sums: OffsetSums, grid: Grid, lags: Lags, directions: Sequence[Direction], monitor: Monitor = LOG_ONLY
 ) -> list[ExperimentalVariogram]:
     half = slice(len(sums.pairs) // 2)
     separations = sums.offsets[half] @ grid.steps
     distances = np.linalg.norm(separations, axis=1)
     terms = np.column_stack([sums.pairs[half], sums.pairs[half] * distances, sums.squares[half]])
     found = []
-    for direction in directions:
+    for number, direction in enumerate(directions):
+        monitor.progress(number / len(directions))
         along = direction.contains(separations) & (distances <= lags.reach)
         own = terms[along]
         totals = np.array([own[member].sum(axis=0) for member in lags.contains(distances[along])])

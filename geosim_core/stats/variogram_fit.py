@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
+from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import angles_from_axes, triple
 from geosim_core.model.variogram import Shape, Structure, VariogramModel, correlation
@@ -38,6 +39,7 @@ _CANDIDATES: dict[tuple[Shape, ...], float] = {
     ("spherical", "spherical"): 1.08,
     ("exponential", "spherical"): 1.09,
 }
+_CANDIDATES_IN_ANY_DIMENSION: dict[tuple[Shape, ...], float] = {("exponential",): 1.0, ("exponential",) * 2: 1.08}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,8 @@ class _Trial:
 class _Target:
     """The bins to be fitted, with their weights."""
 
-    def __init__(self, cloud: PairCloud, sill: float | None) -> None:
-        self.cloud, self.sill = cloud, sill
+    def __init__(self, cloud: PairCloud, sill: float | None, nugget: float | None = None) -> None:
+        self.cloud, self.sill, self.nugget = cloud, sill, nugget
         worth = cloud.pairs / (cloud.pairs + _SATURATION)
         _, octave = np.unique(cloud.octave, return_inverse=True)
         pairs, total = np.bincount(octave, cloud.pairs), np.bincount(octave, worth)
@@ -85,7 +87,10 @@ class _Target:
 
     def sills(self, roots: np.ndarray) -> np.ndarray:
         sills = roots**2 + 1e-9
-        return sills if self.sill is None else sills * (self.sill / sills.sum())
+        if self.nugget is None:
+            return sills if self.sill is None else sills * (self.sill / sills.sum())
+        scale = 1.0 if self.sill is None else (self.sill - self.nugget) / sills[1:].sum()
+        return np.concatenate([[self.nugget], sills[1:] * scale])
 
     def best(self, trial_of: Callable[[np.ndarray], _Trial], start: np.ndarray) -> tuple[float, _Trial]:
         found = least_squares(lambda numbers: self.residuals(trial_of(numbers)), start, max_nfev=30, ftol=1e-4)
@@ -151,15 +156,18 @@ def fit_variogram(
     weights: np.ndarray | None = None,
     *,
     sill: float | None = None,
+    nugget: float | None = None,
     isotropic: bool = False,
     shapes: Sequence[Shape] | None = None,
     monitor: Monitor = LOG_ONLY,
 ) -> VariogramModel:
     """A nugget and one or two structures on shared axes, fitted to samples with optional declustering `weights`.
 
-    `sill` fixes the total sill, and `shapes` the one or two structures. In any other number of dimensions than three
-    the fit is `isotropic`; beyond three it is exponential, as a spherical model is not valid there.
+    The total `sill`, the `nugget` and the `shapes` of the structures can be fixed. In any other number of dimensions
+    than three the fit is `isotropic`; beyond three it is exponential, as a spherical model is not valid there.
     """
+    if sill is not None and nugget is not None and nugget >= sill:
+        raise InputError(f"The nugget, {nugget:g}, must be below the total sill, {sill:g}.", "nugget")
     known = np.flatnonzero(np.isfinite(values))
     if len(known) > _MOST_SAMPLES:
         known = np.random.default_rng(0).choice(known, _MOST_SAMPLES, replace=False)
@@ -184,7 +192,7 @@ def fit_variogram(
         cloud = pair_cloud(points, values, weights, metric, reach, _LONGEST_PAIR, isotropic, part)
         if len(cloud.gamma) < 3:
             return _assumed(xyz[known], values * np.sqrt(variance), sill, monitor)
-        target = _Target(cloud, None if sill is None else sill / variance)
+        target = _Target(cloud, *(None if fixed is None else fixed / variance for fixed in (sill, nugget)))
         guide = _free_fit(target, starts)
         log_ranges = guide.log_ranges[0].clip(*_LOG_RANGE_LIMITS)
         starts = [guide.axes.T @ np.diag(log_ranges) @ guide.axes]
@@ -192,7 +200,7 @@ def fit_variogram(
         reach = max(_LONGEST_PAIR * np.exp(-log_ranges.max()), min(1.5, _LONGEST_PAIR * np.exp(-log_ranges.min())))
 
     target.noise = float((target.misfit(guide) ** 2).sum())
-    allowed = _CANDIDATES if xyz.shape[1] <= 3 else {("exponential",): 1.0, ("exponential", "exponential"): 1.08}
+    allowed = _CANDIDATES if xyz.shape[1] <= 3 else _CANDIDATES_IN_ANY_DIMENSION
     fits = []
     for number, (candidate, handicap) in enumerate(({tuple(shapes): 1.0} if shapes else allowed).items()):
         monitor.progress(0.8 + 0.04 * number)

@@ -73,20 +73,23 @@ def default_lags(xyz: np.ndarray, count: int = 15) -> Lags:
     return Lags(separation, max(round(reach / separation), 3))
 
 
-def thinned(xyz: np.ndarray, reach: float, most_pairs: float) -> np.ndarray:
-    """Rows of a fixed random subset of the points with about `most_pairs` pairs within `reach`: all, if that fits."""
-    count = len(xyz)
-    if count * (count - 1) / 2 <= most_pairs:
-        return np.arange(count)
-    order = np.random.default_rng(0).permutation(count)
-    # The share of pairs within reach, from ever larger subsets until enough are found.
-    size = 1000
+def pairs_within(xyz: np.ndarray, reach: float) -> float:
+    """About how many pairs lie within `reach`, judged from ever larger subsets until enough are found."""
+    order, size = np.random.default_rng(0).permutation(len(xyz)), 1000
     while True:
         tree = KDTree(xyz[order[:size]])
         found = (tree.count_neighbors(tree, reach) - tree.n) / 2
-        if found >= 2000 or tree.n == count:
-            return np.sort(order[: int(tree.n * math.sqrt(most_pairs / max(found, 1)))])
+        if found >= 2000 or tree.n == len(xyz):
+            return float(found * (len(xyz) / tree.n) ** 2)
         size *= 4
+
+
+def thinned(xyz: np.ndarray, reach: float, most_pairs: float) -> np.ndarray:
+    """Rows of a fixed random subset of the points with about `most_pairs` pairs within `reach`: all, if that fits."""
+    count = len(xyz)
+    if count * (count - 1) / 2 <= most_pairs or (pairs := pairs_within(xyz, reach)) <= most_pairs:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).permutation(count)[: int(count * math.sqrt(most_pairs / pairs))])
 
 
 def experimental_variograms(

@@ -1,6 +1,7 @@
 """Sequential indicator simulation of classes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,6 +33,13 @@ def pooled_model(models: Sequence[VariogramModel], proportions: np.ndarray) -> V
     """All the classes' structures, each class counting by its proportion: a guide for one search that serves all."""
     scaled = [model.with_sill(share) for model, share in zip(models, proportions, strict=True) if share > 0]
     return VariogramModel(sum(model.nugget for model in scaled), sum((model.structures for model in scaled), ()))
+
+
+def _shape_of(model: VariogramModel) -> VariogramModel:
+    """The model with a sill of 1, rounded so that scaled copies of one model are equal."""
+    unit = model.with_sill(1.0)
+    structures = tuple(replace(one, sill=float(f"{one.sill:.10g}")) for one in unit.structures)
+    return VariogramModel(float(f"{unit.nugget:.10g}"), structures)
 
 
 class SequentialIndicator:
@@ -66,7 +74,7 @@ class SequentialIndicator:
         self._sequence = GridSequence(samples if conditional else None, grid, search, monitor)
         self._codes, self._multigrid = samples.values[self._sequence.sample_rows], multigrid
         # Weights do not depend on the sill, so classes whose variograms have one shape share a solver.
-        shapes = [model.with_sill(1.0) if share else None for model, share in zip(models, shares, strict=True)]
+        shapes = [_shape_of(model) if share else None for model, share in zip(models, shares, strict=True)]
         distinct = [shape for shape in dict.fromkeys(shapes) if shape is not None]
         self._solvers = [Solver(stabilised(shape, monitor)) for shape in distinct]
         self._solver_of_class = np.array([-1 if shape is None else distinct.index(shape) for shape in shapes])

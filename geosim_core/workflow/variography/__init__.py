@@ -1,0 +1,1 @@
+"""What the variogram, kriging and sequential simulation operations share."""

@@ -1,0 +1,77 @@
+"""Sets up what GeoSim needs in this checkout, then starts it, tests it or builds it. Uses the standard library only.
+
+python bootstrap.py start [ARGUMENTS OF geosim]
+python bootstrap.py test [ARGUMENTS OF pytest]
+python bootstrap.py benchmark [NAME ...]
+python bootstrap.py build
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from system_libraries import install_debian_packages, missing_packages
+
+ROOT = Path(__file__).resolve().parents[1]
+PINS = ROOT / "installer" / "constraints.txt"
+VENV = Path(os.environ.get("GEOSIM_VENV") or ROOT / ".venv").resolve()
+TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(TOOLS / "python")
+EXTRAS = {"start": "", "test": "test", "benchmark": "benchmark", "build": "freeze"}
+
+
+def run(*command: str) -> None:
+    if status := subprocess.call(command, cwd=ROOT):
+        sys.exit(status)
+
+
+def install_python_packages(extra: str) -> None:
+    """Does nothing if these requirements were installed here before."""
+    wanted = hashlib.sha256(PINS.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamps = [VENV / f".installed-{name}" for name in dict.fromkeys([extra, ""])]
+    if shutil.which(PYTHON) and stamps[0].exists() and stamps[0].read_text() == wanted:
+        return
+    print(f"Setting up GeoSim in {VENV}. This takes a few minutes, once.", file=sys.stderr)
+    if not shutil.which(str(TOOLS / "pip")) or not shutil.which(PYTHON):
+        try:
+            import ensurepip  # noqa: F401
+        except ImportError:
+            install_debian_packages(["python{}.{}-venv".format(*sys.version_info)])
+        run(sys.executable, "-m", "venv", str(VENV))
+    target = f".[{extra}]" if extra else "."
+    run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-c", str(PINS), "-e", target)
+    for stamp in stamps:
+        stamp.write_text(wanted)
+
+
+def main(task: str, arguments: list[str]) -> None:
+    needs_window = task != "start" or not {"run", "--version", "--help", "-h", "--compile"} & set(arguments[:1])
+    if needs_window and (packages := missing_packages(virtual_screen=task != "start")):
+        install_debian_packages(packages)
+    install_python_packages(EXTRAS[task])
+    if task == "start":
+        command = [str(TOOLS / "geosim"), *arguments]
+        if os.name == "nt":
+            sys.exit(subprocess.call(command))
+        os.execv(command[0], command)
+    elif task == "benchmark":
+        run(PYTHON, "-m", "tests.benchmarks", *arguments)
+    elif task == "build":
+        run(PYTHON, "installer/freeze.py")
+    elif arguments:
+        run(PYTHON, "-m", "pytest", *arguments)
+    else:
+        run(PYTHON, "-m", "ruff", "check", ".")
+        run(PYTHON, "-m", "ruff", "format", "--check", ".")
+        run(PYTHON, "-m", "mypy")
+        run(str(TOOLS / "lint-imports"))
+        run(PYTHON, "-m", "pytest", "-q", "-rs", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal")
+
+
+if __name__ == "__main__":
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(f"GeoSim needs Python 3.11 or newer, and this is {sys.version.split()[0]}.")
+    main(sys.argv[1], sys.argv[2:])

@@ -1,9 +1,12 @@
 """The one way loops are compiled: serial, cached, and free of the interpreter lock so threads can share them."""
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+
+from geosim_core.model.kernel_cache import kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -12,7 +15,13 @@ _REORDERING = {"reassoc", "contract", "arcp", "nsz"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function))
+    # numba reads the folder here, so other users of it in this process keep their own.
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = os.environ.get("NUMBA_CACHE_DIR", str(kernel_cache()))
+    try:
+        return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def compiled(function: Function) -> Function:

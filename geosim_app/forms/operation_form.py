@@ -134,8 +134,11 @@ class OperationForm(QWidget):
         self._fields = column(label(self.operation.summary, "muted"), self.group, STRETCH, spacing=10)
         self._fields.setContentsMargins(0, 0, 4, 0)
         self._area = scrolling(holding(self._fields))
-        naming = holding(row(label("Name", wrap=False), self.name))
-        finish = row(naming, self.run_button) if self.operation.kept else row(STRETCH, self.run_button)
+        finish = (
+            row(label("Name", wrap=False), self.name, self.run_button)
+            if self.operation.kept
+            else row(STRETCH, self.run_button)
+        )
         self.setLayout(column(heading, self._area, self._help, self.error, self.cost, finish, margin=8))
         for widget in (self.error, self.cost, self._help):
             widget.hide()

@@ -32,7 +32,7 @@ class PieceActor:
         # Light would darken slices, and their colours would no longer match the legend.
         look.SetLighting(piece.lit or bool(piece.mesh.n_verts))
         look.SetRenderPointsAsSpheres(bool(piece.mesh.n_verts))
-        look.SetAmbient(0.45)
+        look.SetAmbient(0.4)  # these two add up to one, so that what is unlit keeps its exact colour
         look.SetDiffuse(0.6)
         if piece.wireframe:
             look.SetRepresentationToWireframe()

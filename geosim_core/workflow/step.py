@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, to_jsonable_python
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.kinds import KINDS
@@ -43,8 +43,9 @@ class Step:
             raise _explain(first, self.operation.parameters) from None
 
     def resolved(self, folder: Path) -> "Step":
-        """With plain values, and file paths made absolute from `folder`."""
-        step = Step(self.op, self.name, self.parameters().model_dump(mode="json", exclude_unset=True))
+        """Checked, with plain values, and file paths made absolute from `folder`."""
+        self.parameters()
+        step = Step(self.op, self.name, to_jsonable_python(self.settings, fallback=lambda array: array.tolist()))
         for slot in step.slots(File):
             slot.set(str((folder / Path(slot.value).expanduser()).resolve()))
         return step

@@ -60,9 +60,13 @@ class PointLayer(Layer[PointSet], kind=PointSet.kind):
         if self._drawn is None:
             return None
         _, _, rows, tree = self._drawn
-        distance, nearest = tree.query(pointer.xyz)
-        if distance > pointer.tolerance * max(settings["size"] / 6, 0.8):
+        radius = pointer.tolerance * max(settings["size"] / 8, 0.8)
+        # A ball is seen some way in front of its centre, so depth counts for less than distance across the screen.
+        close = np.array(tree.query_ball_point(pointer.xyz, 4 * radius), int)
+        across = np.linalg.norm(np.cross(tree.data[close] - pointer.xyz, pointer.direction), axis=1)
+        if not (across <= radius).any():
             return None
+        nearest = close[across.argmin()]
         names = [
             name for name in dict.fromkeys([settings["variable"], self.item.hole_variable]) if name in self._scales
         ]

@@ -17,6 +17,8 @@ from geosim_core.workflow.parameters import Input, Parameters, option
 _XYZ = ("x", "y", "z")
 # Enough cells to show the geology, and few enough that every method answers in moments.
 _PROPOSED_CELLS = {2: 20_000, 3: 150_000}
+# A thin deposit gets flat cells, so that it still has layers enough to show its structure.
+_FEWEST_LAYERS = 15
 _ROUND_SIZES = np.array([1, 2, 2.5, 4, 5, 8, 10])
 # Even the leanest method holds a few float32 arrays of the whole grid.
 _LEAST_BYTES_PER_CELL = 12
@@ -51,8 +53,10 @@ def _proposed_cell_size(extent: np.ndarray) -> Triple:
     spread = extent > 1e-6 * extent.max()
     dimensions = int(spread.sum())
     size = _round_size((extent[spread].prod() / _PROPOSED_CELLS.get(dimensions, 200)) ** (1 / dimensions))
-    # A thin deposit still gets layers enough to show its structure.
-    return size, size, min(size, _round_size(extent[2] / 15)) if spread[2] else size
+    if dimensions == 3 and extent[2] < _FEWEST_LAYERS * size:
+        width = _round_size(math.sqrt(extent[0] * extent[1] * _FEWEST_LAYERS / _PROPOSED_CELLS[3]))
+        return width, width, _round_size(extent[2] / _FEWEST_LAYERS)
+    return size, size, size
 
 
 def define_grid(parameters: GridParameters, context: Context) -> BlockModel:

@@ -34,6 +34,13 @@ class Slices:
         nx, ny, _ = grid.shape
         return (along[0] + nx * along[1][:, None] + nx * ny * along[2][:, None, None]).squeeze(2 - axis)
 
+    def hit(self, xyz: np.ndarray, direction: np.ndarray) -> np.ndarray | None:
+        """The first point at which a line of sight through `xyz` meets a slice within the frame."""
+        normals = self.frame.axes[list(self.axes_in(self.frame))]
+        normals = normals[np.abs(normals @ direction) > 1e-6]
+        points = xyz + np.sort(normals @ (self.crossing - xyz) / (normals @ direction))[:, None] * direction
+        return next(iter(points[self.frame.locate(points) >= 0]), None)
+
     def near(self, xyz: np.ndarray) -> np.ndarray:
         """Which points are in the corridor: all of them if there is none."""
         if self.corridor is None or not self.axes:

@@ -42,6 +42,7 @@ class Viewer(Stage):
         self._layout.insertWidget(1, self._prompt)
         self._escape = QShortcut(Qt.Key.Key_Escape, self, self.stop_picking, enabled=False)
         self.viewport.clicked.connect(self._pick)
+        self.viewport.missed.connect(self._pick_on_bare_slice)
         self.viewport.right_clicked.connect(self.stop_picking)
         workspace.changed.connect(self._follow_project)
         self._settle()
@@ -192,6 +193,13 @@ class Viewer(Stage):
                 self._settle()
             elif entry != shown.layer.entry:
                 self._load(entry)
+
+    def _pick_on_bare_slice(self, pointer: Pointer) -> None:
+        """A slice can be clicked even where nothing is painted on it."""
+        if self._picking is not None and self.bounds is not None:
+            xyz = self.slice_bar.slices.hit(pointer.xyz, pointer.direction)
+            if xyz is not None:
+                self._picking[0](xyz)
 
     def _pick(self, pointer: Pointer) -> None:
         if self._picking is not None:

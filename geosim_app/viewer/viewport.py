@@ -26,10 +26,14 @@ NO_OPENGL = (
 
 
 class Viewport(QWidget):
-    """`hovered` and `clicked` carry a `Pointer`; `hovered` carries None over the background."""
+    """`hovered` and `clicked` carry a `Pointer`; `hovered` carries None over the background.
+
+    A click on the background is `missed`, and its pointer gives only a line of sight.
+    """
 
     hovered = Signal(object)
     clicked = Signal(object)
+    missed = Signal(object)
     right_clicked = Signal()
     moved = Signal()
     resized = Signal()
@@ -135,14 +139,14 @@ class Viewport(QWidget):
         unit = clip[:, :3] / np.where(clip[:, 3:] > 0, clip[:, 3:], np.nan)
         return (unit * (1, -1, 1) + 1) / 2 * (self.width(), self.height(), 1)
 
-    def pointer_at(self, position: QPointF) -> Pointer | None:
+    def pointer_at(self, position: QPointF, depth: float | None = None) -> Pointer | None:
         x, y, ratio = position.x(), position.y(), self.devicePixelRatioF()
         if not (0 <= x < self.width() and 0 <= y < self.height()):
             return None
         window = self.plotter.render_window
         window.MakeCurrent()
         column, line = int(x * ratio), int(y * ratio)
-        depth = window.GetZbufferDataAtPoint(column, window.GetSize()[1] - 1 - line)
+        depth = depth or window.GetZbufferDataAtPoint(column, window.GetSize()[1] - 1 - line)
         if not 0 < depth < 0.999999:
             return None
         screen = np.array([(column + 0.5) / ratio, (line + 0.5) / ratio, depth])
@@ -193,6 +197,8 @@ class Viewport(QWidget):
             self.right_clicked.emit()
         elif pointer := self.pointer_at(event.position()):
             self.clicked.emit(pointer)
+        elif pointer := self.pointer_at(event.position(), depth=0.5):
+            self.missed.emit(pointer)
 
     def _matrix(self) -> np.ndarray:
         matrix = self.camera.GetCompositeProjectionTransformMatrix(self.width() / max(self.height(), 1), -1, 1)

@@ -10,7 +10,7 @@ from geosim_core.model.lines import Lines
 from geosim_core.model.monitor import Monitor
 
 _REFERENCE = "#9aa3ad"
-_COLOURS = ("#e8412c", "#e69f00", "#cc79a7", "#56b4e9", "#009e73")
+_COLOURS = ("#e8412c", "#e69f00", "#cc79a7", "#56b4e9", "#009e73", "#0072b2", "#f0e442", "#7b3294")
 _MOST_NAMED = 8
 
 

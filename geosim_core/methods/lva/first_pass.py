@@ -24,7 +24,7 @@ from geosim_core.stats.variogram_fit import fit_variogram
 _MOST_CELLS = 100_000
 _NEIGHBOURS = 16
 # The window, in median distances from a cell to its nearest sample.
-_WINDOW_GAPS = 2.5
+_WINDOW_GAPS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def field_from_samples(
     grid: Grid,
     window: float | None = None,
     ratio: float | None = None,
-    passes: int = 3,
+    passes: int = 6,
     monitor: Monitor = LOG_ONLY,
 ) -> FirstPass:
     """The first pass kriges with one variogram. Each later one turns its ellipsoid by the field of the pass before."""

@@ -92,7 +92,7 @@ def field_from_lines(
     sources = []
     for number, line in enumerate(lines, 1):
         line = np.asarray(line, dtype=float).reshape(-1, 3)
-        facing = _slice_normal(line, grid) if len(line) > 1 else _UP
+        facing = slice_normal(line, grid) if len(line) > 1 else _UP
         normals = np.cross(np.diff(line, axis=0), facing)
         lengths = np.linalg.norm(normals, axis=1)
         if not lengths.any():
@@ -108,7 +108,7 @@ def field_from_lines(
     return _layered(sources, grid, layering, monitor)
 
 
-def _slice_normal(line: np.ndarray, grid: Grid) -> np.ndarray:
+def slice_normal(line: np.ndarray, grid: Grid) -> np.ndarray:
     """Across the slice that a line was drawn on: a grid axis along which it does not move, or its own best plane."""
     if (thin := thin_axis(grid)) is not None:
         return thin
@@ -126,7 +126,7 @@ def _surface_points(surface: Surface, spacing: float) -> tuple[np.ndarray, np.nd
     normals = np.cross(sides[:, 0], sides[:, 1])
     areas = np.linalg.norm(normals, axis=1) / 2
     if not areas.sum() > 0:
-        raise InputError("The wireframe has no triangles with any area.", "surfaces")
+        raise InputError("The wireframe has no triangles with any area.", "surface")
     count = int(np.clip(areas.sum() / spacing**2, 2000, _MOST_SURFACE_POINTS))
     triangles = np.searchsorted(areas.cumsum(), (np.arange(count) + 0.5) * areas.sum() / count)
     shares = np.random.default_rng(0).random((count, 2))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geosim_core.methods.lva.flow import Region
 from geosim_core.methods.lva.paths import LvaPath
 from geosim_core.model.chart import Chart, Image, Panel, Series
 from geosim_core.model.grid import Grid
@@ -73,17 +74,10 @@ class Section:
 
     def dashes(self, field: LvaField, colour: str = "#9aa5b1") -> Series:
         """A short stroke along the longest range within the slice, at evenly spread places."""
-        grid, extent = self.grid, self.grid.extent[self.shown]
-        spacing = float(np.sqrt(extent.prod() / _DASHES))
-        counts = np.maximum(np.round(extent / spacing), 1)
-        spots = np.meshgrid(
-            *((np.arange(count) + 0.5) * size / count for count, size in zip(counts, extent, strict=True))
-        )
-        local = np.full((spots[0].size, 3), (self.index + 0.5) * grid.cell_size[self.axis])
-        local[:, self.shown] = np.column_stack([each.ravel() for each in spots])
-        xyz = grid.to_world(local)
-        xyz = xyz[field.grid.active[field.nearest_cells(xyz)]]
-        half = 0.4 * spacing * field.directions_within(field.nearest_cells(xyz), grid.axes[self.shown])
+        region = Region(self.grid, self.axis, (self.index + 0.5) * self.grid.cell_size[self.axis])
+        spacing = region.spacing(_DASHES)
+        xyz = region.places(field, spacing)
+        half = 0.4 * spacing * region.directions(field, xyz)
         x, y = self.project(np.stack([xyz - half, xyz + half, xyz * np.nan], axis=1).reshape(-1, 3))
         return Series("line", x, y, _DIRECTION_LABEL, colour)
 

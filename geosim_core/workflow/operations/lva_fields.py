@@ -80,8 +80,9 @@ class _LayerParameters(Parameters):
 
 
 class _Surfaces(Parameters):
-    surfaces: Annotated[list[str], Input(Surface)] = option(
-        REQUIRED, "Wireframes", "Contacts, marker beds or vein walls. Between two, the dips blend.", min_length=1
+    surface: Annotated[str, Input(Surface)] = option(REQUIRED, "Wireframe", "A contact, a marker bed or a vein.")
+    other_surfaces: list[Annotated[str, Input(Surface)]] = option(
+        [], "More wireframes", "Between two surfaces, the dips blend from one to the other."
     )
 
 
@@ -147,7 +148,7 @@ class SampleParameters(Parameters):
     ratio: float | None = _measured_ratio_option()
     window: float | None = _window_option("from the gaps between samples")
     passes: int = option(
-        3,
+        6,
         "Passes",
         "Each pass estimates the grade along the last one's field, and reads the field again.",
         advanced=True,
@@ -192,7 +193,7 @@ def from_columns(parameters: ColumnParameters, context: Context) -> LvaField:
 
 
 def from_surfaces(parameters: SurfaceParameters, context: Context) -> LvaField:
-    surfaces = [context.load(name, Surface) for name in parameters.surfaces]
+    surfaces = [context.load(name, Surface) for name in (parameters.surface, *parameters.other_surfaces)]
     grid = _field_grid(parameters.grid, parameters.coarsening, context)
     return _shown(field_from_surfaces(surfaces, grid, parameters.layering, parameters.style, context.monitor), context)
 
@@ -270,9 +271,9 @@ def _operation(
 
 OPERATIONS = [
     _operation(
-        "lva_field_from_surfaces",
+        "lva_field_from_surface",
         30,
-        "Field from wireframes",
+        "Field from a wireframe",
         "An anisotropy field whose layers follow one or more surfaces, such as a folded contact or a vein.",
         SurfaceParameters,
         from_surfaces,

@@ -27,6 +27,7 @@ from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variogram import VariogramModel
+from geosim_core.stats.declustering import declustering_weights
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.stats.variogram_fit import fit_variogram
 from geosim_core.workflow.lva_parameters import (
@@ -63,8 +64,11 @@ class VariogramParameters(FieldAndVariogram, _Grade):
 
 class KrigingParameters(NeighbourSearch, ModellingParameters):
     engine: Engine = engine_option()
+    kind: Literal["ordinary", "simple"] = option(
+        "ordinary", "Kind", "Ordinary kriging finds the mean locally; simple kriging leans on one.", advanced=True
+    )
     mean: float | None = option(
-        None, "Known mean", "Give it for simple kriging.", blank="none: ordinary kriging", advanced=True
+        None, "Mean", "Automatic: the declustered mean.", when=("kind", ["simple"]), advanced=True
     )
     landmarks: int = landmarks_option(when=("engine", ["embedding"]))
     dimensions: int | None = dimensions_option(when=("engine", ["embedding"]))
@@ -73,17 +77,23 @@ class KrigingParameters(NeighbourSearch, ModellingParameters):
 class SgsParameters(NeighbourSearch, SimulationParameters):
     shared_path: bool = option(
         True,
-        "Shared path",
+        "Share one path",
         "All realizations visit the cells in one order, so that neighbours and weights are found only once.",
         advanced=True,
+    )
+    minimum: float | None = option(
+        None, "Lowest value", "Lets values run below the samples, to this.", blank="the lowest sample", advanced=True
+    )
+    maximum: float | None = option(
+        None, "Highest value", "Lets values run above the samples, to this.", blank="the highest sample", advanced=True
     )
     landmarks: int = landmarks_option()
     dimensions: int | None = dimensions_option()
 
 
 class ValidationParameters(NeighbourSearch, _Grade):
-    leave_out: Literal["drillholes", "samples"] = option(
-        "drillholes", "Leave out", "Whole drillholes are the fairer test. Samples with no hole are left out singly."
+    leave_out: Literal["sample", "hole"] | None = option(
+        None, "Leave out", "Whole drillholes are the fairer test. Automatic: holes, if known."
     )
     folds: int = option(8, "Folds", "The data are left out in this many turns.", advanced=True, ge=2, le=100)
     dimensions: int | None = dimensions_option()
@@ -124,15 +134,25 @@ def estimate(parameters: KrigingParameters, samples: Samples, grid: Grid, contex
     space = space_of(field, grid, search_of(parameters, parameters.engine), len(samples), monitor.part(0.01, made))
     model = variogram_in(space, samples, parameters, context, monitor.part(made, made + 0.1, "Variogram"))
     report_embedding(space, context)
-    kriged = krige_grid(space, samples, grid, model, parameters.mean, monitor.part(made + 0.1, 1))
+    mean = parameters.mean
+    if parameters.kind == "simple" and mean is None:
+        weights = declustering_weights(samples.xyz, None, monitor.part(made + 0.1, made + 0.1))
+        mean = float(np.average(samples.values, weights=weights))
+        monitor.note(f"Simple kriging uses the declustered mean, {mean:.4g}.")
+    kriged = krige_grid(space, samples, grid, model, mean, monitor.part(made + 0.1, 1))
+    if samples.values.min() >= 0:
+        negative = int((kriged.estimate < -1e-9 * samples.values.max()).sum())
+        monitor.count(negative, "estimates are below zero, from negative weights beside high grades.", warning=True)
     return {"estimate": kriged.estimate, "variance": kriged.variance}
 
 
 def prepare(parameters: SgsParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
     field, monitor = context.load(parameters.field, LvaField), context.monitor
     check_cover(field, grid, samples.xyz, monitor.part(0, 0.01))
+    scores = normal_scores(
+        samples.values, samples.weights, samples.xyz, minimum=parameters.minimum, maximum=parameters.maximum
+    )
     space = embedded_space(field, grid, search_of(parameters, "embedding"), len(samples), monitor.part(0.01, 0.6))
-    scores = normal_scores(samples.values, samples.weights, samples.xyz)
     scored = replace(samples, values=scores.scores, name=f"{samples.name}, normal scores")
     model = variogram_in(space, scored, parameters, context, monitor.part(0.6, 0.65, "Variogram"), sill=1.0)
     report_embedding(space, context)
@@ -146,7 +166,9 @@ def _lva_fold(space: Space, model: VariogramModel, kept: Samples, targets: np.nd
 
 def cross_validate(parameters: ValidationParameters, context: Context) -> None:
     samples, field, grid = _samples_in_field(parameters, context)
-    folds = split_into_folds(samples, parameters.folds, parameters.leave_out == "drillholes")
+    if parameters.leave_out == "hole" and samples.holes is None:
+        raise InputError("These samples name no drillholes, so leave out samples instead.", "leave_out")
+    folds = split_into_folds(samples, parameters.folds, parameters.leave_out != "sample")
     results = {}
     # Only the comparison is shown, and not each engine's variogram.
     aside = Context(context.project)
@@ -248,9 +270,9 @@ OPERATIONS = [
         key="lva_cross_validation",
         title="Cross-validate a field",
         summary="Does the field help? Compares the three LVA engines with ordinary kriging on samples left out.",
-        menu="Check",
-        section="Check",
-        rank=17,
+        menu="Analyse",
+        section="Variograms",
+        rank=28,
         parameters=ValidationParameters,
         run=cross_validate,
         manual="lva",

@@ -120,9 +120,7 @@ def find_path(parameters: PathParameters, context: Context) -> Lines:
     context.tabulate("Control points", pd.DataFrame(np.c_[path.vertices, path.distances], columns=[*_XYZ, "distance"]))
     caption = "The optimized path, with its control points, is the way of least anisotropic length between the ends."
     context.show(Chart("Shortest path", [paths_panel(field, [("Optimized path", path)])], caption))
-    return Lines(
-        [_line(f"Optimized: {path.length:.5g}", path), _straight(f"Straight: {path.straight_length:.5g}", path)]
-    )
+    return Lines([_line("Optimized path", path), _straight("Straight line", path)])
 
 
 def sweep_ratios(parameters: SweepParameters, context: Context) -> Lines:
@@ -145,7 +143,7 @@ def sweep_ratios(parameters: SweepParameters, context: Context) -> Lines:
         Chart("Paths by anisotropy ratio", [paths_panel(field, list(zip(names, paths, strict=True)))], caption),
         Chart("Distances by anisotropy ratio", [lengths]),
     )
-    return Lines([_line(f"{name}: {path.length:.5g}", path) for name, path in zip(names, paths, strict=True)])
+    return Lines([_line(name, path) for name, path in zip(names, paths, strict=True)])
 
 
 def paths_to_neighbours(parameters: NeighbourParameters, context: Context) -> Lines:
@@ -165,7 +163,7 @@ def paths_to_neighbours(parameters: NeighbourParameters, context: Context) -> Li
     context.tabulate("Neighbours", table.assign(Value=samples.values[rows], **_measures(paths)))
     panel = paths_panel(field, [("Path to a neighbour", path) for path in paths], straight=False)
     context.show(Chart("Paths to the kriging neighbours", [panel], "The samples nearest to the cell by path distance."))
-    return Lines([_line(f"{rank}: {path.length:.4g}", path) for rank, path in enumerate(paths, 1)])
+    return Lines([_line(f"Neighbour {rank}", path) for rank, path in enumerate(paths, 1)])
 
 
 def distance_from_point(parameters: DistanceParameters, context: Context) -> BlockModel:

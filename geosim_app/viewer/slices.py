@@ -11,13 +11,15 @@ from geosim_core.model.grid import Grid
 class Slices:
     """Planes through the world point `crossing`, square to the axes of `frame` that are listed in `axes`.
 
-    With a `corridor`, samples and holes are drawn only within that distance of a plane.
+    With a `corridor`, samples and holes are drawn only within that distance of a plane. The planes are `painted` if
+    a layer on show fills them.
     """
 
     frame: Grid
     crossing: np.ndarray
     axes: tuple[int, ...] = (0, 1, 2)
     corridor: float | None = None
+    painted: bool = True
 
     def index_in(self, grid: Grid) -> np.ndarray:
         """(i, j, k) of the cell of `grid` at the crossing, or of the nearest."""

@@ -82,6 +82,9 @@ class Stage(QWidget):
             if earlier is not None and np.abs(self.bounds - earlier).max() > 0.5 * np.ptp(earlier, axis=0).max():
                 self._user_moved = False
             self._refit()
+        if (painted := any(layer.fills_slices for layer in layers)) != self.slice_bar.painted:
+            self.slice_bar.painted = painted
+            self._slices_moved()
         self.slice_bar.setEnabled(bool(corners))
         for viewport in self.viewports:
             viewport.overlay.annotations.bounds = self.bounds

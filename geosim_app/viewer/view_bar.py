@@ -59,6 +59,7 @@ class SliceBar(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.frame = Grid((0, 0, 0), (1, 1, 1), (1, 1, 1))
+        self.painted = True
         self._only: int | None = None
         self._width: float | None = None
         self.ticks = [tick_box(name, True, f"Show the slice across {name}") for name in "XYZ"]
@@ -87,7 +88,7 @@ class SliceBar(QWidget):
         crossing = self.frame.to_world((np.array([bar.value() for bar in self.sliders]) + 0.5) * self.frame.cell_size)
         ticked = tuple(axis for axis, tick in enumerate(self.ticks) if tick.isChecked())
         corridor = (self._width or self._usual_width()) if self.corridor.isChecked() else None
-        return Slices(self.frame, crossing, ticked if self._only is None else (self._only,), corridor)
+        return Slices(self.frame, crossing, ticked if self._only is None else (self._only,), corridor, self.painted)
 
     def set_frame(self, frame: Grid, crossing: np.ndarray | None = None) -> None:
         """Slice another grid. The slices stay where they are if that is inside it."""

@@ -12,6 +12,7 @@ from geosim_core.model.monitor import Monitor
 _REFERENCE = "#9aa3ad"
 _COLOURS = ("#e8412c", "#e69f00", "#cc79a7", "#56b4e9", "#009e73", "#0072b2", "#f0e442", "#7b3294")
 _MOST_NAMED = 8
+_MOST_WHITE_POINTS = 24
 
 
 class LinesLayer(Layer[Lines], kind=Lines.kind):
@@ -34,7 +35,9 @@ class LinesLayer(Layer[Lines], kind=Lines.kind):
             drawn += not line.reference
             pieces.append(polylines([line.vertices], radius=radius * (0.6 if line.reference else 1), colour=colour))
             if settings["vertices"] and not line.reference:
-                pieces.append(dots(line.vertices, colour="#ffffff", size=5 + settings["width"]))
+                # Crowded white points would hide the line's colour.
+                shade = "#ffffff" if len(line.vertices) <= _MOST_WHITE_POINTS else colour
+                pieces.append(dots(line.vertices, colour=shade, size=5 + settings["width"]))
             length = line.variables.get("distance")
             key.append((line.name if length is None else f"{line.name}: {length.values[-1]:.5g}", colour))
         return Drawing(pieces, key=key if named else [])

@@ -41,7 +41,7 @@ class FieldLayer(Layer[LvaField], kind=LvaField.kind):
         return box_corners(self.grid)
 
     def defaults(self) -> Settings:
-        return {"style": "flow", "where": "slices", "density": 5, "size": 7, "colour": next(iter(_COLOURS))}
+        return {"style": "flow", "where": "slices", "density": 6, "size": 7, "colour": next(iter(_COLOURS))}
 
     def add_controls(self, controls: Controls, settings: Settings) -> None:
         controls.choice("style", "Draw as", _STYLES)
@@ -66,6 +66,9 @@ class FieldLayer(Layer[LvaField], kind=LvaField.kind):
             pieces[key] = self._pieces.get(key) or _pieces_of(self.item, region, spacing, settings, monitor)
         self._pieces = pieces
         drawn = [self._outline, *(piece for each in pieces.values() for piece in each)]
+        # Glyphs on crossing slices are a tangle, unless each slice hides what is behind it.
+        if len(regions) > 1 and not slices.painted:
+            drawn += [_backdrop(region) for region in regions]
         legend = _AXES if settings["style"] == "axes" else [(self.entry.name, settings["colour"])]
         return Drawing(drawn, key=legend)
 
@@ -121,6 +124,12 @@ def _onto_nearest(pointer: Pointer, normals: np.ndarray, crossing: np.ndarray) -
     return pointer.xyz + (crossing - pointer.xyz) @ normal * (
         pointer.direction / facing if abs(facing) > 0.2 else normal
     )
+
+
+def _backdrop(region: Region) -> Piece:
+    local = np.full((4, 3), region.level)
+    local[:, region.free] = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * region.grid.extent[region.free]
+    return faces(region.grid.to_world(local), np.array([[0, 1, 2, 3]]), colour="#e4eaf0")
 
 
 def _pieces_of(field: LvaField, region: Region, spacing: float, settings: Settings, monitor: Monitor) -> list[Piece]:

@@ -3,7 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Recent(Generic[Result]):
         self._size = size
         self._results: dict[Hashable, Result] = {}
         self._lock = threading.Lock()
+        _stores.append(self)
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._results
@@ -49,3 +50,11 @@ class Recent(Generic[Result]):
     def clear(self) -> None:
         with self._lock:
             self._results.clear()
+
+
+_stores: list[Recent[Any]] = []
+
+
+def forget_all() -> None:
+    for store in _stores:
+        store.clear()

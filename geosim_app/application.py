@@ -8,6 +8,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QApplication
 
 from geosim_app.errors import ErrorReporter
+from geosim_app.jobs.compiler import BackgroundCompiler
 from geosim_app.jobs.tasks import MainThreadCollector
 from geosim_app.preferences import Preferences
 from geosim_app.theme import apply_theme
@@ -36,11 +37,15 @@ def open_window(project: str | None) -> int:
     reporter = ErrorReporter()
     MainThreadCollector(application)
     window = MainWindow()
+    compiler = BackgroundCompiler(window)
+    compiler.status.connect(window.activity.setText)
+    window.loaded.connect(compiler.start)
     window.show()
     if project == "demo":
         window.open_demo()
     elif project is not None:
         window.open_project(Path(project))
     status = application.exec()
+    compiler.stop()
     reporter.remove()
     return status

@@ -41,7 +41,13 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser("geosim", usage=_USAGE)
     parser.add_argument("project", nargs="?", metavar="PROJECT", help="a project folder, or demo")
     parser.add_argument("--version", action="version", version=f"GeoSim {__version__}")
+    parser.add_argument("--compile", action="store_true", help="compile the methods now instead of at first use")
     options = parser.parse_args(arguments)
+    if options.compile:
+        from geosim_core.workflow.warm_up import warm_up
+
+        warm_up(lambda line: print(line, flush=True))
+        return 0
     from geosim_app.application import open_window
 
     return open_window(options.project)

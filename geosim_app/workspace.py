@@ -27,7 +27,6 @@ class Workspace(QObject):
         self.tasks = Tasks(self)
         self.jobs = JobQueue(self)
         self.deleted: list[Entry] = []
-        self._following: dict[Job, list[Step]] = {}
         self.jobs.finished.connect(self._go_on)
         self.tasks.failed.connect(self.warn)
         self.jobs.ticked.connect(self.look_for_changes)
@@ -51,7 +50,7 @@ class Workspace(QObject):
     def run_in_turn(self, steps: list[Step]) -> None:
         """Run a workflow, keeping what is unchanged. It ends at the first step that fails or is cancelled."""
         if steps:
-            self._following[self.run(steps[0], reuse=True)] = steps[1:]
+            self.run(steps[0], reuse=True).followed_by = steps[1:]
 
     def resume(self, entry: Entry, total: int | None = None) -> Job:
         scheduler = Preferences().scheduler
@@ -94,9 +93,8 @@ class Workspace(QObject):
         self.project.close()
 
     def _go_on(self, job: Job) -> None:
-        following = self._following.pop(job, [])
         if job.state == "done":
-            self.run_in_turn(following)
+            self.run_in_turn(job.followed_by)
 
     def _edit(self, change: Callable[[], Entry], then: Callable[[Entry], None] = lambda entry: None) -> None:
         def done(entry: Entry) -> None:

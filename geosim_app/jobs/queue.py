@@ -29,6 +29,7 @@ class Job:
     seconds: float = 0.0
     outcome: Outcome | None = None
     error: InputError | None = None
+    followed_by: list[Step] = field(default_factory=list)
     stop: threading.Event = field(default_factory=threading.Event)
     history: list[tuple[float, float]] = field(default_factory=list)
 

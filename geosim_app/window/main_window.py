@@ -70,7 +70,7 @@ class MainWindow(QMainWindow):
             self.tasks.run(self, lambda: open_project(folder, create), lambda project: self._adopt(project) and then())
 
     def open_demo(self) -> None:
-        self.open_project(demo_folder(), create=True)
+        self.open_project(demo_folder(), create=True, then=self._make_demo_data)
 
     def close_project(self) -> bool:
         """False if the user would rather let the running jobs finish."""
@@ -163,6 +163,10 @@ class MainWindow(QMainWindow):
         self.statusBar().clearMessage()
         Preferences().add_recent(project.folder)
         return True
+
+    def _make_demo_data(self) -> None:
+        assert self.bench is not None
+        self.bench.tour.make_data()
 
     def _ask_new(self) -> None:
         if folder := choose_path(self, "Name the new project's folder", mode="save", name="New project"):

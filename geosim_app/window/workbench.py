@@ -22,6 +22,7 @@ from geosim_app.widgets import STRETCH, button, column, discard, holding, label
 from geosim_app.window.menus import add_uses
 from geosim_app.window.messages import Messages
 from geosim_app.window.object_panel import ObjectPanel
+from geosim_app.window.tour import Tour
 from geosim_app.window.tree import ProjectTree
 from geosim_app.window.view_state import read_view_state, write_view_state
 from geosim_app.workspace import Workspace
@@ -57,12 +58,15 @@ class Workbench(QWidget):
         self.plots, self.tables = ChartView(workspace.tasks), TableView(workspace.tasks)
         self.tree = ProjectTree(workspace, self.viewer)
         self.jobs, self.messages = JobPanel(workspace.jobs), Messages()
+        self.tour = Tour(workspace)
         self.form: OperationForm | None = None
         self.panel: ObjectPanel | None = None
         self._details = Latest(workspace.tasks, self)
         self._lay_out()
         self.tree.chosen.connect(self.select)
         self.tree.menu_wanted.connect(self._object_menu)
+        self.tour.step_wanted.connect(self.open_step)
+        self.tour.result_wanted.connect(self.select)
         self.jobs.correction_wanted.connect(self._correct)
         self.viewer.attention_wanted.connect(lambda: self.tabs.setCurrentWidget(self.viewer))
         for signal in (self.viewer.status, self.side_by_side.status, self.plots.saved, self.tables.saved):
@@ -130,9 +134,10 @@ class Workbench(QWidget):
         self._right = holding(column())
         self._right.setMinimumWidth(300)
         self._centre = _splitter(across, {self.tabs: 800}, 0)
-        self.left = _splitter(down, {self.tree: 500}, 0)
+        left = _splitter(down, {self.tree: 300, self.tour: 300}, 0)
+        self.tour.follow()
         below = _splitter(across, {self.jobs: 480, self.messages: 520}, 1)
-        above = _splitter(across, {self.left: 215, self._centre: 790}, 1)
+        above = _splitter(across, {left: 215, self._centre: 790}, 1)
         work = _splitter(down, {above: 590, below: 105}, 0)
         whole = _splitter(across, {work: 1010, self._right: 345}, 0)
         self._splitters = {"below": below, "above": above, "work": work, "whole": whole}
@@ -207,7 +212,7 @@ class Workbench(QWidget):
             self.messages.add(job.title, note)
         self.workspace.look_for_changes()
         entry = job.outcome.entry
-        if entry is None or entry.id not in self.tree.items:
+        if entry is None or entry.id not in self.tree.items or job.followed_by:
             return
         its_form = self.form is not None and self.form.job is job
         if self.form is None or its_form:  # otherwise the user is filling in something else

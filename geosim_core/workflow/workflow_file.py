@@ -13,6 +13,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.files import explain_os_error, replacing
 from geosim_core.project.project import Project
 from geosim_core.workflow.parameters import File
+from geosim_core.workflow.registry import operations
 from geosim_core.workflow.step import Step, step_of
 
 
@@ -64,6 +65,8 @@ def write_workflow(project: Project, path: Path) -> None:
     """Save the steps that make every object in the project. Paths are relative to the file where they can be."""
     parts = []
     for entry in project.entries():
+        if entry.operation not in operations():
+            raise InputError(f"'{entry.name}' was not made by an operation, so no workflow can make it again.")
         for source, identifier in entry.inputs.items():
             if project.by_id(identifier) is None:
                 raise InputError(

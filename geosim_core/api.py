@@ -1,0 +1,80 @@
+"""GeoSim from Python. The names here, and the fields of the objects they give, keep working in later releases.
+
+Everything else in `geosim_core` and `geosim_app` is internal, and may change.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.errors import Cancelled, InputError
+from geosim_core.model.findings import Findings
+from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.points import PointSet
+from geosim_core.model.variable import Classes, Variable
+from geosim_core.project.entry import Entry
+from geosim_core.project.project import Project
+from geosim_core.workflow.registry import operations
+from geosim_core.workflow.runner import run_step
+from geosim_core.workflow.step import Step
+from geosim_core.workflow.workflow_file import naming_step, read_workflow
+
+__all__ = [
+    "BlockModel",
+    "Cancelled",
+    "Classes",
+    "Ensemble",
+    "Grid",
+    "InputError",
+    "Monitor",
+    "PointSet",
+    "Project",
+    "Variable",
+    "open_project",
+    "put",
+    "run",
+    "run_workflow",
+]
+
+
+def open_project(folder: Path | str, *, read_only: bool = False) -> Project:
+    """Open the project in `folder`, making it if need be. Use it in a `with` block."""
+    operations()  # so that every kind of object can be loaded
+    return Project(folder, create=not read_only, read_only=read_only)
+
+
+def put(project: Project, name: str, item: PointSet | BlockModel) -> None:
+    """Store samples or a grid made in Python, so that operations can name it."""
+    count = len(item) if isinstance(item, PointSet) else item.grid.cell_count
+    for key, variable in item.variables.items():
+        if variable.values.shape != (count,):
+            raise InputError(f"'{key}' has the shape {variable.values.shape}, and needs {count:,} values in a row.")
+    project.add(Entry(name, "Python"), item, Findings())
+
+
+def run(
+    project: Project,
+    op: str,
+    name: str = "",
+    *,
+    monitor: Monitor = LOG_ONLY,
+    scheduler: str | None = None,
+    **keys: Any,
+) -> Any:
+    """Run an operation with the keys of its workflow step, and return the object that it makes, if any.
+
+    As in a workflow, an object of that name is kept if nothing behind it has changed, and is otherwise replaced.
+    """
+    entry = run_step(project, Step(op, name, keys), monitor, scheduler=scheduler, reuse=True).entry
+    return None if entry is None else project.load(entry)
+
+
+def run_workflow(
+    project: Project, path: Path | str, *, monitor: Monitor = LOG_ONLY, scheduler: str | None = None
+) -> None:
+    steps = read_workflow(Path(path))
+    for number, step in enumerate(steps):
+        with naming_step(number + 1, step.name or step.op):
+            share = monitor.part(number / len(steps), (number + 1) / len(steps))
+            run_step(project, step, share, scheduler=scheduler, reuse=True)

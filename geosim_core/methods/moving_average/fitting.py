@@ -1,0 +1,202 @@
+"""Fitting banded kernels to experimental variograms."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geosim_core.methods.moving_average.annealing import Objective, anneal, penalty_terms
+from geosim_core.methods.moving_average.bands import Bands, Lattice, band_overlaps, make_bands
+from geosim_core.methods.moving_average.kernel_fit import FitOptions, FittedLags, KernelFit, Target, Tradeoff
+from geosim_core.methods.moving_average.lattice_lags import LagOffsets, class_offsets
+from geosim_core.model.errors import InputError
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.orientation import Ellipsoid, triple
+
+_MOST_BANDS = 14
+_MOST_BAND_GROWTH = 1.5
+# A kernel's range is twice its radius, but the target's ranges are rough, and a kernel that tapers needs more room.
+_RADII_PER_RANGE = (0.3, 0.5, 0.7, 1.0)
+# A smaller kernel is quicker to apply, so it is taken if its misfit is within this factor and this error of the best.
+_NEARLY_AS_GOOD, _SLIGHT_ERROR = 1.2, 0.01
+_TRIAL_CHAINS = 3
+_START_RANGE_PER_RADIUS = 0.7
+# A weight of zero could never be multiplied into anything else.
+_START_FLOOR = 0.01
+_TRUSTED_PAIRS = 200
+_BETAS = np.arange(9) * 0.4
+_COSTS_KEPT = 600
+_OFFSET_ROWS = 600_000
+# The grid with its padding may have this many cells, or this many times its own.
+_PADDED_CELLS, _PADDING_FACTOR = 64e6, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A kernel's shape with the cost of its weights. `fitted` lists the classes used of each target variogram."""
+
+    radii: Ellipsoid
+    bands: Bands
+    objective: Objective
+    start: np.ndarray
+    fitted: list[list[int]]
+
+
+def _scaled(ellipsoid: Ellipsoid, radius: float) -> Ellipsoid:
+    return replace(ellipsoid, ranges=triple(np.multiply(ellipsoid.ranges, radius / ellipsoid.ranges[0])))
+
+
+def start_weights(options: FitOptions, bands: Bands, radius: float) -> np.ndarray:
+    if options.start == "even":
+        return 1 / np.sqrt(bands.counts)
+    distance = bands.middles * radius / (options.start_range or _START_RANGE_PER_RADIUS * radius)
+    return np.maximum(np.exp(-2 * distance**2) if options.start == "gaussian" else distance <= 0.5, _START_FLOOR)
+
+
+def _band_edges(shells: int, cells: int) -> np.ndarray:
+    """Equal bands, unless they would be several cells wide: the short lags depend on the middle of the kernel."""
+    growth = np.log(max(cells / 1.5, 1)) / np.log(max(shells, 2))
+    return np.linspace(0, 1, shells + 1) ** np.clip(growth, 1, _MOST_BAND_GROWTH)
+
+
+def _lag_offsets(target: Target, lattice: Lattice, radius: float, monitor: Monitor) -> list[dict[int, LagOffsets]]:
+    rows = np.prod(2 * lattice.reach(_scaled(target.ranges, radius))[1:] + 1)
+    variograms = target.variograms + target.compared
+    most, count = int(np.clip(_OFFSET_ROWS // rows, 32, 600)), len(variograms)
+    found = [
+        class_offsets(variogram, lattice, target.extent, most, monitor.part(position / count, (position + 1) / count))
+        for position, variogram in enumerate(variograms)
+    ]
+    if not any(found[: len(target.variograms)]):
+        raise InputError(
+            "No lag of the variogram has enough pairs of samples a cell or more apart. "
+            "Use smaller cells, longer lags or more samples.",
+            "grid",
+        )
+    return found
+
+
+def pose_problem(
+    target: Target,
+    lattice: Lattice,
+    radius: float,
+    options: FitOptions,
+    monitor: Monitor = LOG_ONLY,
+    offsets: list[dict[int, LagOffsets]] | None = None,
+) -> Problem:
+    offsets = offsets or _lag_offsets(target, lattice, radius, monitor.part(0, 0))
+    classes = [lag for own in offsets for lag in own.values()]
+    in_cost = sum(map(len, offsets[: len(target.variograms)]))
+    shells = min(in_cost, options.bands or _MOST_BANDS)
+    radii = _scaled(target.ranges, radius)
+    bands = make_bands(radii, _band_edges(shells, lattice.reach(radii).max()), lattice, monitor.part(0, 0.3))
+    fitted = [list(own) for own in offsets]
+    measured = list(zip(target.variograms + target.compared, fitted, strict=True))
+    gamma = np.concatenate([variogram.gamma[used] for variogram, used in measured])
+    pairs = np.concatenate([variogram.pairs[used] for variogram, used in measured])
+    start = start_weights(options, bands, radius)
+    objective = Objective(
+        band_overlaps(bands, classes, monitor.part(0.3, 1)),
+        bands.counts,
+        gamma,
+        np.minimum(pairs / _TRUSTED_PAIRS, 1.0) * (np.arange(len(pairs)) < in_cost),
+        *penalty_terms(options.regulariser, options.norm, start, bands.counts),
+        options.beta,
+    )
+    return Problem(radii, bands, objective, start, fitted)
+
+
+def _radii_to_try(target: Target, lattice: Lattice, grid_shape: tuple[int, ...], monitor: Monitor) -> list[float]:
+    budget = max(_PADDED_CELLS, _PADDING_FACTOR * float(np.prod(grid_shape)))
+    wanted = np.multiply(_RADII_PER_RANGE, target.ranges.ranges[0])
+    largest = wanted[-1]
+    while np.prod(2.0 * lattice.reach(_scaled(target.ranges, largest)) + grid_shape) > budget:
+        largest *= 0.95
+    if 2 * largest < target.ranges.ranges[0]:
+        monitor.warn(
+            f"The range is very long for cells this small, so the kernel's radius was held to {largest:.3g} and "
+            f"nothing correlates beyond {2 * largest:.3g}. Use larger cells, or set the radius yourself."
+        )
+    # Even where the range is below a cell, the kernel may as well reach its neighbours.
+    return sorted(set(np.maximum(np.minimum(wanted, largest), 1.5 * lattice.cell_size[lattice.free].min())))
+
+
+def _best_problem(
+    target: Target, lattice: Lattice, radii: list[float], options: FitOptions, monitor: Monitor
+) -> Problem:
+    offsets = _lag_offsets(target, lattice, radii[-1], monitor.part(0, 0.25))
+    problems, costs = [], []
+    for position, radius in enumerate(radii):
+        part = monitor.part(0.25 + 0.75 * position / len(radii), 0.25 + 0.75 * (position + 1) / len(radii))
+        problems.append(pose_problem(target, lattice, radius, options, part, offsets))
+        if len(radii) == 1:
+            return problems[0]
+        weights, _ = _anneal(problems[-1], replace(options, chains=_TRIAL_CHAINS), part.part(1, 1))
+        costs.append(np.median(problems[-1].objective.misfit(weights)))
+        enough = min(costs) * _NEARLY_AS_GOOD + _SLIGHT_ERROR**2 * problems[0].objective.trust.sum()
+        if costs[-1] > enough:
+            break
+    return next(problem for problem, cost in zip(problems, costs, strict=True) if cost <= enough)
+
+
+def _anneal(problem: Problem, options: FitOptions, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
+    objective = replace(problem.objective, beta=options.beta)
+    return anneal(objective, problem.start, options.chains, options.steps, options.temperature, options.seed, monitor)
+
+
+def _tradeoff(problem: Problem, options: FitOptions, fitted: np.ndarray, monitor: Monitor) -> Tradeoff:
+    """Each β takes the best of all the kernels found, so that one unlucky chain does not bend the curve."""
+    betas, found = np.union1d(_BETAS.round(1), [options.beta]), list(fitted)
+    for position, beta in enumerate(betas):
+        brief = replace(options, chains=_TRIAL_CHAINS, beta=beta)
+        found += list(_anneal(problem, brief, monitor.part(position / len(betas), (position + 1) / len(betas)))[0])
+    misfits, penalties = problem.objective.misfit(np.array(found)), np.array([*map(problem.objective.penalty, found)])
+    best = (misfits + betas[:, None] * penalties).argmin(axis=1)
+    return Tradeoff(betas, misfits[best], penalties[best])
+
+
+def _fitted_lags(target: Target, problem: Problem, weights: np.ndarray) -> list[FittedLags]:
+    initial, fitted = problem.objective.variogram(problem.start), problem.objective.variogram(weights)
+    curves, first = [], 0
+    for variogram, used in zip(target.variograms + target.compared, problem.fitted, strict=True):
+        own = slice(first, first := first + len(used))
+        if used:
+            measured = variogram.distance[used], variogram.pairs[used], variogram.gamma[used]
+            in_cost = variogram in target.variograms
+            curves.append(FittedLags(variogram.direction.label, *measured, initial[own], fitted[:, own], in_cost))
+    return curves
+
+
+def fit_kernel(
+    target: Target,
+    lattice: Lattice,
+    options: FitOptions | None = None,
+    *,
+    variable: str = "value",
+    grid_shape: tuple[int, int, int] = (1, 1, 1),
+    monitor: Monitor = LOG_ONLY,
+) -> KernelFit:
+    """Anneal kernels whose expected variograms match the target's.
+
+    An automatic radius is the smallest that fits well, among those affordable on a grid of `grid_shape`.
+    """
+    options = options or FitOptions()
+    radii = [options.radius] if options.radius else _radii_to_try(target, lattice, grid_shape, monitor)
+    problem = _best_problem(target, lattice, radii, options, monitor.part(0, 0.6, "Measuring the kernel's bands"))
+    weights, costs = _anneal(problem, options, monitor.part(0.6, 0.8, "Fitting kernels"))
+    kept = np.unique(np.linspace(0, options.steps, _COSTS_KEPT + 1).astype(int))
+    return KernelFit(
+        variable,
+        target,
+        options,
+        lattice,
+        problem.radii,
+        problem.bands.edges,
+        problem.bands.counts,
+        problem.start,
+        weights,
+        _fitted_lags(target, problem, weights),
+        kept,
+        costs[:, kept],
+        costs.min(axis=1),
+        _tradeoff(problem, options, weights, monitor.part(0.8, 1, "Trying values of β")),
+    )

@@ -1,0 +1,187 @@
+"""Choosing and computing the experimental variograms that a kernel is fitted to."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geosim_core.methods.moving_average.bands import Lattice
+from geosim_core.methods.moving_average.kernel_fit import Target
+from geosim_core.model.errors import InputError
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
+from geosim_core.stats.lags import OMNIDIRECTIONAL, Direction, Lags
+from geosim_core.stats.variogram_fit import fit_variogram
+from geosim_core.stats.variograms import (
+    FEW_PAIRS,
+    ExperimentalVariogram,
+    experimental_variograms,
+    half_extent,
+    round_length,
+    sample_spacing,
+)
+
+_LAGS = 12
+_FEWEST_LAGS = 3
+_MOST_PAIRS = 30_000_000
+_NEAR_SILL = 0.98
+_ABOVE_SILL = 1.2
+_CONE = 22.5
+# With ranges closer than this, the noise of a cone's few pairs hides more of the profile than pooling them blurs.
+_STRONG_ANISOTROPY = 8
+_AXIS_NAMES = ("Major axis", "Minor axis", "Third axis")
+
+
+def _extent(xyz: np.ndarray, lattice: Lattice) -> Ellipsoid:
+    """The axes and lengths of a box with the spread of the samples."""
+    variances, axes = np.linalg.eigh(np.cov(xyz.T))
+    lengths = np.maximum(np.sqrt(12 * np.maximum(variances[::-1], 0)), 2 * np.abs(lattice.steps @ axes).max(0)[::-1])
+    return Ellipsoid(triple(lengths), triple(angles_from_axes(axes.T[::-1])))
+
+
+def _sill_lag(variogram: ExperimentalVariogram) -> int:
+    """The first class at the sill, or else the last reliable one."""
+    reliable = np.flatnonzero(variogram.reliable)
+    reached = reliable[variogram.gamma[reliable] >= _NEAR_SILL]
+    return int(reached[0] if len(reached) else reliable[-1])
+
+
+def _up_to_sill(variogram: ExperimentalVariogram) -> ExperimentalVariogram:
+    """Beyond the range the kernel's variogram is the sill whatever its weights, so later lags have nothing to say."""
+    last = min(max(_sill_lag(variogram), _FEWEST_LAGS), variogram.lags.count)
+    kept = {name: getattr(variogram, name)[: last + 1] for name in ("distance", "gamma", "pairs")}
+    return replace(variogram, lags=replace(variogram.lags, count=last), **kept)
+
+
+def _closest_direction(xyz: np.ndarray) -> np.ndarray:
+    """The direction in which samples mostly have their nearest neighbour: that of the drilling."""
+    some = xyz[:: math.ceil(len(xyz) / 2000)]
+    steps = xyz[KDTree(xyz).query(some, 2)[1][:, 1]] - some
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True)
+    return np.linalg.eigh(steps.T @ steps)[1][:, -1]
+
+
+class _Survey:
+    """Standardised variograms of one set of scores, at lags that both the samples and the cells can resolve."""
+
+    def __init__(self, xyz: np.ndarray, scores: np.ndarray, lattice: Lattice, monitor: Monitor) -> None:
+        self.xyz, self.scores, self.lattice, self.monitor = xyz, scores / scores.std(), lattice, monitor
+        self.spacing, self.reach = sample_spacing(xyz), half_extent(xyz)
+        self.done = 0
+
+    def finest(self, direction: Direction) -> float:
+        cells = self.lattice.cell_size[self.lattice.free]
+        along = np.abs(self.lattice.steps[self.lattice.free] @ direction.vector) / cells
+        blurred = direction.omnidirectional or not along.any()
+        return max(self.spacing, float(cells.min() if blurred else 1 / (along / cells).max()))
+
+    def lags(self, direction: Direction, reach: float) -> Lags:
+        separation = round_length(max(reach / _LAGS, self.finest(direction)))
+        return Lags(separation, max(round(reach / separation), _FEWEST_LAGS))
+
+    def variogram(self, direction: Direction, lags: Lags) -> ExperimentalVariogram:
+        # How many there will be is not known in advance.
+        part = replace(self.monitor.part(1 - 0.7**self.done, 1 - 0.7 ** (self.done + 1)), on_note=lambda note: None)
+        self.done += 1
+        return experimental_variograms(self.xyz, self.scores, lags, [direction], most_pairs=_MOST_PAIRS, monitor=part)[
+            0
+        ]
+
+    def overview(self) -> ExperimentalVariogram:
+        """All directions, out to half the data's extent, with lags as wide as few samples need."""
+        lags = self.lags(OMNIDIRECTIONAL, self.reach)
+        while (found := self.variogram(OMNIDIRECTIONAL, lags)).reliable.sum() < _FEWEST_LAGS and lags.count > 1:
+            lags = Lags(lags.separation * 2, (lags.count + 1) // 2)
+        if not found.reliable.any():
+            raise InputError(
+                f"{len(self.xyz)} samples are too few for a variogram: no lag has {FEW_PAIRS} pairs.", "samples"
+            )
+        return found
+
+    def close_range(self, direction: Direction, coarse: float) -> list[ExperimentalVariogram]:
+        """Finer lags within the first coarse one, if the samples allow: they settle the nugget."""
+        fine = float(f"{self.finest(direction):.2g}")
+        if coarse < 1.5 * fine:
+            return []
+        fine *= math.ceil(coarse / fine / 5)
+        return [self.variogram(replace(direction, name="Close range"), Lags(fine, int(coarse / fine)))]
+
+
+def _axis_directions(shape: Ellipsoid, lattice: Lattice) -> list[tuple[Direction, float]]:
+    """A cone and the range along each axis that the lattice has room for."""
+    found = []
+    for name, axis, length in zip(_AXIS_NAMES, shape.axes, shape.ranges, strict=True):
+        if np.linalg.norm((lattice.steps @ axis / lattice.cell_size)[lattice.free]) > 0.7:
+            cone = Direction.along(axis if axis[2] <= 1e-9 else -axis, _CONE)
+            found.append((replace(cone, name=f"{name}: {cone.label.lower()}"), length))
+    return found
+
+
+def _warn_of_structure(overview: ExperimentalVariogram, monitor: Monitor) -> None:
+    gamma = overview.gamma[overview.reliable]
+    if np.average(gamma[:2], weights=overview.pairs[overview.reliable][:2]) > 0.9 and gamma[0] > 0.75:
+        monitor.warn(
+            "Even the closest samples are almost unrelated, so the range is below their spacing or the cell size. "
+            "Realizations will look like noise, and each sample will affect little but its own cell."
+        )
+    elif gamma.max() > _ABOVE_SILL or (np.maximum.accumulate(gamma) - gamma).max() > 0.25:
+        monitor.warn(
+            "The variogram rises above the sill or falls again, which no kernel can reproduce. A trend is the likely "
+            "cause: conditional realizations still follow it near the samples, and modelling by domain may remove it."
+        )
+
+
+def find_shape(xyz: np.ndarray, scores: np.ndarray, monitor: Monitor = LOG_ONLY) -> Ellipsoid:
+    """Rough ranges and their axes, from one exponential structure fitted to pairs in all directions."""
+    [structure] = fit_variogram(
+        xyz, scores, sill=float(scores.var()), shapes=["exponential"], monitor=monitor
+    ).structures
+    # A range far beyond the data is a guess, and would only make the kernel costly.
+    return Ellipsoid(triple(np.minimum(structure.ranges, 3 * half_extent(xyz))), structure.angles)
+
+
+def measure_target(
+    xyz: np.ndarray,
+    scores: np.ndarray,
+    lattice: Lattice,
+    shape: Ellipsoid | None = None,
+    *,
+    by_axis: bool | None = None,
+    lags: Lags | None = None,
+    monitor: Monitor = LOG_ONLY,
+) -> Target:
+    """Variograms of normal `scores`, for bands shaped like the rough ranges in `shape`, or else round.
+
+    They are taken along its axes if `by_axis`, or else in all directions at once; by default, along the axes where
+    the anisotropy is strong. Unless `lags` are given, each has lags that suit its range, and ends at the sill.
+    """
+    survey = _Survey(xyz - xyz.min(axis=0), scores, lattice, monitor)
+    overview = survey.overview()
+    _warn_of_structure(overview, monitor)
+    reach = float(overview.distance[_sill_lag(overview)])
+    ranges = shape or Ellipsoid((reach, reach, reach))
+    axes = _axis_directions(ranges, lattice)
+    if by_axis is None:
+        lengths = [length for _, length in axes]
+        by_axis = bool(lengths) and max(lengths) > _STRONG_ANISOTROPY * min(lengths)
+
+    def measure(directions: list[tuple[Direction, float]]) -> list[ExperimentalVariogram]:
+        found = [
+            survey.variogram(one, lags or survey.lags(one, min(1.2 * far, survey.reach))) for one, far in directions
+        ]
+        return [variogram if lags else _up_to_sill(variogram) for variogram in found if variogram.reliable.any()]
+
+    along_axes, pooled = measure(axes), measure([(OMNIDIRECTIONAL, reach)])
+    if by_axis and len(along_axes) < len(axes):
+        monitor.warn("Some axes have too few pairs for a variogram, so the kernel is fitted to all directions at once.")
+        by_axis = False
+    fitted, compared = (along_axes, pooled) if by_axis else (pooled or [overview], along_axes)
+    if lags is None:
+        closest = OMNIDIRECTIONAL if shape is None else Direction.along(_closest_direction(survey.xyz), _CONE)
+        alike = max(fitted, key=lambda variogram: abs(variogram.direction.vector @ closest.vector))
+        fitted = fitted + survey.close_range(closest, alike.lags.separation)
+    if shape is not None and not by_axis:
+        # The variogram that is fitted says how far the kernel must reach.
+        ranges = replace(shape, ranges=triple(np.multiply(shape.ranges, reach / np.median(shape.ranges))))
+    return Target(fitted, ranges, _extent(survey.xyz, lattice), compared)

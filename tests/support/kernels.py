@@ -1,0 +1,63 @@
+"""The moving-average paper's kernels, and its literal evaluation of a variogram, written plainly."""
+
+import numpy as np
+from scipy import signal
+
+from geosim_core.methods.moving_average import FitOptions, Target, fit_kernel, lattice_of
+from geosim_core.model.orientation import Ellipsoid
+from geosim_core.model.points import PointSet
+from geosim_core.model.variable import Variable
+from geosim_core.stats.lags import OMNIDIRECTIONAL, Lags
+from geosim_core.stats.variograms import ExperimentalVariogram
+from tests.support.data import shared
+
+MODELS = {
+    "spherical": lambda h: np.where(h < 1, 1.5 * h - 0.5 * h**3, 1.0),
+    "gaussian": lambda h: 1 - np.exp(-(h**2)),
+}
+
+
+def model_target(model, a, lags, nugget=0.0, direction=OMNIDIRECTIONAL):
+    gamma = nugget + (1 - nugget) * MODELS[model](lags.centres / a)
+    pairs = np.where(lags.centres > 0, 1000, 0)
+    return Target([ExperimentalVariogram(direction, lags, lags.centres, gamma, pairs)], Ellipsoid((a, a, a)))
+
+
+def quick_fit(grid, a=8.0, nugget=0.1, xyz=None, chains=1, model="spherical"):
+    target = model_target(model, a, Lags(a / 8, 8), nugget)
+    return fit_kernel(target, lattice_of(grid, xyz), FitOptions(radius=0.7 * a, chains=chains, steps=1500))
+
+
+def offsets_by_lag(cell_size, lags, reach):
+    """Index offsets (i, j, k) of each lag class from 1."""
+    offsets = np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach
+    distance = np.linalg.norm(offsets * cell_size, axis=1)
+    return [
+        offsets[(distance >= lag - lags.half_width) & (distance < lag + lags.half_width)] for lag in lags.centres[1:]
+    ]
+
+
+def literal_variogram(kernel, noise, classes):
+    """Convolve, then average the squared differences of every pair in each class."""
+    field = signal.fftconvolve(noise, kernel, "valid")
+    gammas = []
+    for offsets in classes:
+        squares = []
+        for offset in offsets[: len(offsets) // 2, ::-1]:
+            heads = tuple(slice(max(h, 0), n + min(h, 0)) for h, n in zip(offset, field.shape, strict=True))
+            tails = tuple(slice(max(-h, 0), n + min(-h, 0)) for h, n in zip(offset, field.shape, strict=True))
+            squares.append(np.mean((field[heads] - field[tails]) ** 2))
+        gammas.append(np.mean(squares) / 2)
+    return np.array(gammas)
+
+
+def copper_points():
+    table = np.loadtxt(shared("copper/muestras.dat"), skiprows=8, encoding="latin-1")
+    return PointSet(table[:, :3], {"Cu": Variable(table[:, 3])})
+
+
+def wave_field(xyz, lengths, angles=(0, 0, 0), seed=0):
+    """A nearly Gaussian field of unit variance with the covariance exp(−h²), h in units of `lengths`."""
+    rng = np.random.default_rng(seed)
+    numbers = np.sqrt(2) * rng.normal(size=(200, 3)) @ Ellipsoid(lengths, angles).matrix
+    return np.cos(xyz @ numbers.T + rng.uniform(0, 2 * np.pi, 200)).sum(axis=1) / 10

@@ -4,6 +4,8 @@ Pairs are binned by separation vector, and one structure of free orientation is 
 gathered afresh in the metric of that fit, so that thin layers and long shoots are resolved alike, and the fit is
 repeated. Last, shapes and nestings are compared on the axes found. Where the data say little, weak priors draw the
 model towards isotropy, a small nugget and the sample variance.
+
+A few high grades can hide any structure, so the anisotropy of skewed values is found from their normal scores.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
+from scipy.special import ndtri
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -31,6 +34,8 @@ _SATURATION = 100
 # Likewise all the bins together are worth about this many independent observations, which sets the priors' weight.
 _OBSERVATIONS = 80
 _USUAL_NUGGET = 0.1
+# Values that correlate less than this with their own normal scores are skewed.
+_NEARLY_NORMAL = 0.98
 # Each candidate's misfit is multiplied by this, so that a nested or a Gaussian model has to be clearly better.
 _CANDIDATES: dict[tuple[Shape, ...], float] = {
     ("spherical",): 1.0,
@@ -53,7 +58,7 @@ class _Trial:
 
 
 class _Target:
-    """The bins to be fitted, with their weights."""
+    """The bins to be fitted, with their weights. With `expected` log ranges, the axes are fixed and those hold it."""
 
     def __init__(self, cloud: PairCloud, sill: float | None, nugget: float | None = None) -> None:
         self.cloud, self.sill, self.nugget = cloud, sill, nugget
@@ -61,10 +66,11 @@ class _Target:
         _, octave = np.unique(cloud.octave, return_inverse=True)
         pairs, total = np.bincount(octave, cloud.pairs), np.bincount(octave, worth)
         weights = worth * (pairs / (pairs + 3 * _SATURATION) / total)[octave]
-        # Errors count relative to the height of their octave, as in Cressie (1985), but without his pull upwards.
+        # Errors count for more where the variogram is low, though less so than in Cressie's (1985) weights.
         height = np.maximum(np.bincount(octave, worth * cloud.gamma) / total, 0.05)
-        self.scale = np.sqrt(weights / weights.sum()) / height[octave]
+        self.scale = np.sqrt(weights / weights.sum()) / np.sqrt(height[octave])
         self.noise = 0.03
+        self.expected: np.ndarray | None = None
 
     def misfit(self, trial: _Trial) -> np.ndarray:
         squares = (self.cloud.separations @ trial.axes.T) ** 2
@@ -79,10 +85,14 @@ class _Target:
         beyond = trial.log_ranges - np.clip(trial.log_ranges, *_LOG_RANGE_LIMITS)
         total = trial.sills.sum()
         priors = [
-            [np.linalg.norm(ratios.mean(axis=0)) / 1.5, (trial.sills[0] / total - _USUAL_NUGGET) / 0.3],
-            [np.log(total) / 0.3, 20 * np.linalg.norm(beyond)],
+            [(trial.sills[0] / total - _USUAL_NUGGET) / 0.3, np.log(total) / 0.3, 20 * np.linalg.norm(beyond)],
             (ratios[0] - ratios[-1]) / 0.5,
         ]
+        if self.expected is None:
+            priors.append([np.linalg.norm(ratios.mean(axis=0)) / 1.5])
+        else:
+            departure = np.average(trial.log_ranges, axis=0, weights=trial.sills[1:]) - self.expected
+            priors += [(departure - departure.mean()) / 0.1, [departure.mean() / 0.2]]
         return np.concatenate([self.misfit(trial), np.concatenate(priors) * np.sqrt(self.noise / _OBSERVATIONS)])
 
     def sills(self, roots: np.ndarray) -> np.ndarray:
@@ -114,7 +124,7 @@ def _free_fit(target: _Target, starts: Sequence[np.ndarray]) -> _Trial:
 
 def _shaped_fit(target: _Target, guide: _Trial, shapes: tuple[Shape, ...]) -> tuple[float, _Trial]:
     dimensions, count = len(guide.axes), len(shapes)
-    turns = dimensions * (dimensions - 1) // 2
+    turns = dimensions * (dimensions - 1) // 2 if target.expected is None else 0
 
     def trial_of(numbers: np.ndarray) -> _Trial:
         roots, turn, log_ranges = np.split(numbers, [count + 1, count + 1 + turns])
@@ -181,6 +191,12 @@ def fit_variogram(
     points, values = points @ frame.T / length, values / np.sqrt(variance)
     isotropic = isotropic or xyz.shape[1] != 3 or len(frame) == 1
 
+    _, group, counts = np.unique(values, return_inverse=True, return_counts=True)
+    scores = ndtri((np.cumsum(counts) - counts / 2) / len(values))[group]
+    scores /= np.sqrt(np.cov(scores, aweights=weights, ddof=0))
+    skewed = np.corrcoef(values, scores)[0, 1] < _NEARLY_NORMAL
+    fixed = [None if given is None else given / variance for given in (sill, nugget)]
+
     # Flat data are usually flat because the deposit is, so the first bins are flattened part of the way.
     spreads = points.std(axis=0)
     metric = np.eye(len(frame)) if isotropic else np.diag((spreads.max() / spreads) ** 0.7)
@@ -188,16 +204,22 @@ def fit_variogram(
     starts, reach = [logarithm + np.log(scale) * np.eye(len(logarithm)) for scale in (0.05, 0.5)], _LONGEST_PAIR
     passes = 1 if isotropic else _PASSES
     for number in range(passes):
-        part = monitor.part(0.8 * number / passes, 0.8 * (number + 1) / passes)
-        cloud = pair_cloud(points, values, weights, metric, reach, _LONGEST_PAIR, isotropic, part)
+        part = monitor.part(0.6 * number / passes, 0.6 * (number + 1) / passes)
+        cloud = pair_cloud(points, scores if skewed else values, weights, metric, reach, _LONGEST_PAIR, isotropic, part)
         if len(cloud.gamma) < 3:
             return _assumed(xyz[known], values * np.sqrt(variance), sill, monitor)
-        target = _Target(cloud, *(None if fixed is None else fixed / variance for fixed in (sill, nugget)))
+        target = _Target(cloud, None) if skewed else _Target(cloud, *fixed)
         guide = _free_fit(target, starts)
         log_ranges = guide.log_ranges[0].clip(*_LOG_RANGE_LIMITS)
         starts = [guide.axes.T @ np.diag(log_ranges) @ guide.axes]
-        metric = guide.axes / np.exp(log_ranges)[:, None]
-        reach = max(_LONGEST_PAIR * np.exp(-log_ranges.max()), min(1.5, _LONGEST_PAIR * np.exp(-log_ranges.min())))
+        if number < passes - 1:
+            metric, inverse = guide.axes / np.exp(log_ranges)[:, None], _LONGEST_PAIR / np.exp(log_ranges)
+            reach = max(inverse.min(), min(1.5, inverse.max()))
+    if skewed:
+        cloud = pair_cloud(points, values, weights, metric, reach, _LONGEST_PAIR, isotropic, monitor.part(0.6, 0.8))
+        target = _Target(cloud, *fixed)
+        # Skewed values are less continuous than their scores.
+        target.expected = log_ranges - 0.3
 
     target.noise = float((target.misfit(guide) ** 2).sum())
     allowed = _CANDIDATES if xyz.shape[1] <= 3 else _CANDIDATES_IN_ANY_DIMENSION

@@ -18,7 +18,8 @@ _ASSISTANTS: dict[str, type["FormAssistant"]] = {}
 class FormAssistant(QWidget):
     """Subclass it with the keys of its `operations`. It lives as long as the form, which stays the source of truth.
 
-    It appears in the `centre` of the window in place of the tabs, `beside` the 3D view, or `under` the form's fields.
+    It appears in the `centre` of the window in place of the tabs, `beside` or `below` the 3D view, or `under` the
+    form's fields.
     """
 
     operations: ClassVar[tuple[str, ...]] = ()

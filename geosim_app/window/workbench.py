@@ -93,9 +93,12 @@ class Workbench(QWidget):
         self._show_on_right(form)
         if form.assistant is not None and form.assistant.placement != "under":
             self._centre.addWidget(form.assistant)
-            self.tabs.setVisible(form.assistant.placement == "beside")
+            self.tabs.setVisible(form.assistant.placement != "centre")
+            below = form.assistant.placement == "below"
+            self._centre.setOrientation(Qt.Orientation.Vertical if below else Qt.Orientation.Horizontal)
             self.tabs.setCurrentWidget(self.viewer)
-            self._centre.setSizes([2 * self._centre.width() // 5, 3 * self._centre.width() // 5])
+            room, share = (self._centre.height(), 0.5) if below else (self._centre.width(), 0.6)
+            self._centre.setSizes([int(room * (1 - share)), int(room * share)])
         return form
 
     def open_step(self, step: Step) -> OperationForm:

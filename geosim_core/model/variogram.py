@@ -114,13 +114,13 @@ WHOLE_VARIABLE = ""
 class Variography(Item, kind="variogram", label="Variogram model"):
     """The `models` of a variable: one under `WHOLE_VARIABLE`, or one under the name of each class.
 
-    `variable` is empty, and there is no `centre` to draw it at, if it was typed in without samples.
+    `bounds` are the lowest and highest corners of its samples. A model typed in has none, and no `variable`.
     """
 
     models: dict[str, VariogramModel]
     variable: str = ""
     transform: Transform = "none"
-    centre: Triple | None = None
+    bounds: tuple[Triple, Triple] | None = None
 
     def describe(self) -> str:
         if WHOLE_VARIABLE in self.models:

@@ -23,7 +23,7 @@ def model_curve(model: VariogramModel, variogram: ExperimentalVariogram) -> Seri
     return Series("line", distances, model.gamma(distances[:, None] * variogram.direction.vector), "Model", 5)
 
 
-def _panels(
+def variogram_panels(
     variograms: Sequence[ExperimentalVariogram], level: float, level_name: str, model: VariogramModel | None = None
 ) -> list[Panel]:
     """On one vertical scale, which lags with few pairs do not stretch."""
@@ -52,7 +52,7 @@ def variogram_chart(title: str, variograms: Sequence[ExperimentalVariogram], lev
         "Larger points have more pairs; the table gives the counts. The nugget is where the points would meet the "
         "axis, and the range is where they level off. A steady rise past the dotted line points to a trend."
     )
-    return Chart(title, _panels(variograms, level, "Covariance" if crossed else "Variance"), caption)
+    return Chart(title, variogram_panels(variograms, level, "Covariance" if crossed else "Variance"), caption)
 
 
 def model_chart(title: str, variograms: Sequence[ExperimentalVariogram], model: VariogramModel) -> Chart:
@@ -60,7 +60,7 @@ def model_chart(title: str, variograms: Sequence[ExperimentalVariogram], model: 
         f"{model.describe().capitalize()}. Larger points have more pairs. Pairs are gathered in cones that narrow with "
         "the anisotropy, and are placed at their equivalent distance along the axis."
     )
-    return Chart(title, _panels(variograms, model.sill, "Total sill", model), caption)
+    return Chart(title, variogram_panels(variograms, model.sill, "Total sill", model), caption)
 
 
 def lag_table(variograms: Sequence[ExperimentalVariogram]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from geosim_core.stats.lags import Direction, Lags
 from geosim_core.stats.pair_cloud import close_pairs
 from geosim_core.stats.variograms import ExperimentalVariogram, downhole_variogram, pairs_within
 
-AXIS_NAMES = ("Major", "Minor", "Third")
+_AXIS_NAMES = ("Major", "Minor", "Third")
 _LAGS = 14
 _TOLERANCE = 25.0
 _RANGES_SHOWN = 1.6
@@ -30,16 +30,29 @@ def axis_variograms(samples: Samples, ellipsoid: Ellipsoid, monitor: Monitor = L
     along = (samples.xyz - samples.xyz[0]) @ ellipsoid.axes.T
     extents, reduced = np.ptp(along, axis=0), along / ellipsoid.ranges
     found = []
-    for axis in np.flatnonzero(extents > 1e-4 * extents.max()):
+    for axis in np.flatnonzero(extents > 1e-4 * extents.max()).tolist():
         monitor.progress(axis / 4)
         length = ellipsoid.ranges[axis]
         lags = Lags(min(_RANGES_SHOWN * length, 0.65 * extents[axis]) / _LAGS, _LAGS)
-        direction = Direction.along(ellipsoid.axes[axis], _TOLERANCE)
-        direction = replace(direction, name=f"{AXIS_NAMES[axis]} axis: {direction.label.lower()}")
-        found.append(_along_axis(samples, np.roll(reduced, -axis, axis=1) * length, lags, direction))
+        found.append(_along_axis(samples, np.roll(reduced, -axis, axis=1) * length, lags, _direction(ellipsoid, axis)))
     if (downhole := _down_the_holes(samples, monitor.part(0.75, 1))) is not None:
         found.append(downhole)
     return found
+
+
+def empty_axis_variograms(ellipsoid: Ellipsoid) -> list[ExperimentalVariogram]:
+    """The directions and lags alone, on which to draw a model that has no samples."""
+    return [
+        ExperimentalVariogram.from_sums(
+            _direction(ellipsoid, axis), Lags(_RANGES_SHOWN * length / _LAGS, _LAGS), np.zeros((_LAGS + 1, 3))
+        )
+        for axis, length in enumerate(ellipsoid.ranges)
+    ]
+
+
+def _direction(ellipsoid: Ellipsoid, axis: int) -> Direction:
+    direction = Direction.along(ellipsoid.axes[axis], _TOLERANCE)
+    return replace(direction, name=f"{_AXIS_NAMES[axis]}: {direction.label.lower()}")
 
 
 def _along_axis(samples: Samples, points: np.ndarray, lags: Lags, direction: Direction) -> ExperimentalVariogram:

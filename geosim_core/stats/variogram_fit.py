@@ -30,7 +30,9 @@ _PASSES = 3
 _LONGEST_PAIR = 1.2
 _LOG_RANGE_LIMITS = (np.log(1e-4), np.log(8.0))
 # A bin's pairs share samples, so it holds no more information than about this many independent ones.
-_SATURATION = 100
+_SATURATION = 400
+# An octave with this many pairs has half the say of a full one.
+_OCTAVE_SATURATION = 300
 # Likewise all the bins together are worth about this many independent observations, which sets the priors' weight.
 _OBSERVATIONS = 80
 _USUAL_NUGGET = 0.1
@@ -65,7 +67,7 @@ class _Target:
         worth = cloud.pairs / (cloud.pairs + _SATURATION)
         _, octave = np.unique(cloud.octave, return_inverse=True)
         pairs, total = np.bincount(octave, cloud.pairs), np.bincount(octave, worth)
-        weights = worth * (pairs / (pairs + 3 * _SATURATION) / total)[octave]
+        weights = worth * (pairs / (pairs + _OCTAVE_SATURATION) / total)[octave]
         # Errors count for more where the variogram is low, though less so than in Cressie's (1985) weights.
         height = np.maximum(np.bincount(octave, worth * cloud.gamma) / total, 0.05)
         self.scale = np.sqrt(weights / weights.sum()) / np.sqrt(height[octave])

@@ -65,8 +65,8 @@ def make_model(parameters: ModelParameters, context: Context) -> Variography:
             monitor = context.monitor.part(number / len(found), (number + 1) / len(found))
             model = models[subject.key] = typed or fitted_model(parameters, subject, monitor.part(0, 0.7))
             show_model(subject.samples, model, context, monitor.part(0.7, 1))
-        centre = triple(found[0].samples.xyz.mean(axis=0))
-        made = Variography(models, parameters.variable or "", found[0].transform, centre)
+        bounds = triple(found[0].samples.xyz.min(axis=0)), triple(found[0].samples.xyz.max(axis=0))
+        made = Variography(models, parameters.variable or "", found[0].transform, bounds)
     elif typed is not None:
         made = Variography({parameters.class_name or WHOLE_VARIABLE: typed}, transform=parameters.transform)
     else:

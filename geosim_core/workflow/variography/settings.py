@@ -13,11 +13,11 @@ Lengths = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
 _AXES = ("major", "minor", "third")
 
 
-def _angles_option(blank: str) -> Any:
+def _angles_option(blank: str, otherwise: str) -> Any:
     return option(
         None,
         "GSLIB angles",
-        "Azimuth of the major axis, clockwise from north; its dip, negative downward; and the rake about it.",
+        f"Azimuth of the major axis, clockwise from north; its dip, negative down; and the rake about it. {otherwise}",
         unit="°",
         parts=("azimuth", "dip", "rake"),
         blank=blank,
@@ -55,7 +55,7 @@ class StructureSettings(Parameters):
         unit="length",
         parts=_AXES,
     )
-    angles: Triple | None = _angles_option("north, level")
+    angles: Triple | None = _angles_option("not used", "With no angles and no plane, it points north.")
     plane: Triple | None = _plane_option()
 
     @model_validator(mode="after")
@@ -75,7 +75,7 @@ class SearchSettings(Parameters):
         unit="length",
         parts=_AXES,
     )
-    angles: Triple | None = _angles_option("as the variogram")
+    angles: Triple | None = _angles_option("automatic", "Automatic: those of the variogram.")
     plane: Triple | None = _plane_option()
     most: int | None = option(
         None, "Most neighbours", "More are slower and truer. Automatic: 48 for SGS, otherwise 24.", ge=1, le=200

@@ -42,7 +42,7 @@ class SubjectParameters(Parameters):
         blank="each value is a class",
         when=("transform", ["indicator"]),
     )
-    class_name: str | None = option(None, "Only class", "The name of one class.", blank="every class", advanced=True)
+    class_name: str | None = option(None, "Only class", "For classes: the name of one.", blank="every class")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,5 @@
+"""The variogram editor."""
+
+from geosim_app.forms.assistants.variogram.editor import VariogramEditor
+
+__all__ = ["VariogramEditor"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from geosim_core.model.chunks import map_chunks
 from geosim_core.model.grid import Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -13,15 +14,19 @@ from geosim_core.stats.lags import OMNIDIRECTIONAL, Direction, Lags
 from geosim_core.stats.variograms import ExperimentalVariogram
 
 _BYTES_PER_PADDED_CELL = 56
+_OFFSETS_PER_PIECE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
 class OffsetSums:
-    """For each index offset (n, 3), both ways round: the number of `pairs` and the sum of their squared differences."""
+    """The number of `pairs`, and the sum of their squared differences, at each offset out to ±`spans`, i fastest."""
 
-    offsets: np.ndarray
+    spans: np.ndarray
     pairs: np.ndarray
     squares: np.ndarray
+
+    def offsets_at(self, rows: np.ndarray) -> np.ndarray:
+        return np.stack(np.unravel_index(rows, tuple(2 * self.spans + 1), order="F"), axis=-1) - self.spans
 
 
 def _with_gaps(values: np.ndarray, grid: Grid) -> np.ndarray:
@@ -84,8 +89,7 @@ def offset_sums(
     crossed = (head.conj() * (head if other is None else spectrum(second))).real
     squares = correlation(2 * ((presence.conj() * spectrum(first * second)).real - crossed))
     pairs = correlation(np.abs(presence) ** 2).round()
-    offsets = (np.indices(2 * spans + 1).reshape(3, -1).T - spans)[:, ::-1]
-    return OffsetSums(offsets, pairs, np.maximum(squares, 0) if other is None else squares)
+    return OffsetSums(spans[::-1], pairs, np.maximum(squares, 0) if other is None else squares)
 
 
 def grid_variograms(
@@ -98,21 +102,22 @@ def grid_variograms(
     monitor: Monitor = LOG_ONLY,
 ) -> list[ExperimentalVariogram]:
     """What `experimental_variograms` gives for the cell centres, from all their pairs, in world directions."""
-    return binned_offsets(offset_sums(values, grid, lags.reach, other, monitor), grid, lags, directions)
+    sums = offset_sums(values, grid, lags.reach, other, monitor.part(0, 0.7))
+    return binned_offsets(sums, grid, lags, directions, monitor.part(0.7, 1))
 
 
 def binned_offsets(
     sums: OffsetSums, grid: Grid, lags: Lags, directions: Sequence[Direction], monitor: Monitor = LOG_ONLY
 ) -> list[ExperimentalVariogram]:
-    half = slice(len(sums.pairs) // 2)
-    separations = sums.offsets[half] @ grid.steps
-    distances = np.linalg.norm(separations, axis=1)
-    terms = np.column_stack([sums.pairs[half], sums.pairs[half] * distances, sums.squares[half]])
-    found = []
-    for number, direction in enumerate(directions):
-        monitor.progress(number / len(directions))
-        along = direction.contains(separations) & (distances <= lags.reach)
-        own = terms[along]
-        totals = np.array([own[member].sum(axis=0) for member in lags.contains(distances[along])])
-        found.append(ExperimentalVariogram.from_sums(direction, lags, totals))
-    return found
+    def work(start: int, stop: int) -> np.ndarray:
+        separations = sums.offsets_at(np.arange(start, stop)) @ grid.steps
+        distances = np.linalg.norm(separations, axis=1)
+        rows = np.flatnonzero(distances <= lags.reach)
+        separations, distances, pairs = separations[rows], distances[rows], sums.pairs[start + rows]
+        terms = np.column_stack([pairs, pairs * distances, sums.squares[start + rows]])
+        along = [np.flatnonzero(direction.contains(separations)) for direction in directions]
+        return np.array([lags.contains(distances[own]) @ terms[own] for own in along])
+
+    # The second half of the offsets repeats the first.
+    totals = np.sum(map_chunks(work, len(sums.pairs) // 2 + 1, _OFFSETS_PER_PIECE, monitor), axis=0)
+    return [ExperimentalVariogram.from_sums(one, lags, own) for one, own in zip(directions, totals, strict=True)]

@@ -30,7 +30,7 @@ _PASSES = 3
 _LONGEST_PAIR = 1.2
 _LOG_RANGE_LIMITS = (np.log(1e-4), np.log(8.0))
 # A bin's pairs share samples, so it holds no more information than about this many independent ones.
-_SATURATION = 400
+_SATURATION = 100
 # An octave with this many pairs has half the say of a full one.
 _OCTAVE_SATURATION = 300
 # Likewise all the bins together are worth about this many independent observations, which sets the priors' weight.

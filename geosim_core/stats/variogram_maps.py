@@ -63,7 +63,7 @@ def grid_maps(
     """The same maps for a grid, in world directions. Each pixel shows the offset between cells nearest to it."""
     steps, planes = _layout(np.subtract(grid.shape, 1) @ np.abs(grid.steps), reach, count)
     sums = offset_sums(values, grid, reach * (math.sqrt(2) if grid.azimuth else 1), monitor=monitor)
-    spans, maps = sums.offsets[-1], []
+    spans, maps = sums.spans, []
     for first, second in planes:
         separations = np.zeros((2 * count + 1, 2 * count + 1, 3))
         separations[..., second], separations[..., first] = np.indices(separations.shape[:2]) - count

@@ -189,6 +189,14 @@ def _sum_pairs(
             for head in range(block * _BLOCK, min((block + 1) * _BLOCK, count)):
                 first = max(partner * _BLOCK, head + 1)
                 size = min((partner + 1) * _BLOCK, count) - first
+                gap = 0.0
+                for axis in range(dimensions):
+                    gap += (
+                        max(low[partner, axis] - columns[axis, head], columns[axis, head] - high[partner, axis], 0.0)
+                        ** 2
+                    )
+                if gap > reach * reach:
+                    continue
                 for pair in range(size):
                     distance[pair] = 0.0
                 for axis in range(dimensions):

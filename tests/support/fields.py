@@ -7,9 +7,9 @@ from geosim_core.model.samples import Samples
 from tests.support.data import shared
 
 
-def gaussian_values(model, xyz, rng):
+def gaussian_values(model, xyz, rng, *count):
     covariance = model.covariance(xyz[:, None] - xyz)
-    return np.linalg.cholesky(covariance + 1e-9 * np.eye(len(xyz))) @ rng.normal(size=len(xyz))
+    return np.linalg.cholesky(covariance + 1e-9 * np.eye(len(xyz))) @ rng.normal(size=(len(xyz), *count))
 
 
 def drillholes(rng, count, composites, extent):

@@ -10,6 +10,7 @@ from geosim_core.engine.gaussian import gaussian_at_points
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.path import visiting_path
 from geosim_core.methods.classical import SequentialGaussian, SequentialIndicator, krige
+from geosim_core.model.errors import Cancelled
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import Ellipsoid, angles_from_axes
@@ -174,6 +175,20 @@ def test_indicator_realizations_honour_samples_and_the_mask_and_count_correction
     np.testing.assert_array_equal(field != NO_CLASS, UTM_GRID.mask)
     assert set(field) == {NO_CLASS, 0, 1, 2} and field.dtype == np.int8
     assert 0 < notes[0].count < UTM_GRID.active_count
+
+
+def test_a_realization_reports_progress_and_can_be_cancelled_part_way():
+    fractions = []
+
+    def cancel_late(fraction, text):
+        fractions.append(fraction)
+        if fraction > 0.5:
+            raise Cancelled
+
+    simulator = SequentialGaussian(None, Grid((0, 0, 0), (1, 1, 1), (150, 150, 1)), MODEL)
+    with pytest.raises(Cancelled):
+        simulator.draw(0, np.random.default_rng(0), Monitor(cancel_late))
+    assert fractions == sorted(fractions) and fractions[-1] < 0.6
 
 
 def test_one_class_fills_the_grid():

@@ -23,8 +23,8 @@ from geosim_core.stats.variogram_fit import fit_variogram
 
 _MOST_CELLS = 100_000
 _NEIGHBOURS = 16
-# The window, in median distances from a cell to its nearest sample.
-_WINDOW_GAPS = 3.0
+# The window, in median distances from a cell to its nearest sample. In 3D a narrower one holds as many samples.
+_FLAT_WINDOW, _SOLID_WINDOW = 3.0, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,8 @@ def field_from_samples(
     if window is None:
         used = np.flatnonzero(grid.active)
         gaps = KDTree(samples.xyz).query(grid.centres(np.random.default_rng(0).choice(used, 5000)))[0]
-        window = max(_WINDOW_GAPS * float(np.median(gaps)), 2 * min(lattice.cell_size))
+        widths = _FLAT_WINDOW if 1 in grid.shape else _SOLID_WINDOW
+        window = max(widths * float(np.median(gaps)), 2 * min(lattice.cell_size))
     scores = Samples(samples.xyz, normal_scores(samples.values, xyz=samples.xyz).scores)
     model = fit_variogram(scores.xyz, scores.values, monitor=monitor.part(0, 0.1, "Fitting a variogram"))
     kriging = Kriging(

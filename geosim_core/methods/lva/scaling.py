@@ -11,7 +11,8 @@ from geosim_core.model.monitor import Monitor
 # Pairs for each node: from its own edges, from each size of ball around random centres, and from the landmarks.
 _EDGE_PAIRS, _BALL_PAIRS, _LANDMARK_PAIRS = 8, 4, 2
 _SMALL_BALL, _LARGE_BALL_SHARE = 150, 0.05
-_PASSES = 30
+# More pairs settle in fewer passes.
+_PASSES, _FEWER_PASSES, _MANY_PAIRS = 30, 20, 500_000
 _PIECE = 2_000_000
 
 
@@ -125,9 +126,10 @@ def relaxed(coordinates: np.ndarray, pairs: Pairs, monitor: Monitor) -> np.ndarr
     """
     moved = np.array(coordinates, dtype=np.float32, order="C")
     shortest, longest = np.quantile(pairs.distances[:20_000], [0.05, 0.9])
-    for number, rate in enumerate(np.geomspace(longest**2, 0.1 * shortest**2, _PASSES)):
+    passes = _PASSES if len(pairs) < _MANY_PAIRS else _FEWER_PASSES
+    for number, rate in enumerate(np.geomspace(longest**2, 0.1 * shortest**2, passes)):
         for start in range(0, len(pairs), _PIECE):
-            monitor.progress((number + start / len(pairs)) / _PASSES)
+            monitor.progress((number + start / len(pairs)) / passes)
             part = pairs.take(slice(start, start + _PIECE))
             _pull(moved, part.heads, part.tails, part.distances, np.float32(rate))
     return moved

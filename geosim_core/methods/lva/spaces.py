@@ -31,9 +31,8 @@ Engine = Literal["path", "embedding", "turned"]
 # Gives, for a run of targets, their neighbours (m, most), how many each has, and the weights.
 Weigher = Callable[[slice, Monitor], tuple[np.ndarray, np.ndarray, Solution]]
 
-# Beyond this, paths are searched on a coarser lattice, and cells are linked to the nodes around them.
-PATH_NODES = 200_000
-_VARIOGRAM_NODES = 12_000
+_FINE_PATH_NODES = 60_000
+_VARIOGRAM_NODES = 8_000
 _UNLIMITED = 1e12
 
 
@@ -134,7 +133,7 @@ class PathSpace:
     metric: Metric
     lattice: Grid
     search: LvaSearch
-    nodes: int = PATH_NODES
+    nodes: int
 
     def apart(self, xyz: np.ndarray, heads: np.ndarray, tails: np.ndarray, monitor: Monitor) -> np.ndarray:
         graph = graph_of(self.metric, fitted(self.lattice, _VARIOGRAM_NODES), monitor.part(0, 0.1))
@@ -182,13 +181,18 @@ class PathSpace:
         return weigh
 
 
+def path_nodes(grid: Grid) -> int:
+    """Paths through a large grid are searched on a lattice up to twice as coarse, and its cells are linked to that."""
+    return max(_FINE_PATH_NODES, grid.cell_count // 8)
+
+
 def space_of(field: LvaField, grid: Grid, search: LvaSearch, sample_count: int, monitor: Monitor = LOG_ONLY) -> Space:
     """The engine's measure of distance in and around `grid`."""
     if search.engine == "turned":
         return TurnedSpace(field, search)
     if search.engine == "embedding":
         return embedded_space(field, grid, search, sample_count, monitor)
-    return PathSpace(metric_of(field, monitor), padded(grid, field.grid), search)
+    return PathSpace(metric_of(field, monitor), padded(grid, field.grid), search, path_nodes(grid))
 
 
 def embedded_space(

@@ -18,7 +18,7 @@ from geosim_core.methods.lva.kriging import held_out, krige_grid, krige_points, 
 from geosim_core.methods.lva.lattice import around
 from geosim_core.methods.lva.nearest import BYTES_PER_NEIGHBOUR, SPARE
 from geosim_core.methods.lva.sgs import EmbeddedGaussian, working_memory
-from geosim_core.methods.lva.spaces import PATH_NODES, Engine, PathSpace, Space, check_cover, embedded_space, space_of
+from geosim_core.methods.lva.spaces import Engine, PathSpace, Space, check_cover, embedded_space, path_nodes, space_of
 from geosim_core.methods.lva.variogram import FEWEST_SAMPLES
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
@@ -46,7 +46,7 @@ from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, Variabl
 
 _ENGINE_NAMES: dict[Engine, str] = {"path": "Path", "embedding": "Embedding", "turned": "Turned ellipsoid"}
 # Every fold searches the whole lattice again, so it is kept small.
-_VALIDATION_NODES = 30_000
+_VALIDATION_NODES = 12_000
 _EMBEDDING_SECONDS_PER_NODE, _EMBEDDING_BYTES_PER_NODE = 50e-6, 1800
 
 
@@ -219,8 +219,8 @@ def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid) 
     if parameters.engine == "embedding":
         own = _embedding_cost(grid, parameters.landmarks)
     else:
-        nodes, kept = min(grid.cell_count, PATH_NODES), parameters.neighbours + SPARE
-        seconds = 2 + size * (nodes * 6e-6 * np.log(2 + sample_count / kept) + cells * 20e-6)
+        nodes, kept = min(grid.cell_count, path_nodes(grid)), parameters.neighbours + SPARE
+        seconds = 2 + size * (nodes * 10e-6 * np.log(2 + sample_count / kept) + cells * 25e-6)
         own = Cost(seconds, BYTES_PER_NODE * nodes + BYTES_PER_NEIGHBOUR * kept * (nodes + cells))
     return Cost(solving.seconds + own.seconds, solving.memory + own.memory)
 

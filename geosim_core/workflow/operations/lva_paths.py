@@ -7,10 +7,9 @@ import pandas as pd
 from pydantic import Field
 
 from geosim_core.methods.lva.graph import BYTES_PER_NODE
-from geosim_core.methods.lva.metric import metric_of
 from geosim_core.methods.lva.paths import LvaPath, distance_grid, shortest_path, shortest_paths, with_ratio
 from geosim_core.methods.lva.sections import Section, paths_panel
-from geosim_core.methods.lva.spaces import LvaSearch, PathSpace, check_cover
+from geosim_core.methods.lva.spaces import LvaSearch, check_cover, space_of
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
@@ -152,7 +151,7 @@ def paths_to_neighbours(parameters: NeighbourParameters, context: Context) -> Li
     samples = select_samples(context.load(parameters.samples, PointSet), parameters.variable, grid, monitor=monitor)
     indices = grid.lattice_indices(_inside(field, parameters.cell, "cell", context))
     centre = grid.to_world((np.where(np.array(grid.shape) == 1, 0, indices) + 0.5) * grid.cell_size)
-    space = PathSpace(metric_of(field, monitor.part(0, 0.05)), field.grid, LvaSearch())
+    space = space_of(field, field.grid, LvaSearch(), len(samples), monitor.part(0, 0.05))
     everyone = np.arange(len(samples))[None]
     rough = space.apart(np.vstack([samples.xyz, centre]), np.array([len(samples)]), everyone, monitor.part(0.05, 0.2))
     rows = np.argsort(rough[0])[: parameters.neighbours + _SPARE_NEIGHBOURS]

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geosim_core.methods.lva.graph import ROUNDING, Graph, spread
-from geosim_core.methods.lva.metric import leg_length
+from geosim_core.methods.lva.metric import Metric, leg_length
+from geosim_core.methods.lva.turned import TurnedSearch
 from geosim_core.model.chunks import map_chunks
 from geosim_core.model.compiled import compiled
 from geosim_core.model.memory import require_memory
@@ -14,7 +15,7 @@ from geosim_core.model.monitor import Monitor
 
 BYTES_PER_NEIGHBOUR = 28
 # The graph overstates some distances, so a few more than are wanted are kept until straight legs have been tried.
-SPARE = 4
+SPARE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,25 @@ def nearest_to_points(
     map_chunks(gather, len(targets), 5000, monitor.part(0, 0.7))
     _straighten(graph, nearest, graph.metric.positions(targets), xyz, monitor.part(0.7, 1))
     return nearest
+
+
+def add_straight_neighbours(
+    metric: Metric, nearest: Nearest, xyz: np.ndarray, targets: np.ndarray, monitor: Monitor
+) -> None:
+    """Let in any sample that each target's own ellipsoid finds, if a straight leg makes it one of the nearest.
+
+    The graph can overstate a distance enough to miss a neighbour. With this, a constant field misses none.
+    """
+    search = TurnedSearch(metric.field, xyz, nearest.samples.shape[1], np.inf)
+    positions = metric.positions(xyz)
+
+    def piece(start: int, stop: int) -> None:
+        rows = slice(start, stop)
+        offered = search.nearest(targets[rows])[0].neighbours
+        own = nearest.samples[rows], nearest.distances[rows]
+        _offer(metric.tensors, metric.positions(targets[rows]), positions, offered, *own)
+
+    map_chunks(piece, len(targets), 5000, monitor)
 
 
 def distances_among(graph: Graph, nearest: Nearest, xyz: np.ndarray, monitor: Monitor) -> csr_array:
@@ -133,6 +153,29 @@ def _try_straight(
                 samples[row, place], distances[row, place] = samples[row, place - 1], distances[row, place - 1]
                 place -= 1
             samples[row, place], distances[row, place] = sample, distance
+
+
+@compiled
+def _offer(
+    tensors: np.ndarray,
+    places: np.ndarray,
+    positions: np.ndarray,
+    offered: np.ndarray,
+    samples: np.ndarray,
+    distances: np.ndarray,
+) -> None:
+    listed, only = np.full(len(positions), -1), np.empty(1, np.int32)
+    bound = np.empty(len(places), np.float32)
+    for row in range(len(places)):
+        x, y, z, only[0] = places[row, 0], places[row, 1], places[row, 2], row
+        for sample in samples[row]:
+            listed[sample] = row
+        for sample in offered[row]:
+            if listed[sample] != row:
+                dx, dy, dz = positions[sample, 0] - x, positions[sample, 1] - y, positions[sample, 2] - z
+                bound[row] = leg_length(tensors, x, y, z, dx, dy, dz)
+                if bound[row] < distances[row, -1]:
+                    _enter(samples, distances, only, bound, np.int64(sample))
 
 
 @compiled

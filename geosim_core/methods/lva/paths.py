@@ -23,7 +23,7 @@ _SEED_NODES, _FEWEST_SEED_NODES = 16_000, 2_500
 _STRONGEST_FOR_GRAPH = 12.0
 # A route is also tried with a straight leg from the nodes this many doublings back along it.
 _SHORTCUTS = 3
-_MOST_DISTANCE_NODES = 1_300_000
+_MOST_DISTANCE_NODES, _FEWEST_DISTANCE_NODES = 1_300_000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ def _seed(metric: Metric, line: np.ndarray, route: np.ndarray) -> np.ndarray:
 def distance_grid(field: LvaField, start: ArrayLike, grid: Grid, monitor: Monitor = LOG_ONLY) -> np.ndarray:
     """Path distance from a world point to the centre of each cell of `grid`, missing outside its mask."""
     metric, start = metric_of(field, monitor.part(0, 0.05)), np.asarray(start, dtype=float)
-    lattice = fitted(padded(grid, field.grid), _MOST_DISTANCE_NODES)
+    lattice = fitted(padded(grid, field.grid), _MOST_DISTANCE_NODES, _FEWEST_DISTANCE_NODES)
     at_nodes = lattice.volume(
         distances_from(graph_of(metric, lattice, monitor.part(0.05, 0.6)), start, monitor.part(0.6, 0.9))
     )

@@ -15,7 +15,13 @@ from geosim_core.methods.lva.embedding import Embedding, embed
 from geosim_core.methods.lva.graph import ROUNDING, graph_of
 from geosim_core.methods.lva.lattice import fitted, padded
 from geosim_core.methods.lva.metric import Metric, metric_of
-from geosim_core.methods.lva.nearest import Nearest, distances_among, nearest_to_nodes, nearest_to_points
+from geosim_core.methods.lva.nearest import (
+    Nearest,
+    add_straight_neighbours,
+    distances_among,
+    nearest_to_nodes,
+    nearest_to_points,
+)
 from geosim_core.methods.lva.path_solver import PathSolver
 from geosim_core.methods.lva.reuse import Recent, digest, geometry
 from geosim_core.methods.lva.turned import TurnedSearch
@@ -154,9 +160,10 @@ class PathSpace:
         def find() -> tuple[Nearest, csr_array]:
             graph = graph_of(self.metric, lattice, monitor.part(0, 0.1))
             of_nodes = nearest_to_nodes(
-                graph, xyz, self.search.neighbours, monitor.part(0.1, 0.7, "Finding neighbours")
+                graph, xyz, self.search.neighbours, monitor.part(0.1, 0.5, "Finding neighbours")
             )
-            nearest = nearest_to_points(graph, of_nodes, xyz, targets, monitor.part(0.7, 0.85, "Finding neighbours"))
+            nearest = nearest_to_points(graph, of_nodes, xyz, targets, monitor.part(0.5, 0.7, "Finding neighbours"))
+            add_straight_neighbours(self.metric, nearest, xyz, targets, monitor.part(0.7, 0.85, "Finding neighbours"))
             places = Nearest(
                 np.vstack([of_nodes.samples, nearest.samples]), np.vstack([of_nodes.distances, nearest.distances])
             )

@@ -65,11 +65,8 @@ def test_a_constant_field_gives_anisotropic_kriging(engine, shape, mean):
     matrix = Ellipsoid((1, 0.5, 0.2), (35, -20, 15)).matrix
     estimate, variance = textbook_kriging(samples, grid.centres()[grid.mask], matrix, 12, mean)
     assert np.isnan(kriged.estimate[~grid.mask]).all()
-    # The graph can rank a last neighbour differently, which the path engine is allowed in one cell in twenty.
-    share = 0.95 if engine == "path" else 1
-    assert np.mean(np.abs(kriged.estimate[grid.mask] - estimate) < 1e-5) >= share
-    assert np.mean(np.abs(kriged.variance[grid.mask] - variance) < 1e-5) >= share
-    assert np.abs(kriged.estimate[grid.mask] - estimate).max() < 0.1
+    np.testing.assert_allclose(kriged.estimate[grid.mask], estimate, atol=1e-6)
+    np.testing.assert_allclose(kriged.variance[grid.mask], variance, atol=1e-6)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -169,7 +166,7 @@ def test_a_coarse_lattice_and_targets_between_nodes_give_nearly_the_same_estimat
         krige_points(replace(space, nodes=nodes), samples, SMALL.centres(), MODEL, None, LOG_ONLY)
         for nodes in (1600, 400)
     )
-    assert 0 < np.std(fine.estimate - coarse.estimate) < 0.03
+    assert 0 < np.std(fine.estimate - coarse.estimate) < 0.05 * truth.std()
 
 
 def test_folds_keep_a_drillhole_together():

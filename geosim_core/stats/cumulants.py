@@ -5,7 +5,7 @@ A template has a centre and two arms (third order) or three (fourth order). Each
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
@@ -50,11 +50,11 @@ class Tolerance:
         """The greatest distance from the vector's line at these distances along it."""
         return np.minimum(np.multiply(along, math.tan(math.radians(self.angle))), self.bandwidth)
 
-    def accepts(self, separations: np.ndarray, vector: np.ndarray) -> np.ndarray:
-        """Which `separations` (..., 3) stand for `vector`."""
-        length = float(np.linalg.norm(vector))
-        along = separations @ vector / length
-        across = np.linalg.norm(separations - along[..., None] * vector / length, axis=-1)
+    def accepts(self, separations: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Which `separations` (..., 3) stand for the `vectors`, which broadcast against them."""
+        length = np.linalg.norm(vectors, axis=-1)
+        along = (separations * vectors).sum(axis=-1) / length
+        across = np.linalg.norm(separations - (along / length)[..., None] * vectors, axis=-1)
         slack = 1e-7 * length
         return (along > slack) & (abs(along - length) <= self.lag + slack) & (across <= self.across(along) + slack)
 
@@ -81,8 +81,8 @@ def grid_cumulants(
     cells = np.flatnonzero(known)
     mean, spread = _standard(values[cells], None)
 
-    def ends(centres: np.ndarray, step: np.ndarray) -> np.ndarray:
-        cells = grid.cells_at(grid.indices(centres)[:, None] + np.arange(lags + 1)[:, None] * step)
+    def ends(centres: np.ndarray, arm: int) -> np.ndarray:
+        cells = grid.cells_at(grid.indices(centres)[:, None] + np.arange(lags + 1)[:, None] * steps[arm])
         return np.where((cells >= 0) & known[cells], (values[cells].astype(float) - mean) / spread, np.nan)
 
     return _cumulants(_thinned(cells, most_centres), None, steps, ends, monitor)
@@ -93,7 +93,7 @@ def sample_cumulants(
     values: np.ndarray,
     steps: ArrayLike,
     lags: int,
-    tolerance: Tolerance | None = None,
+    tolerance: Tolerance | Sequence[Tolerance] | None = None,
     *,
     weights: np.ndarray | None = None,
     most_centres: int = 10_000,
@@ -101,8 +101,8 @@ def sample_cumulants(
 ) -> Cumulants:
     """Cumulants of scattered samples with no missing values. The rows of `steps` are each arm's step as a vector.
 
-    An arm's end takes the mean of those of its eight nearest samples that lie within the `tolerance`: by default half
-    a step along the arm, and 22.5° or one step across it. Declustering `weights` apply to the centres.
+    An arm's end takes the mean of those of its eight nearest samples that lie within the `tolerance`, or its arm's:
+    by default half a step along the arm, and 22.5° or one step across it. Declustering `weights` apply to the centres.
     """
     steps = np.asarray(steps, dtype=float)
     mean, spread = _standard(values, weights)
@@ -110,9 +110,10 @@ def sample_cumulants(
     places = xyz - xyz[0]
     tree = KDTree(places)
 
-    def ends(centres: np.ndarray, step: np.ndarray) -> np.ndarray:
-        length = float(np.linalg.norm(step))
-        allowed = tolerance or Tolerance(length / 2, bandwidth=length)
+    def ends(centres: np.ndarray, arm: int) -> np.ndarray:
+        step, length = steps[arm], float(np.linalg.norm(steps[arm]))
+        given = tolerance[arm] if isinstance(tolerance, Sequence) else tolerance
+        allowed = given or Tolerance(length / 2, bandwidth=length)
         found = np.full((len(centres), lags + 1), np.nan)
         found[:, 0] = scores[centres]
         for lag in range(1, lags + 1):
@@ -155,10 +156,10 @@ def _cumulants(
     centres: np.ndarray,
     weights: np.ndarray | None,
     steps: np.ndarray,
-    ends: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    ends: Callable[[np.ndarray, int], np.ndarray],
     monitor: Monitor,
 ) -> Cumulants:
-    """`ends(centres, step)` gives the standardised values (centre, length) along one arm, NaN where there is none."""
+    """`ends(centres, arm)` gives the standardised values (centre, length) along one arm, NaN where there is none."""
     if steps.shape not in ((2, 3), (3, 3)) or not steps.any(axis=1).all():
         raise InputError(f"A cumulant needs two or three arms, each with a step that is not zero: {steps.tolist()}.")
     # Point 0 is the centre, and point n the end of arm n.
@@ -169,7 +170,7 @@ def _cumulants(
     for start in range(0, len(centres), _CENTRES_AT_ONCE):
         monitor.progress(start / len(centres))
         part = centres[start : start + _CENTRES_AT_ONCE]
-        arms = [ends(part, step) for step in steps]
+        arms = [ends(part, arm) for arm in range(len(steps))]
         present, filled = [np.isfinite(arm).astype(float) for arm in arms], [np.nan_to_num(arm) for arm in arms]
         weight = np.ones(len(part)) if weights is None else weights[part]
         counts = counts + _contract(np.ones(len(part)), present)

@@ -1,0 +1,194 @@
+"""Preparing what a high-order simulation learns from: the scale, the search, the image and the samples' matches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geosim_core.engine.grid_search import GridSearch
+from geosim_core.methods.high_order.cells import Model
+from geosim_core.methods.high_order.image import Image, lay_out, no_image, search_radii
+from geosim_core.methods.high_order.legendre import BINS, bins_of, legendre_basis
+from geosim_core.methods.high_order.matches import MOST_CENTRES, Matches, match_samples, no_matches
+from geosim_core.methods.high_order.prototypes import make_prototypes
+from geosim_core.methods.high_order.sample_scan import RATIO_ORDER
+from geosim_core.methods.high_order.scale import Scale, image_shares, scale_samples
+from geosim_core.methods.high_order.settings import HighOrderSettings, Mode
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.monitor import Monitor
+from geosim_core.model.orientation import Ellipsoid, triple
+from geosim_core.model.samples import Samples
+from geosim_core.model.variogram import VariogramModel
+from geosim_core.stats.cumulants import Tolerance
+from geosim_core.stats.variogram_fit import fit_variogram
+
+# An image of up to twice this many cells is scanned whole.
+SCANNED_CELLS = 10_000
+_FEWEST_IMAGE_CELLS = 100
+_STEERING_EDGES = np.array([0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.993])
+_NEARLY_ALL, _FEWEST_TO_STEER = 0.9, 30
+_PUBLISHED_PROTOTYPES = 20
+_PUBLISHED_ANGLE = 25.0
+_SERIES_ANGLE, _SERIES_LAG_CELLS = 30.0, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    mode: Mode
+    scale: Scale
+    ellipsoid: Ellipsoid
+    search: GridSearch
+    model: Model
+
+
+def learn(
+    samples: Samples,
+    indices: np.ndarray,
+    grid: Grid,
+    volume: np.ndarray | None,
+    settings: HighOrderSettings,
+    monitor: Monitor,
+) -> Learned:
+    """`indices` are the lattice cells of the samples, and `volume` is the training image, indexed [k, j, i]."""
+    mode, published = settings.mode_for(volume is not None), settings.as_published
+    volume = None if volume is None or mode == "samples" else _checked(volume)
+    scale = scale_samples(samples, "linear", volume) if published else scale_samples(samples)
+    outlined = settings.outlines(mode, scale.spacing != "rank")
+    rules = settings.rules(mode, outlined, float(np.cov(scale.scaled, aweights=samples.weights)))
+    if mode in ("samples", "multiscale") and len(samples) < settings.least_replicates:
+        raise InputError(
+            f"Mode '{mode}' learns from the samples, and needs at least {settings.least_replicates}: "
+            f"there are {len(samples)}. Use mode 'kernel' with a training image.",
+            "samples",
+        )
+    if volume is None:
+        fitting = monitor.part(0.0, 0.4, "Measuring continuity")
+        variogram = fit_variogram(samples.xyz, scale.scaled, samples.weights, monitor=fitting)
+        ellipsoid = _sample_search(variogram, grid, settings)
+    else:
+        ranking = monitor.part(0.0, 0.2, "Reading the training image")
+        volume = scale.from_grades(volume) if published else scale.quantiles(image_shares(volume, ranking))
+        ellipsoid = _image_search(volume, grid, settings, monitor.part(0.2, 0.4, "Reading the training image"))
+    search = GridSearch.build(grid, ellipsoid, indices, 200_000 if volume is None else 60_000)
+    if not len(search.table) and grid.cell_count > 1:
+        raise InputError("The search reaches no other cell. Make its radius larger than a cell.", "search_radius")
+    image = no_image() if volume is None else _image(volume, search, settings, mode)
+    matches = _matches(samples, scale, search, ellipsoid, settings, mode, monitor.part(0.4, 1.0, "Matching samples"))
+    weights = _steering_weights(samples, grid, monitor) if rules.steering else samples.weights
+    if weights is None:
+        rules, weights = rules._replace(steering=0.0), samples.weights
+    prototypes = settings.prototypes or (_PUBLISHED_PROTOTYPES if published else None)
+    model = Model(
+        rules,
+        legendre_basis(settings.order, damped=not published),
+        legendre_basis(RATIO_ORDER, damped=True),
+        make_prototypes(settings.order, settings.divisions, settings.prototype_width, prototypes),
+        image,
+        matches,
+        *_steering_classes(scale, weights),
+    )
+    return Learned(mode, scale, ellipsoid, search, model)
+
+
+def scanned_cells(known: int, settings: HighOrderSettings) -> int:
+    """About how many of an image's `known` cells are scanned for each cell simulated."""
+    if settings.replicates is None:
+        return known if known <= 2 * SCANNED_CELLS else SCANNED_CELLS
+    return known if settings.replicates < 0 else min(settings.replicates, known)
+
+
+def _checked(volume: np.ndarray) -> np.ndarray:
+    known = np.isfinite(volume)
+    if (count := np.count_nonzero(known)) < _FEWEST_IMAGE_CELLS:
+        text = f"The training image has {count} cells with a value, and needs at least {_FEWEST_IMAGE_CELLS}."
+        raise InputError(text, "training_image")
+    if np.ptp(volume[known]) == 0:
+        raise InputError("The training image has the same value everywhere, so it has no patterns.", "training_image")
+    spans = [np.flatnonzero(known.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    return np.where(known, volume, np.nan)[tuple(slice(span[0], span[-1] + 1) for span in spans)].astype(np.float64)
+
+
+def _along_grid(radii: np.ndarray, grid: Grid) -> Ellipsoid:
+    return Ellipsoid(triple(radii[[1, 0, 2]]), (grid.azimuth, 0.0, 0.0))
+
+
+def _sample_search(variogram: VariogramModel, grid: Grid, settings: HighOrderSettings) -> Ellipsoid:
+    if settings.search_radius is not None:
+        return _along_grid(np.array(settings.search_radius), grid)
+    ellipsoid = variogram.ellipsoid
+    steps = np.linalg.norm(grid.steps @ ellipsoid.matrix.T, axis=1)[np.greater(grid.shape, 1)]
+    # However short the ranges, the search reaches a few cells along every axis.
+    return Ellipsoid(triple(np.multiply(ellipsoid.ranges, max(1.0, 2.5 * steps.max(initial=0)))), ellipsoid.angles)
+
+
+def _image_search(volume: np.ndarray, grid: Grid, settings: HighOrderSettings, monitor: Monitor) -> Ellipsoid:
+    shape = np.array(volume.shape[::-1])
+    for axis, cells, own in zip("xyz", grid.shape, shape, strict=True):
+        if own == 1 and cells > 1:
+            monitor.warn(
+                f"The training image is one cell thick along {axis}, so the grid's {cells} slices along {axis} are "
+                "simulated independently of each other. Use a 3D image, or mode 'samples'."
+            )
+    if settings.search_radius is None:
+        radii = search_radii(volume, monitor)
+    else:
+        radii = np.divide(settings.search_radius, grid.cell_size)
+        if ((radii > shape / 2) & (shape > 1) & np.greater(grid.shape, 1)).any():
+            monitor.warn("The search radius was cut to half the size of the training image.")
+        radii = np.minimum(radii, shape / 2)
+    return _along_grid(np.where(shape > 1, radii, 0.5) * grid.cell_size, grid)
+
+
+def _image(volume: np.ndarray, search: GridSearch, settings: HighOrderSettings, mode: Mode) -> Image:
+    tolerance = None
+    if mode == "series":
+        lag = settings.lag_tolerance or _SERIES_LAG_CELLS * max(search.grid.cell_size[:2])
+        tolerance = Tolerance(lag, settings.angle_tolerance or _SERIES_ANGLE, settings.bandwidth or lag)
+    return lay_out(volume, search, scanned_cells(np.count_nonzero(np.isfinite(volume)), settings), tolerance)
+
+
+def _matches(
+    samples: Samples,
+    scale: Scale,
+    search: GridSearch,
+    ellipsoid: Ellipsoid,
+    settings: HighOrderSettings,
+    mode: Mode,
+    monitor: Monitor,
+) -> Matches:
+    if mode in ("series", "kernel"):
+        return no_matches()
+    centres = MOST_CENTRES
+    if mode == "samples" and settings.replicates is not None:
+        centres = len(samples) if settings.replicates < 0 else max(settings.replicates, settings.least_replicates)
+    return match_samples(
+        samples,
+        scale.scaled,
+        search,
+        ellipsoid,
+        centres=centres,
+        lag=settings.lag_tolerance,
+        angle=settings.angle_tolerance or (_PUBLISHED_ANGLE if settings.as_published else None),
+        bandwidth=settings.bandwidth,
+        own=mode == "samples" and not settings.as_published,
+        monitor=monitor,
+    )
+
+
+def _steering_weights(samples: Samples, grid: Grid, monitor: Monitor) -> np.ndarray | None:
+    """A grid that covers only part of the drilling should have that part's histogram. None if that is unknown."""
+    cells = grid.locate(samples.xyz)
+    inside = (cells != OUTSIDE) & grid.active[cells]
+    if np.average(inside, weights=samples.weights) >= _NEARLY_ALL:
+        return samples.weights
+    if inside.sum() < _FEWEST_TO_STEER:
+        monitor.warn(f"Only {inside.sum()} samples lie in the cells to fill, so their histogram is not steered.")
+        return None
+    monitor.note(f"The histogram is steered to that of the {inside.sum():,} samples in the cells to fill.")
+    return samples.weights * inside
+
+
+def _steering_classes(scale: Scale, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The bins at which the classes start and end, and each class's share of the weighted samples."""
+    edges = np.unique([0, *bins_of(scale.quantiles(_STEERING_EDGES)), BINS]).astype(np.int64)
+    return edges, np.histogram(bins_of(scale.scaled), edges, weights=weights)[0] / weights.sum()

@@ -10,7 +10,7 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.samples import Samples
 from geosim_core.stats.lags import Direction, Lags
-from geosim_core.stats.pair_cloud import close_pairs
+from geosim_core.stats.pair_cloud import close_pairs, tempered
 from geosim_core.stats.variograms import ExperimentalVariogram, downhole_variogram, pairs_within
 
 _AXIS_NAMES = ("Major", "Minor", "Third")
@@ -57,7 +57,7 @@ def _direction(ellipsoid: Ellipsoid, axis: int) -> Direction:
 
 def _along_axis(samples: Samples, points: np.ndarray, lags: Lags, direction: Direction) -> ExperimentalVariogram:
     """Along the first coordinate of `points`."""
-    sums, weights = np.zeros((4, lags.count + 1)), samples.weights
+    sums, weights = np.zeros((4, lags.count + 1)), tempered(samples.weights)
     # Short lags have few pairs, so they are gathered apart from the long ones, which must be thinned far more.
     for first, last in ((0, 1), (2, 5), (6, lags.count)):
         reach, slope = lags.centres[last] + lags.half_width, math.sin(math.radians(_TOLERANCE))

@@ -24,6 +24,11 @@ class PairCloud:
     octave: np.ndarray
 
 
+def tempered(weights: np.ndarray) -> np.ndarray:
+    """Declustering weights fit for pairs. A pair weighs their product, so unbounded, a few holes would decide all."""
+    return np.clip(weights / weights.mean(), 0.4, 2.0)
+
+
 def close_pairs(points: np.ndarray, reach: float, groups: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Rows of the two ends of pairs within `reach`: a random one in `groups` of them, yet drawing on every point."""
     if groups > 1:

@@ -5,7 +5,8 @@ gathered afresh in the metric of that fit, so that thin layers and long shoots a
 repeated. Last, shapes and nestings are compared on the axes found. Where the data say little, weak priors draw the
 model towards isotropy, a small nugget and the sample variance.
 
-A few high grades can hide any structure, so the anisotropy of skewed values is found from their normal scores.
+A few high grades can hide any structure, so the anisotropy of skewed values is found from their normal scores. A few
+isolated samples can do the same, so declustering weights count only in the last step.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +21,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import angles_from_axes, triple
 from geosim_core.model.variogram import Shape, Structure, VariogramModel, correlation
-from geosim_core.stats.pair_cloud import PairCloud, pair_cloud
+from geosim_core.stats.pair_cloud import PairCloud, pair_cloud, tempered
 from geosim_core.stats.variograms import half_extent
 
 _FEWEST_SAMPLES = 12
@@ -144,6 +145,30 @@ def _own_axes(centred: np.ndarray) -> np.ndarray:
     return axes.T[spreads > 1e-8 * spreads[-1]]
 
 
+def _anisotropy(
+    points: np.ndarray, values: np.ndarray, isotropic: bool, monitor: Monitor
+) -> tuple[_Trial, np.ndarray, float] | None:
+    """A free fit to values of unit variance, and the metric and reach of its bins. None if too few pairs are close."""
+    # Flat data are usually flat because the deposit is, so the first bins are flattened part of the way.
+    spreads = points.std(axis=0)
+    metric = np.eye(len(spreads)) if isotropic else np.diag((spreads.max() / spreads) ** 0.7)
+    logarithm = np.zeros((1, 1)) if isotropic else -np.diag(np.log(np.diag(metric)))
+    starts, reach = [logarithm + np.log(scale) * np.eye(len(logarithm)) for scale in (0.05, 0.5)], _LONGEST_PAIR
+    passes = 1 if isotropic else _PASSES
+    for number in range(passes):
+        part = monitor.part(number / passes, (number + 1) / passes)
+        cloud = pair_cloud(points, values, np.ones(len(values)), metric, reach, _LONGEST_PAIR, isotropic, part)
+        if len(cloud.gamma) < 3:
+            return None
+        guide = _free_fit(_Target(cloud, None), starts)
+        if number < passes - 1:
+            log_ranges = guide.log_ranges[0].clip(*_LOG_RANGE_LIMITS)
+            starts = [guide.axes.T @ np.diag(log_ranges) @ guide.axes]
+            metric, reaches = guide.axes / np.exp(log_ranges)[:, None], _LONGEST_PAIR / np.exp(log_ranges)
+            reach = max(reaches.min(), min(1.5, reaches.max()))
+    return guide, metric, reach
+
+
 def _world_model(trial: _Trial, frame: np.ndarray, length: float, variance: float) -> VariogramModel:
     sills, ranges = trial.sills * variance, np.exp(trial.log_ranges.clip(*_LOG_RANGE_LIMITS)) * length
     angles = np.zeros(3)
@@ -195,34 +220,18 @@ def fit_variogram(
 
     _, group, counts = np.unique(values, return_inverse=True, return_counts=True)
     scores = ndtri((np.cumsum(counts) - counts / 2) / len(values))[group]
-    scores /= np.sqrt(np.cov(scores, aweights=weights, ddof=0))
     skewed = np.corrcoef(values, scores)[0, 1] < _NEARLY_NORMAL
-    fixed = [None if given is None else given / variance for given in (sill, nugget)]
+    steady = scores if skewed else values
+    if (found := _anisotropy(points, steady / steady.std(), isotropic, monitor.part(0, 0.6))) is None:
+        return _assumed(xyz[known], values * np.sqrt(variance), sill, monitor)
+    guide, metric, reach = found
 
-    # Flat data are usually flat because the deposit is, so the first bins are flattened part of the way.
-    spreads = points.std(axis=0)
-    metric = np.eye(len(frame)) if isotropic else np.diag((spreads.max() / spreads) ** 0.7)
-    logarithm = np.zeros((1, 1)) if isotropic else -np.diag(np.log(np.diag(metric)))
-    starts, reach = [logarithm + np.log(scale) * np.eye(len(logarithm)) for scale in (0.05, 0.5)], _LONGEST_PAIR
-    passes = 1 if isotropic else _PASSES
-    for number in range(passes):
-        part = monitor.part(0.6 * number / passes, 0.6 * (number + 1) / passes)
-        cloud = pair_cloud(points, scores if skewed else values, weights, metric, reach, _LONGEST_PAIR, isotropic, part)
-        if len(cloud.gamma) < 3:
-            return _assumed(xyz[known], values * np.sqrt(variance), sill, monitor)
-        target = _Target(cloud, None) if skewed else _Target(cloud, *fixed)
-        guide = _free_fit(target, starts)
-        log_ranges = guide.log_ranges[0].clip(*_LOG_RANGE_LIMITS)
-        starts = [guide.axes.T @ np.diag(log_ranges) @ guide.axes]
-        if number < passes - 1:
-            metric, inverse = guide.axes / np.exp(log_ranges)[:, None], _LONGEST_PAIR / np.exp(log_ranges)
-            reach = max(inverse.min(), min(1.5, inverse.max()))
+    part = monitor.part(0.6, 0.8)
+    cloud = pair_cloud(points, values, tempered(weights), metric, reach, _LONGEST_PAIR, isotropic, part)
+    target = _Target(cloud, *(None if given is None else given / variance for given in (sill, nugget)))
     if skewed:
-        cloud = pair_cloud(points, values, weights, metric, reach, _LONGEST_PAIR, isotropic, monitor.part(0.6, 0.8))
-        target = _Target(cloud, *fixed)
         # Skewed values are less continuous than their scores.
-        target.expected = log_ranges - 0.3
-
+        target.expected = guide.log_ranges[0].clip(*_LOG_RANGE_LIMITS) - 0.3
     target.noise = float((target.misfit(guide) ** 2).sum())
     allowed = _CANDIDATES if xyz.shape[1] <= 3 else _CANDIDATES_IN_ANY_DIMENSION
     fits = []

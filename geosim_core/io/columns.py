@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from geosim_core.io.source import Question
 from geosim_core.model.variable import unknown_name
 
+NO_COLUMN = "none"
+
 _AROUND_AXIS = "{0} {0}c {0}collar collar{0} {0}coord coord{0} {0}coordinate coordenada{0} coordonnee{0} {0}loc"
 _AROUND_AXIS += " {0}location loc{0} {0}utm utm{0} {0}centre {0}center centre{0} center{0} {0}centroid centroid{0}"
-_AROUND_AXIS += " {0}centro mid{0} {0}mid {0}m {0}pos pos{0} {0}pt {0}world world{0} {0}local local{0}"
+_AROUND_AXIS += " {0}centro mid{0} {0}mid {0}m {0}pos pos{0} {0}pt {0}local local{0}"
 _AROUND_SIZE = "d{0} {0}inc dim{0} {0}dim size{0} {0}size {0}siz {0}length length{0}"
 
 # Each role's names in tiers: a column named in an earlier tier wins. Names of a later tier are common for other things.
@@ -22,15 +24,15 @@ _NAMES = {
     "y": [_AROUND_AXIS.format("y") + " north northing northings norte nord utmn", "n", "latitude latitud lat"],
     "z": [
         _AROUND_AXIS.format("z") + " elevation elev rl cota elevacion elevacao altitude altitud",
-        "cote alt altura height level",
+        "cote altura height",
     ],
     "hole": [
         "holeid bhid dhid hole holename holeno holenumber drillhole drillholeid borehole boreholeid ddh dh ddhid "
         "sondaje idsondaje sondeo taladro barreno pozo sondage idsondage forage trou furo idfuro sondagem",
         "well wellid wellname collarid",
     ],
-    "from": ["from depthfrom fromdepth mfrom sampfrom geolfrom desde debut", "de start top inicio"],
-    "to": ["to depthto todepth mto sampto geolto hasta ate", "a fin fim end bottom base"],
+    "from": ["from depthfrom fromdepth mfrom sampfrom samplefrom geolfrom desde debut", "de start top inicio"],
+    "to": ["to depthto todepth mto sampto sampleto geolto hasta ate", "a fin fim end bottom base"],
     "at": ["at depth surveydepth md profundidad profondeur profundidade prof", "distance dist distancia", "from desde"],
     "azimuth": ["azimuth azimut azimute az azm azi azim brg bearing", "rumbo direction direccion direcao"],
     "dip": ["dip inclination inclinacion inclinaison inclinacao incl inc pendage mergulho manteo buzamiento", "plunge"],
@@ -40,6 +42,9 @@ _NAMES = {
     ],
     **{f"d{axis}": [_AROUND_SIZE.format(axis)] for axis in "xyz"},
 }
+for _axis in "xyz":
+    # Beside these, a rotated model's other coordinates are in its own frame.
+    _NAMES[_axis].insert(0, f"{_axis}world world{_axis}")
 _TIERS = {role: [set(tier.split()) for tier in tiers] for role, tiers in _NAMES.items()}
 _MEANINGS = {
     "x": "the easting (x)",
@@ -53,6 +58,7 @@ _MEANINGS = {
     "dip": "the dip",
     "length": "the length of the hole",
 }
+_MICROMINE_SIZES = {"_EAST": "dx", "_NORTH": "dy", "_RL": "dz", "_X": "dx", "_Y": "dy", "_Z": "dz"}
 _UNITS = re.compile(r"\[.*?\]|\(.*?\)")
 # Words that may stand beside a role's name without changing what it is: "Easting_UTM", "Nombre del sondaje".
 _QUALIFIERS = re.compile(
@@ -68,6 +74,8 @@ def _words(name: str) -> list[str]:
 
 
 def _rank(name: str, role: str) -> tuple[int, int] | None:
+    if axis := _MICROMINE_SIZES.get(name):
+        return (0, 0) if role == axis else None
     words = _words(name)
     core = "".join(word for word in words if not _QUALIFIERS.fullmatch(word))
     for tier, known in enumerate(_TIERS[role]):
@@ -103,9 +111,13 @@ def named_column(names: Sequence[str], given: str, field: str) -> str:
 
 
 def optional_column(names: Sequence[str], role: str, given: str | None, file: str, field: str = "") -> str | None:
-    """The column `given`, or else the one guessed. An empty name says that there is none."""
+    """The column `given`, or else the one guessed. "none" or an empty name says that there is no such column."""
     if given is not None:
-        return named_column(names, given, field or role) if given else None
+        return (
+            named_column(names, given, field or role)
+            if given in names or given.casefold() not in ("", NO_COLUMN)
+            else None
+        )
     found = candidates(names, role)
     if len(found) > 1:
         raise _which(found, role, file, field or role, "Several fit")

@@ -24,7 +24,7 @@ class Axes:
 
     @classmethod
     def find(cls, table: Table, x: str | None = None, y: str | None = None, z: str | None = None) -> "Axes":
-        """Whatever is None is guessed. An empty `z` says that there is no elevation."""
+        """Whatever is None is guessed. A `z` of "none" says that there is no elevation."""
         x = required_column(table.names, "x", x, table.label)
         y = required_column(table.names, "y", y, table.label)
         z = optional_column(table.names, "z", z, table.label)
@@ -32,20 +32,22 @@ class Axes:
             raise InputError(f"'{y if x == y else z}' is chosen for two coordinates.", "y" if x == y else "z")
         return cls(x, y, z)
 
-    def read(self, table: Table, monitor: Monitor = LOG_ONLY, *, announced: bool = False) -> np.ndarray:
+    def read(self, table: Table, monitor: Monitor = LOG_ONLY, *, collars: bool = False) -> np.ndarray:
         """(n, 3), with NaN where a coordinate is missing, and z zero where there is no such column."""
         xyz = np.zeros((len(table), 3))
         for axis, name in enumerate((self.x, self.y, self.z)):
             if name is not None:
                 xyz[:, axis] = values = table.numbers(name, monitor)
                 if np.isnan(values).all():
-                    advice = ' For 2D data, set `z` to "".' if axis == 2 else ""
-                    raise InputError(f"The column '{name}' of {table.label} has no values.{advice}", "xyz"[axis])
+                    advice = ' For 2D data, set `z` to "none".' if axis == 2 and not collars else ""
+                    raise InputError(
+                        f"The column '{name}' of {table.label} has only blanks or missing codes.{advice}", "xyz"[axis]
+                    )
                 if (absurd := np.abs(values) > LARGEST_COORDINATE).any():
                     row = int(absurd.argmax())
                     raise InputError(f"{table.where(row, name)}: {values[row]:g} is too large for a coordinate.")
         elevation = "there is no elevation, so the data are 2D" if self.z is None else f"z is '{self.z}'"
-        if not announced:
+        if not collars:
             monitor.note(f"In {table.label}, x is '{self.x}', y is '{self.y}' and {elevation}.")
         if self._in_degrees(xyz):
             monitor.warn(

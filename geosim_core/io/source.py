@@ -2,6 +2,8 @@
 
 import codecs
 import gzip
+import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -18,6 +20,8 @@ LARGEST_FILE = 4_000_000_000
 # The bytes, the cells cut from them and the numbers are all in memory at the peak.
 _MEMORY_PER_BYTE = 5
 _BLOCK = 8_000_000
+# Most files are one block, which saves joining them.
+_PLAIN_BLOCK = 100_000_000
 _GZIP = b"\x1f\x8b"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,7 +30,18 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_CONTROLS = bytes([*range(9), *range(14, 26), *range(27, 32)])
+_CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
+_CODE_PAGES = {
+    "Western European": "cp1252",
+    "Central European": "cp1250",
+    "Cyrillic": "cp1251",
+    "Greek": "cp1253",
+    "Turkish": "cp1254",
+    "Arabic": "cp1256",
+    "Chinese": "gbk",
+    "Japanese": "cp932",
+    "Korean": "cp949",
+}
 
 
 class Question(InputError):
@@ -42,7 +57,7 @@ def damage_reported(path: Path, kind: str) -> Iterator[None]:
     """For calls into a format's library, which may raise anything at a damaged file."""
     try:
         yield
-    except (InputError, Cancelled, FileNotFoundError, PermissionError):
+    except (InputError, Cancelled, MemoryError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:160] or type(error).__name__
@@ -84,7 +99,7 @@ def read_bytes(path: Path, monitor: Monitor = LOG_ONLY, most: int | None = None)
         if most is None:
             require_size(path, size)
         try:
-            while block := stream.read(most or _BLOCK):
+            while block := stream.read(most or (_BLOCK if packed else min(size + 1, _PLAIN_BLOCK))):
                 blocks.append(block)
                 if most:
                     break
@@ -114,27 +129,48 @@ def as_utf8(
 ) -> bytes:
     """Text as UTF-8 with \\n line ends. Refuses binary data. If not `whole`, a last, partial line is dropped."""
     encoding = _marked_encoding(content) or encoding
-    assumed = False
+    if encoding is None:
+        _require_text(content, path)
     if encoding is not None or not content.isascii():
         try:
             text = _decode(content, encoding or "utf-8", whole)
         except (LookupError, TypeError) as error:
             raise InputError(f"'{encoding}' is not an encoding. Try utf-8, cp1252 or cp1251.", "encoding") from error
-        except UnicodeError as error:
+        except ValueError as error:
             if encoding is not None:
                 raise InputError(f"{path.name} is cut short, damaged or not {encoding} text.", "encoding") from error
-            text, assumed = content.decode("cp1252", errors="replace"), True
-        content = text.lstrip("\ufeff").encode("utf-8", errors="replace")
-    start = content[:65536]
-    if b"\0" in content or len(start.translate(None, _CONTROLS)) < 0.99 * len(start):
-        raise InputError(f"{path.name} holds binary data, not text: it is damaged, or in a format GeoSim cannot read.")
-    if assumed:
-        monitor.note(
-            f"{path.name} is not UTF-8, and was read as Western European. If letters look wrong, set `encoding`."
-        )
+            text = _western(content, path, monitor)
+        content = plain_spelling(text.lstrip("\ufeff")).encode("utf-8", errors="replace")
+        _require_text(content, path)
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content.removesuffix(b"\x1a") if whole else content[: content.rfind(b"\n") + 1] or content
+
+
+def plain_spelling(text: str) -> str:
+    """One spelling for what looks the same: accents joined to their letters, and ordinary spaces."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u202f", " ")
+
+
+def _require_text(content: bytes, path: Path) -> None:
+    start = content[:65536]
+    if len(start.translate(None, _CONTROLS)) < 0.97 * len(start):
+        raise InputError(f"{path.name} holds binary data, not text: it is damaged, or in a format GeoSim cannot read.")
+    if (position := content.find(b"\0")) >= 0:
+        line = content.count(b"\n", 0, position) + 1
+        raise InputError(f"{path.name} has binary data (a zero byte) in line {line:,}, so it seems to be damaged.")
+
+
+def _western(content: bytes, path: Path, monitor: Monitor) -> str:
+    """Text that is not all UTF-8. Western languages never have three accented letters in a row."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    stray = "[\udc80-\udcff]"
+    if foreign := re.search(f"{stray}(?:{stray}|[^\x00-\xff]){{2}}", text):
+        line = text.count("\n", 0, foreign.start()) + 1
+        message = f"{path.name} is not Unicode, and line {line:,} does not look Western European. Set `encoding`"
+        raise Question(f"{message} to its code page, such as cp1251 or gbk.", "encoding", _CODE_PAGES)
+    monitor.note(f"{path.name} is not UTF-8, and was read as Western European. If letters look wrong, set `encoding`.")
+    return re.sub(stray, lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
 
 
 def _decode(content: bytes, encoding: str, whole: bool) -> str:
@@ -142,5 +178,9 @@ def _decode(content: bytes, encoding: str, whole: bool) -> str:
     return codecs.getincrementaldecoder(encoding)().decode(content, final=whole)
 
 
-def read_text(path: Path, monitor: Monitor = LOG_ONLY) -> str:
-    return as_utf8(read_bytes(path, monitor), path, monitor=QUIET).decode()
+def as_text(content: bytes, path: Path) -> str:
+    """For formats whose words are all English, so that a wrong code page can spoil only a name."""
+    try:
+        return as_utf8(content, path, monitor=QUIET).decode()
+    except Question:
+        return as_utf8(content, path, "latin-1", QUIET).decode()

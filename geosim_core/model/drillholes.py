@@ -7,8 +7,15 @@ import pandas as pd
 
 from geosim_core.model.kinds import Item
 from geosim_core.model.points import PointSet
-from geosim_core.model.traces import Traces
-from geosim_core.model.variable import Classes, HasVariables, Variable
+from geosim_core.model.traces import Traces, along_holes
+from geosim_core.model.variable import NO_CLASS, Classes, HasVariables, Variable
+
+
+def values_at(variable: Variable, rows: np.ndarray) -> Variable:
+    """The values of these rows, and a missing value for a row of -1."""
+    values = variable.values[rows]
+    values[rows < 0] = np.nan if variable.classes is None else NO_CLASS
+    return Variable(values, variable.classes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,18 @@ class Drillholes(HasVariables, Item, kind="drillholes", label="Drillholes"):
     def with_variables(self, added: dict[str, Variable]) -> "Drillholes":
         return replace(self, variables=self.variables | added)
 
+    def with_gaps_filled(self) -> "Drillholes":
+        """With an interval that has no values wherever there was none, from each collar to the end of its hole."""
+        own, every = self.intervals, np.arange(len(self.names))
+        tops, bottoms = along_holes(own.holes, own.starts), along_holes(own.holes, own.ends)
+        cuts = np.unique(np.r_[tops, bottoms, every, along_holes(every, self.lengths)])
+        pieces = np.flatnonzero(np.diff(cuts.real) == 0)
+        rows = np.full(len(pieces), -1)
+        rows[np.searchsorted(cuts[pieces], tops)] = np.arange(len(own))
+        filled = Intervals(cuts.real[pieces].astype(np.int32), cuts.imag[pieces], cuts.imag[pieces + 1])
+        variables = {name: values_at(variable, rows) for name, variable in self.variables.items()}
+        return replace(self, intervals=filled, variables=variables, assays=None)
+
     def free_name(self, name: str) -> str:
         """The name, changed if a variable has it."""
         while name in self.variables:
@@ -83,6 +102,22 @@ class Drillholes(HasVariables, Item, kind="drillholes", label="Drillholes"):
         frame = self.to_points().to_frame()
         last = frame.shape[1]
         return frame.iloc[:, [*range(last - 4, last), *range(3, last - 4), 0, 1, 2]]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        traces, names = self.traces, np.array(self.names, dtype=object)
+        x, y, z = traces.collars.T
+        surveys = {"hole": names[traces.holes], "depth": traces.depths, "azimuth": traces.azimuths, "dip": traces.dips}
+        return {
+            "Intervals": self.to_frame(),
+            "Collars": pd.DataFrame({"hole": names, "x": x, "y": y, "z": z, "length": self.lengths}),
+            "Surveys (negative dips point down)": pd.DataFrame(surveys),
+        }
+
+    def outline(self, pieces: int) -> np.ndarray:
+        """Evenly spaced places (holes, pieces + 1, 3) from each collar to the end of its hole."""
+        depths = self.lengths[:, None] * np.linspace(0, 1, pieces + 1)
+        holes = np.repeat(np.arange(len(self.names)), pieces + 1)
+        return self.traces.positions(holes, depths.ravel()).reshape(-1, pieces + 1, 3)
 
     def describe(self) -> str:
         return f"{len(self.names):,} holes, {len(self):,} intervals"

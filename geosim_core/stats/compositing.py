@@ -55,19 +55,11 @@ def usual_length(holes: Drillholes) -> float:
 
 def with_unsampled_as_zero(holes: Drillholes) -> Drillholes:
     """Every stretch from the collar to the end of each hole that has intervals gets a grade, zero if it had none."""
-    own = holes.intervals
-    drilled = np.unique(own.holes)
-    tops, bottoms = along_holes(own.holes, own.starts), along_holes(own.holes, own.ends)
-    cuts = np.unique(np.r_[tops, bottoms, drilled, along_holes(drilled, holes.lengths[drilled])])
-    pieces = np.flatnonzero(np.diff(cuts.real) == 0)
-    filled = Intervals(cuts.real[pieces].astype(np.int32), cuts.imag[pieces], cuts.imag[pieces + 1])
-    places = np.searchsorted(cuts[pieces], tops)
-    variables = {}
-    for name, variable in holes.variables.items():
-        values = np.full(len(filled), 0 if variable.classes is None else NO_CLASS, variable.values.dtype)
-        values[places] = np.nan_to_num(variable.values)
-        variables[name] = Variable(values, variable.classes)
-    return replace(holes, intervals=filled, variables=variables, assays=None)
+    filled = holes.with_gaps_filled()
+    zeroed = filled.with_variables(
+        {name: Variable(np.nan_to_num(grade.values)) for name, grade in _grades(filled).items()}
+    )
+    return zeroed.take(np.isin(filled.intervals.holes, holes.intervals.holes))
 
 
 def _runs(intervals: Intervals, kinds: np.ndarray, longest_gap: float) -> tuple[Intervals, np.ndarray]:

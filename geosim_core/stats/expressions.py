@@ -133,7 +133,7 @@ def _choose(first_wanted: np.ndarray, known: np.ndarray, first: Variable, second
     return Variable(np.where(known, np.where(first_wanted, one, other), NO_CLASS).astype(classes.dtype), classes)
 
 
-def _compare(operator: type, left: Variable, right: Variable) -> Variable:
+def _compare(operator: type[ast.cmpop], left: Variable, right: Variable) -> Variable:
     known = left.known & right.known
     if operator not in (ast.Eq, ast.NotEq) or (left.classes is None and right.classes is None):
         return _condition(_COMPARISONS[operator](_numbers(left), _numbers(right)), known)

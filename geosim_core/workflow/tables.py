@@ -12,7 +12,7 @@ TablePath = Annotated[Path, File(f"Tables ({TABLE_PATTERNS});;All files (*)")]
 
 
 def column_option(label: str, holds: str, *, may_lack: bool = False, advanced: bool = True) -> Any:
-    none = ' Give "" if there is none.' if may_lack else ""
+    none = ' Give "none" if there is none.' if may_lack else ""
     return option(None, label, f"The column that holds {holds}. Automatic: from its name.{none}", advanced=advanced)
 
 

@@ -76,7 +76,7 @@ def _loosely(name: str) -> str:
 
 def read_collars(source: Source, problems: Problems, monitor: Monitor) -> Collars:
     table, columns = source.read(COLLAR, monitor)
-    xyz = Axes(columns["x"], columns["y"], columns["z"]).read(table, monitor, announced=True)
+    xyz = Axes(columns["x"], columns["y"], columns["z"]).read(table, monitor, collars=True)
     spellings, codes = _spellings(table, columns["hole"])
     names = spellings[codes]
     place = {"rows": table.rows, "holes": names}

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,11 @@ from geosim_core.io.drillholes.collars import GREATEST_DEPTH, UNKNOWN, Collars
 from geosim_core.io.drillholes.problems import SLACK, Problems
 from geosim_core.io.drillholes.sources import INTERVALS, Source
 from geosim_core.io.source import stem
-from geosim_core.model.drillholes import Intervals
+from geosim_core.model.drillholes import Intervals, values_at
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.traces import along_holes
-from geosim_core.model.variable import MOST_CLASSES, NO_CLASS, Variable
+from geosim_core.model.variable import MOST_CLASSES, Variable
 
 _NO_ROW = -1
 # Whole numbers under such a name are codes, which compositing must not average.
@@ -41,7 +42,7 @@ def read_log(source: Source, collars: Collars, problems: Problems, monitor: Moni
     variables = {name: _codes_as_classes(name, variable, monitor) for name, variable in variables.items()}
     known = holes != UNKNOWN
     sound = known & (starts >= 0) & (ends > starts) & (ends <= GREATEST_DEPTH)
-    place = {"rows": table.rows, "holes": written, "starts": starts, "ends": ends}
+    place: dict[str, Any] = {"rows": table.rows, "holes": written, "starts": starts, "ends": ends}
     problems.add(
         "Depths missing, negative or not increasing", "The row was dropped", table.label, known & ~sound, **place
     )
@@ -106,9 +107,7 @@ def _on_cuts(log: Log, cuts: np.ndarray) -> tuple[np.ndarray, dict[str, Variable
     variables = {}
     for name, variable in log.variables.items():
         owners = _owners(log.rows, cuts, variable.known) if overlapping and variable.known.any() else everything
-        values = variable.values[owners]
-        values[owners == _NO_ROW] = np.nan if variable.classes is None else NO_CLASS
-        variables[name] = Variable(values, variable.classes)
+        variables[name] = values_at(variable, owners)
     return everything, variables
 
 

@@ -1,7 +1,7 @@
 """The survey table, made into traces."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from geosim_core.io.drillholes.collars import GREATEST_DEPTH, UNKNOWN, Collars
 from geosim_core.io.drillholes.problems import SLACK, Problems
 from geosim_core.io.drillholes.sources import SURVEY, Source
 from geosim_core.io.source import Question
+from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import axes_from_angles
 from geosim_core.model.traces import Traces, along_holes, turn_between
@@ -44,20 +45,20 @@ def _measurements(
     holes, written = collars.match(table, columns["hole"], problems)
     depths, azimuths, dips = (table.numbers(columns[key], monitor) for key in ("depth", "azimuth", "dip"))
     azimuths[np.isnan(azimuths) & (np.abs(dips) == 90)] = 0
-    place = {"rows": table.rows, "holes": written, "starts": depths}
+    place: dict[str, Any] = {"rows": table.rows, "holes": written, "starts": depths}
     known = holes != UNKNOWN
     sound = known & (depths >= 0) & (depths <= GREATEST_DEPTH) & (np.abs(dips) <= 90) & (np.abs(azimuths) <= 720)
     problems.add(
         "Depth, azimuth or dip missing or impossible", "The row was dropped", table.label, known & ~sound, **place
     )
+    if not sound.any():
+        raise InputError(f"No row of {table.label} has a depth, an azimuth and a dip between -90 and 90.", "dip")
     order = np.flatnonzero(sound)[np.unique(along_holes(holes[sound], depths[sound]), return_index=True)[1]]
     used = np.zeros(len(table), bool)
     used[order] = True
     problems.add("Duplicate survey depth", "The first row was used", table.label, sound & ~used, **place)
     past = used & (depths > lengths[holes] + SLACK) & (lengths[holes] > 0)
-    problems.add(
-        "Survey past the end of the hole", "Used for its direction only", table.label, past, **place, warning=False
-    )
+    problems.add("Survey past the end of the hole", "Kept", table.label, past, **place, warning=False)
     first = np.diff(holes[order], prepend=UNKNOWN) != 0
     deep, bent = np.zeros((2, len(table)), bool)
     deep[order] = first & (depths[order] > SLACK) & np.isnan(collars.dips[holes[order]])
@@ -111,7 +112,7 @@ def read_traces(
     from_survey = ~planned[surveyed] | (stations[first, 1] == 0)
     tops[surveyed[from_survey], 2:] = stations[first[from_survey], 2:]
     unsurveyed = ~np.isin(np.arange(count), surveyed)
-    place = {"rows": collars.rows, "holes": collars.names}
+    place: dict[str, Any] = {"rows": collars.rows, "holes": collars.names}
     problems.add(
         "No survey", "The collar's direction was used", collars.label, unsurveyed & planned, **place, warning=False
     )

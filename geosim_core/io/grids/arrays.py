@@ -41,7 +41,9 @@ def read_numpy(path: Path, given: GridDefinition, codes: tuple[float, ...] | Non
         shape, fortran, dtype = read_header(stream)
         if dtype.kind not in "biuf" or not 1 <= len(shape) <= 4 or min(shape) < 1:
             raise InputError(f"{path.name} holds {dtype} of shape {shape}, not a grid of numbers.")
-        array = np.frombuffer(content, dtype, math.prod(shape), stream.tell()).reshape(shape, order="CF"[fortran])
+        array = np.frombuffer(content, dtype, math.prod(shape), stream.tell()).reshape(
+            shape, order="F" if fortran else "C"
+        )
     nx, ny, nz = (*array.shape[::-1], 1, 1)[:3]
     stated = GridDefinition(None if array.ndim == 1 else (nx, ny, nz))
     grid = given.over(stated).grid(path.name, array.size, monitor)

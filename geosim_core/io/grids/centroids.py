@@ -18,7 +18,9 @@ from geosim_core.model.orientation import triple
 from geosim_core.model.variable import NO_CLASS, Variable
 
 # Datamine repeats the grid's definition on every row.
-_DEFINING = {"XMORIG", "YMORIG", "ZMORIG", "NX", "NY", "NZ", "IJK"}
+_DEFINING = {"XMORIG", "YMORIG", "ZMORIG", "NX", "NY", "NZ", "IJK", "XC", "YC", "ZC"}
+_DEFINING |= {"X0", "Y0", "Z0", "ANGLE1", "ANGLE2", "ANGLE3", "ROTAXIS1", "ROTAXIS2", "ROTAXIS3"}
+_FITTED = 100_000
 _SPARSEST = 10_000
 
 
@@ -36,6 +38,10 @@ def model_from_centroids(table: Table, axes: Axes, given: GridDefinition, monito
         raise InputError(f"{table.label}, row {table.rows[rows][row]}: '{size_names[axis]}' is not a block size.")
     split = sizes is not None and bool((sizes < (1 - TOLERANCE) * sizes.max(axis=0)).any())
     grid = _find_grid(table.label, xyz, sizes, split, axes.z is None, given, monitor)
+    if "ANGLE1" in table.names and axes.x == "XC" and np.any(table.numbers("ANGLE1")):
+        monitor.warn(
+            "This Datamine model is rotated, and XC, YC and ZC are in its own frame. Export world coordinates."
+        )
     defining = _DEFINING if "XMORIG" in table.names else set()
     variables = table.variables({axes.x, axes.y, axes.z, *size_names, *defining}, monitor.part(0.5, 1))
     require_memory(
@@ -43,6 +49,7 @@ def model_from_centroids(table: Table, axes: Axes, given: GridDefinition, monito
     )
     if axes.z is None:
         xyz[:, 2] = grid.corner[2] + grid.cell_size[2] / 2
+    monitor.progress(1)
     cells = grid.locate(xyz)
     if (outside := cells == OUTSIDE).any():
         raise InputError(
@@ -87,7 +94,7 @@ def _find_grid(
     elif not whole.any():
         raise InputError(f"{label} has no whole parent cell. Give `corner` and `cell_size`.", "corner")
     else:
-        fitted = fit_lattice(xyz[whole], parent, given.azimuth)
+        fitted = fit_lattice(_some_of(xyz[whole]), parent, given.azimuth)
     if fitted is None or (parent is None and fitted.cell_count > _SPARSEST * max(len(xyz), 100)):
         raise InputError(
             f"The coordinates in {label} are not the centres of a regular grid, level and turned only about the "
@@ -99,6 +106,7 @@ def _find_grid(
         monitor.note("The grid is one cell thick, so its thickness is a guess. Set `cell_size` to change it.")
     if given.corner is not None:
         fitted = replace(fitted, corner=given.corner)
+    monitor.progress(0.4)
     position = fitted.to_local(xyz) / fitted.cell_size
     if planar:
         position[:, 2] = 0.5
@@ -107,6 +115,13 @@ def _find_grid(
     low = np.zeros(3) if given.corner else np.floor(position.min(axis=0))
     nx, ny, nz = given.shape or (max(int(count), 1) for count in np.floor(position.max(axis=0)) - low + 1)
     return replace(fitted, corner=triple(fitted.to_world(low * fitted.cell_size)), shape=(nx, ny, nz))
+
+
+def _some_of(xyz: np.ndarray) -> np.ndarray:
+    """Enough to find the lattice: the first rows, which are neighbours, and a scatter that shows its reach."""
+    if len(xyz) <= 2 * _FITTED:
+        return xyz
+    return np.r_[xyz[:_FITTED], xyz[np.random.default_rng(0).integers(len(xyz), size=_FITTED)]]
 
 
 def _in_cells(variable: Variable, cells: np.ndarray, volumes: np.ndarray | None, grid: Grid) -> Variable:

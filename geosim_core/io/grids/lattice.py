@@ -10,6 +10,7 @@ from geosim_core.model.orientation import triple
 
 # Share of a cell by which a centre may be off, as when coordinates were rounded for export.
 TOLERANCE = 0.05
+_LEAST_NOISE = 1e-6
 _NEIGHBOUR_SAMPLE = 200_000
 
 
@@ -19,7 +20,8 @@ def frame(azimuth: float) -> np.ndarray:
 
 def tidy(value: float, slack: float) -> float:
     """The number with the fewest decimals within `slack` of the value."""
-    return next((short + 0.0 for digits in range(12) if abs((short := round(value, digits)) - value) <= slack), value)
+    shorter = (round(float(value), digits) + 0.0 for digits in range(12))
+    return next((short for short in shorter if abs(short - value) <= slack), value)
 
 
 def _neighbour_steps(xy: np.ndarray) -> np.ndarray:
@@ -78,8 +80,11 @@ def _fit(xyz: np.ndarray, azimuth: float, sizes: np.ndarray | None, blur: float,
         across = (ideal[:, 1] * local[:, 0] - ideal[:, 0] * local[:, 1]).sum()
         azimuth += math.degrees(math.atan2(across, (ideal * local[:, :2]).sum()))
         local = (xyz - origin) @ frame(azimuth).T
+    if sizes is None:
+        centred = indices - indices.mean(axis=0)
+        np.divide((centred * local).sum(axis=0), (centred**2).sum(axis=0), out=steps, where=centred.any(axis=0))
     # Numbers are tidied only as far as the rounding seen in the file allows.
-    noise = np.ptp(local - indices * steps, axis=0) + 1e-8
+    noise = np.ptp(local - indices * steps, axis=0) + _LEAST_NOISE * steps
     if may_turn:
         azimuth = tidy(azimuth, math.degrees(noise[:2].max() / (reach * steps)[:2].max()) / 2)
         local = (xyz - origin) @ frame(azimuth).T
@@ -92,7 +97,8 @@ def _fit(xyz: np.ndarray, azimuth: float, sizes: np.ndarray | None, blur: float,
     if (np.abs(residuals - shift) > TOLERANCE * steps).any():
         return None
     corner = origin + (shift + (indices.min(axis=0) - 0.5) * steps) @ frame(azimuth)
-    slack = np.ptp(residuals, axis=0)[[0, 0, 2]] / 4 + 1e-8
+    spread = np.ptp(residuals, axis=0)
+    slack = np.array([spread[:2].max(), spread[:2].max(), spread[2]]) / 4 + _LEAST_NOISE * steps
     nx, ny, nz = (int(count) + 1 for count in np.ptp(indices, axis=0))
     return Grid(triple([tidy(*pair) for pair in zip(corner, slack, strict=True)]), triple(steps), (nx, ny, nz), azimuth)
 
@@ -101,13 +107,10 @@ def fit_lattice(xyz: np.ndarray, sizes: np.ndarray | None = None, azimuth: float
     """The smallest grid that has these points as cell centres, or None if no grid does."""
     steps = _neighbour_steps(xyz[:, :2])
     blur = 0.1 * float(np.quantile(np.abs(steps), 0.1)) if len(steps) else 0.0
-    if grid := _fit(xyz, azimuth or 0.0, sizes, blur, may_turn=False):
-        return grid
-    if azimuth is not None or not len(steps):
-        return None
-    likely = _likely_azimuth(steps)
-    # With stated sizes, which axis is x matters.
-    for turned in (likely, likely + 90) if sizes is not None else (likely,):
-        if grid := _fit(xyz, turned, sizes, blur, may_turn=True):
-            return grid
-    return None
+    fits = [_fit(xyz, azimuth or 0.0, sizes, blur, may_turn=False)]
+    # A few turned cells can also lie on a much finer lattice that is not turned.
+    if azimuth is None and len(steps) and (fits[0] is None or fits[0].cell_count > 2 * len(xyz)):
+        likely = _likely_azimuth(steps)
+        # With stated sizes, which axis is x matters.
+        fits += [_fit(xyz, likely + turn, sizes, blur, may_turn=True) for turn in ([0] if sizes is None else [0, 90])]
+    return min(filter(None, fits), key=lambda grid: grid.cell_count, default=None)

@@ -13,8 +13,9 @@ from geosim_core.model.errors import InputError
 MOST_COLUMNS = 20_000
 # Names are looked for among this many rows, and the rest of the sample shows what data look like.
 SAMPLE_ROWS = 300
-COMMENT = r'^\s*"?(#($|[^NVDR])|#[NVDR][a-z]|//|!|%\s|--\s|\*\s|\*\*)'
+COMMENT = r'^\s*"?(#($|[^NVDR])|#[NVDR][a-z]|//|!|%\s|--\s|\*\s|\*\*|```)'
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_LATEST_NAMES = 50
 _LATEST_COUNT_LINE = 12
 _VULCAN_ROW = re.compile(r"(variable )?(descriptions?|types?|defaults?)\W*", re.IGNORECASE)
 
@@ -79,6 +80,11 @@ def _join_quoted(rows: list[list[str]], lines: list[str], separator: str) -> lis
     return rows
 
 
+def _mostly_numbers(line: str) -> bool:
+    words = re.split(r"[\s,;|]+", line)
+    return 2 * sum(map(looks_numeric, words)) > len(words)
+
+
 def _geoeas_layout(lines: list[str], given: str | None) -> Layout | None:
     for position in (*range(1, _LATEST_COUNT_LINE), 0):
         line = lines[position].strip().rstrip(",;") if position < len(lines) else ""
@@ -87,7 +93,7 @@ def _geoeas_layout(lines: list[str], given: str | None) -> Layout | None:
         count = int(match[1])
         filled = [number for number in range(position + 1, len(lines)) if lines[number].strip()][: count + 50]
         names = [lines[number].strip().rstrip(",;") for number in filled[:count]]
-        if len(names) < count or any(all(map(looks_numeric, name.split())) for name in names):
+        if len(names) < count or any(map(_mostly_numbers, names)):
             continue
         start, preamble = filled[count - 1] + 1, [line.strip() for line in lines[: position + 1]]
         body = [lines[number] for number in filled[count:] if not is_comment(lines[number])]
@@ -137,11 +143,17 @@ def cell_layout(rows: list[list[str]], options: TableOptions, separator: str = "
     def is_data(row: list[str]) -> bool:
         if not numbers:
             return row is not rows[filled[0]]
-        count = sum(map(stands_for_number, row))
         spread = separator != " " or len(row) == width
         if not spread or _VULCAN_ROW.fullmatch(row[0]) or sum(map(looks_numeric, row)) < min(numbers, 2):
             return False
-        return 2 * count > sum(map(bool, row)) or sum(is_known_name(cell) for cell in row[:50]) < 2
+        return not is_names(row)
+
+    def is_names(row: list[str]) -> bool:
+        """Whether it has names such as x and y above numbers."""
+        pairs = zip(row[:50], late[-1], strict=False)
+        return (
+            sum(looks_numeric(below) and not looks_numeric(cell) and is_known_name(cell) for cell, below in pairs) > 1
+        )
 
     if options.header_row:
         header: int | None = options.header_row - 1
@@ -149,6 +161,10 @@ def cell_layout(rows: list[list[str]], options: TableOptions, separator: str = "
             raise InputError(f"row {options.header_row} is empty, so it cannot hold the names.", "header_row")
     else:
         first = next((number for number in filled if is_data(rows[number])), len(rows))
+        # Details above a table may hold numbers too, but not under such names.
+        named = next((number for number in filled[:_LATEST_NAMES] if is_names(rows[number])), -1)
+        if named > first and sum(map(looks_numeric, rows[first])) < numbers:
+            first = named + 1
         header = None if options.header_row == 0 else _header(rows[:first], width, separator)
     if header is None:
         start = next((number for number in filled if is_data(rows[number])), filled[0])
@@ -184,7 +200,7 @@ def _header(above: list[list[str]], width: int, separator: str) -> int | None:
     def fits(row: list[str]) -> bool:
         names = _uncommented(row, width)
         if separator == " " or is_comment(row[0]):
-            return len(names) == width or sum(map(is_known_name, names[:50])) > 1 >= is_comment(row[0]) + 1
+            return len(names) == width or (sum(map(is_known_name, names[:50])) > 1 and not is_comment(row[0]))
         return 2 * sum(map(bool, names)) >= min(width, 4) and (sum(map(bool, names)) > 1 or width == 1)
 
     return max((number for number, row in enumerate(above) if any(row) and fits(row)), key=merit, default=None)

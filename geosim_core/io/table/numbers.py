@@ -32,6 +32,7 @@ _NO_NUMBER = {
         "\\n",
         "absent",
     ),
+    *("not assayed", "not sampled", "no sample", "pending", "sin muestra", "sin dato", "sem amostra", "non analysé"),
     *("#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#n/d", "#¡valor!", "#valeur!", "#valor!"),
 }
 _UNDETECTED = {"bdl", "bd", "bld", "<dl", "<ld", "<lod", "<lor", "<lq", "lod", "nd", "n.d.", "n/d", "tr", "trace", "<"}
@@ -85,11 +86,19 @@ EITHER_WAY = {
 }
 
 
-def plain_numbers(cells: pa.ChunkedArray) -> np.ndarray | None:
+def _with_marks_swapped(cells: pa.Array) -> pa.Array:
+    valid, offsets, text = cells.buffers()
+    swapped = pa.py_buffer(bytes(text or b"").translate(bytes.maketrans(b",.", b".,")))
+    return pa.Array.from_buffers(cells.type, len(cells), [valid, offsets, swapped], offset=cells.offset)
+
+
+def plain_numbers(cells: pa.ChunkedArray, decimal_commas: bool = False) -> np.ndarray | None:
     """The quick way, for a column of ordinary numbers and blanks. None if it holds anything else."""
     try:
         # A failing cast takes far longer than one that succeeds, so a few cells are tried first.
         for part in (cells.slice(0, 200), cells):
+            if decimal_commas:
+                part = pa.chunked_array(map(_with_marks_swapped, part.chunks), part.type)
             blank = pc.equal(pc.binary_length(part), 0)
             filled = pc.if_else(blank, pa.scalar(None, part.type), part) if pc.any(blank).as_py() else part
             values = as_floats(filled)
@@ -98,10 +107,14 @@ def plain_numbers(cells: pa.ChunkedArray) -> np.ndarray | None:
     return values
 
 
-def parse_numbers(cells: pa.ChunkedArray, decimal: str) -> Parsed:
-    """Each distinct spelling is read once."""
-    distinct = pc.unique(cells)
-    position = np.asarray(pc.index_in(cells, value_set=distinct))
+def distinct_cells(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+    """Each spelling once, and each cell's place among them."""
+    coded = pc.dictionary_encode(cells).chunks
+    return coded[-1].dictionary, np.concatenate([np.asarray(chunk.indices) for chunk in coded])
+
+
+def parse_numbers(distinct: pa.Array, position: np.ndarray, decimal: str) -> Parsed:
+    """From the two results of `distinct_cells`."""
     text = pc.utf8_lower(distinct)
     absent = np.asarray(pc.or_(pc.is_in(text, pa.array(sorted(_NO_NUMBER))), pc.match_substring_regex(text, r"^\*+$")))
     undetected = np.asarray(pc.is_in(text, pa.array(sorted(_UNDETECTED))))

@@ -17,9 +17,11 @@ from geosim_core.io.table.numbers import (
     Parsed,
     as_floats,
     blank_missing_codes,
+    distinct_cells,
     matches,
     parse_numbers,
     plain_numbers,
+    stands_for_number,
 )
 from geosim_core.io.table.options import AUTOMATIC, TableOptions
 from geosim_core.model.errors import InputError
@@ -32,7 +34,8 @@ _BELOW_DETECTION = {
     "zero": (0.0, "zero"),
     "missing": (np.nan, "missing"),
 }
-_DECIMAL_SAMPLE = 2000
+_DIGITS = re.compile("[0-9]+")
+_SAMPLE = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,15 +84,22 @@ class Table:
 
     def variable(self, name: str, monitor: Monitor = LOG_ONLY) -> Variable:
         """Numbers if the column is mostly numbers, and otherwise classes."""
-        if name in self._class_columns:
+        if name in self._class_columns or self._has_only_words(name):
             return self._worded(name, monitor)
         parsed = self._parse(name)
         if isinstance(parsed, Parsed):
             numbers = parsed.values[np.isfinite(parsed.values)]
             words = int(parsed.unreadable.sum())
-            if words > len(numbers) or (not len(numbers) and parsed.below.any()):
+            whole = (numbers == numbers.round()).all()
+            if (words > len(numbers) and whole) or (not len(numbers) and parsed.below.any()):
                 return self._worded(name, monitor)
-            if words and self.options.unreadable == "ask" and (numbers == numbers.round()).all():
+            if words > len(numbers) and self.options.unreadable == "ask":
+                monitor.warn(
+                    f"'{name}' has some decimal numbers but more words, so it was read as classes. "
+                    'If it is a grade, set `unreadable` to "missing".'
+                )
+                return self._worded(name, monitor)
+            if words and self.options.unreadable == "ask" and whole:
                 first = int(parsed.unreadable.argmax())
                 monitor.warn(
                     f"{self.where(first, name)}: '{self.cell(first, name)}' stands among whole numbers, so the column "
@@ -98,7 +108,14 @@ class Table:
                 return self._worded(name, monitor)
             self._refuse_unreadable(name, parsed.unreadable, monitor, may_be_classes=True)
             self._settle_limits(name, parsed, monitor)
-        return Variable(self._without_codes(name, parsed, monitor))
+        values = self._without_codes(name, parsed, monitor)
+        negatives = values[values < 0]
+        if 0 < len(negatives) < len(values) / 2 and len(np.unique(negatives)) <= 3 < len(np.unique(values[:1000])) / 5:
+            monitor.warn(
+                f"'{name}' has {len(negatives):,} negative values such as {negatives[0]:g}, kept as they are. If they "
+                "mean below detection or missing, use a formula or `missing_codes`."
+            )
+        return Variable(values)
 
     def variables(self, leaving_out: set[str | None], monitor: Monitor = LOG_ONLY) -> dict[str, Variable]:
         found = {}
@@ -115,22 +132,33 @@ class Table:
     @cached_property
     def decimal_marks(self) -> set[str]:
         """The marks that the first rows show to be decimal."""
-        texts = [cells.slice(0, _DECIMAL_SAMPLE) for cells in list(self.columns.values())[:50] if _is_text(cells)]
+        texts = [cells.slice(0, _SAMPLE) for cells in list(self.columns.values())[:50] if _is_text(cells)]
         sample = pa.chunked_array([chunk for cells in texts for chunk in cells.chunks], pa.string())
         return _sure_marks(sample)
+
+    def _has_only_words(self, name: str) -> bool:
+        """Judged from a spread of rows, so that a long column of names need not be tried as numbers."""
+        if len(self) < 10 * _SAMPLE or not _is_text(self.columns[name]):
+            return False
+        sample = [
+            chunk.slice(start, 1)
+            for chunk in self.columns[name].chunks
+            for start in range(0, len(chunk), len(self) // 100)
+        ]
+        return not any(cell == "" or stands_for_number(cell) for cell in pa.concat_arrays(sample).to_pylist())
 
     def _parse(self, name: str) -> np.ndarray | Parsed:
         cells = self.columns[name]
         if not _is_text(cells):
             return as_floats(cells)
-        commas = self.options.decimal == "comma" or (self.options.decimal is None and "comma" in self.decimal_marks)
-        if not commas and (values := plain_numbers(cells)) is not None:
+        marks = {self.options.decimal} if self.options.decimal else self.decimal_marks
+        if len(marks) < 2 and (values := plain_numbers(cells, "comma" in marks)) is not None:
             return values
-        return parse_numbers(cells, self.options.decimal or self._decimal_of(name))
+        distinct, position = distinct_cells(cells)
+        return parse_numbers(distinct, position, self.options.decimal or self._decimal_of(name, distinct))
 
-    def _decimal_of(self, name: str) -> str:
+    def _decimal_of(self, name: str, cells: pa.Array) -> str:
         """The column's own evidence comes first, then the table's. Only "1,234" and its like need any."""
-        cells = pc.unique(self.columns[name])
         doubtful = {mark: found for mark, form in EITHER_WAY.items() if (found := matches(cells, form)).any()}
         marks = _sure_marks(cells)
         if len(marks) != 1 and not doubtful:
@@ -179,10 +207,14 @@ class Table:
         monitor.count(int(parsed.above.sum()), f"values of '{name}' are over the limit, and were taken as the limit.")
 
     def _without_codes(self, name: str, parsed: np.ndarray | Parsed, monitor: Monitor) -> np.ndarray:
-        values = parsed.values if isinstance(parsed, Parsed) else parsed
-        if count := int(parsed.worded_missing.sum() if isinstance(parsed, Parsed) else 0):
-            assert isinstance(parsed, Parsed)
-            example = self.cell(int(parsed.worded_missing.argmax()), name)
+        if isinstance(parsed, Parsed):
+            values, worded = parsed.values, parsed.worded_missing
+        else:
+            values, worded = parsed, np.isnan(parsed)
+            if worded.any():
+                worded &= np.asarray(pc.binary_length(self.text(name))) > 0
+        if count := int(worded.sum()):
+            example = self.cell(int(worded.argmax()), name)
             monitor.count(count, f"cells of '{name}' hold text such as '{example}', and were taken as missing.")
         return without_codes(values, name, self.options.missing_codes, monitor)
 
@@ -216,21 +248,21 @@ def _sure_marks(cells: pa.ChunkedArray) -> set[str]:
     return {mark for mark, pattern in SURE_DECIMAL.items() if matches(cells, pattern).any()}
 
 
-def natural_order(name: str) -> list[str]:
+def natural_order(name: str) -> str:
     """A sort key that puts DH2 before DH10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"([0-9]+)", name)]
+    return _DIGITS.sub(lambda number: number[0].zfill(20), name)
 
 
 def _classes(cells: pa.ChunkedArray, missing: tuple[str, ...]) -> Variable:
-    distinct = pc.unique(cells)
-    distinct = distinct.filter(pc.invert(pc.is_in(pc.utf8_lower(distinct), pa.array(["", *missing]))))
+    spellings, position = distinct_cells(cells)
+    distinct = spellings.filter(pc.invert(pc.is_in(pc.utf8_lower(spellings), pa.array(["", *missing]))))
     if len(distinct) > 50_000:
         names = distinct.take(pc.sort_indices(distinct)).to_pylist()
     else:
         names = sorted(distinct.to_pylist(), key=natural_order)
     classes = Classes.named(names)
-    codes = pc.fill_null(pc.index_in(cells, value_set=pa.array(names, pa.string())), NO_CLASS)
-    return Variable(np.asarray(codes).astype(classes.dtype), classes)
+    codes = pc.fill_null(pc.index_in(spellings, value_set=pa.array(names, pa.string())), NO_CLASS)
+    return Variable(np.asarray(codes).astype(classes.dtype)[position], classes)
 
 
 def no_rows(label: str) -> InputError:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from geosim_core.io.table.layout import COMMENT, MOST_COLUMNS, SAMPLE_ROWS, Layout, split_line
 from geosim_core.io.table.numbers import looks_numeric, matches
@@ -14,6 +15,7 @@ from geosim_core.model.monitor import Monitor
 
 LONGEST_LINE = 1_000_000
 _BLOCK = 4_000_000
+_TAIL = 50_000
 _PADDING = " \t\u00a0\u200b\ufeff\x0b\x0c"
 # How far past a block's end the closing quote of a cell with line breaks is looked for.
 _QUOTE_REACH = 200
@@ -22,18 +24,68 @@ _QUOTE_REACH = 200
 def first_lines(content: bytes) -> list[str]:
     """Enough to hold the longest header and a sample of the data."""
     start = content[: 4 * LONGEST_LINE]
-    lines = start.split(b"\n", MOST_COLUMNS + SAMPLE_ROWS)
+    lines = start.decode(errors="replace").split("\n", MOST_COLUMNS + SAMPLE_ROWS)
     if len(lines) > 1 and (len(start) < len(content) or len(lines) > MOST_COLUMNS + SAMPLE_ROWS):
         lines.pop()
     if max(map(len, lines)) > LONGEST_LINE:
         raise InputError(f"it has a line of over {LONGEST_LINE:,} characters, so it is not a table.")
-    return [line.decode(errors="replace") for line in lines]
+    return lines
+
+
+def _count(content: bytes | memoryview, character: str) -> int:
+    return int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord(character)))
+
+
+def _may_have_comments(block: bytes) -> bool:
+    return any(sign[:1] in block and sign in block for sign in (b"#", b"//", b"!", b"%", b"--", b"*", b"`"))
+
+
+def _may_be_padded(block: bytes, separator: str) -> bool:
+    return b" " in block or (b"\t" in block and separator != "\t") or not block.isascii()
+
+
+def _regular_columns(block: bytes, line_count: int, layout: Layout) -> list[pa.Array] | None:
+    """The quick way, for a block whose every line is one whole row of data. None for any other."""
+    if layout.separator == " " or (b'"' in block and f'{layout.separator} "'.encode() in block):
+        return None
+    names = [str(number) for number in range(len(layout.names))]
+    try:
+        table = pa.csv.read_csv(
+            pa.BufferReader(block),
+            pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+            pa.csv.ParseOptions(delimiter=layout.separator),
+            pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != line_count or table.column(0).num_chunks != 1:
+        return None
+    columns = [cells.chunk(0) for cells in table.columns]
+    if _may_be_padded(block, layout.separator):
+        columns = [_trimmed(cells) for cells in columns]
+    first = columns[0]
+    if pc.any(pc.equal(first, layout.names[0])).as_py() or (
+        _may_have_comments(block) and matches(first, COMMENT).any()
+    ):
+        return None
+    if not pc.min(pc.binary_length(first)).as_py() and not np.all(
+        sum(np.asarray(pc.binary_length(c)) for c in columns)
+    ):
+        return None
+    return columns
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    text = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+    return pc.utf8_trim(cells, _PADDING) if len(text) and (text.view(np.int8) <= ord(" ")).any() else cells
 
 
 def _blocks(content: bytes, start: int) -> Iterator[bytes]:
     while start < len(content):
-        end = content.find(b"\n", start + _BLOCK) + 1 or len(content)
-        if content.count(b'"', start, end) % 2:
+        # The last block is short, because it takes the slower way that looks for a footer.
+        size = min(_BLOCK, len(content) - start - _TAIL) if len(content) - start > 2 * _TAIL else _BLOCK
+        end = content.find(b"\n", start + size) + 1 or len(content)
+        if content.find(b'"', start, end) >= 0 and _count(memoryview(content)[start:end], '"') % 2:
             reach = end
             for _ in range(_QUOTE_REACH):
                 reach = content.find(b"\n", reach) + 1 or len(content)
@@ -50,7 +102,7 @@ def _records(block: bytes, first_row: int, separator: str, monitor: Monitor) -> 
     """The trimmed cells of each line that is not blank or a comment, and the lines' numbers."""
     every = pc.split_pattern(pa.array([block], pa.binary()).view(pa.string()), "\n").flatten()
     keep = np.asarray(pc.binary_length(pc.ascii_trim(every, separator + " \t"))) > 0
-    if any(sign in block for sign in (b"#", b"//", b"!", b"%", b"--", b"*")):
+    if _may_have_comments(block):
         comments = matches(every, COMMENT)
         monitor.count(int(comments.sum()), "comment rows were skipped.")
         keep &= ~comments
@@ -60,14 +112,12 @@ def _records(block: bytes, first_row: int, separator: str, monitor: Monitor) -> 
     else:
         records = pc.split_pattern(lines, separator)
     cells = records.flatten()
-    if separator != " " and (b" " in block or (b"\t" in block and separator != "\t") or not block.isascii()):
+    if separator != " " and _may_be_padded(block, separator):
         cells = pc.utf8_trim(cells, _PADDING)
     if b'"' in block:
         opens, closes = pc.starts_with(cells, '"'), pc.ends_with(cells, '"')
         whole = pc.and_(closes, pc.greater(pc.binary_length(cells), 1))
-        if b'""' in block.replace(b'""' + separator.encode(), b"") or pc.any(pc.and_not(opens, whole)).as_py():
-            return _quoted_records(every.to_pylist(), keep, first_row, separator)
-        if pc.any(pc.match_substring_regex(cells, '^".*""$')).as_py():
+        if pc.any(pc.and_not(opens, whole)).as_py() or (b'""' in block and matches(cells, '^".*".').any()):
             return _quoted_records(every.to_pylist(), keep, first_row, separator)
         cells = pc.if_else(opens, pc.utf8_trim(cells, _PADDING + '"'), cells)
     return pa.ListArray.from_arrays(records.offsets, cells), rows
@@ -102,8 +152,12 @@ def split_columns(content: bytes, layout: Layout, monitor: Monitor) -> tuple[lis
     blocks, first_row = [], layout.start + 1
     for block in _blocks(content, offset):
         monitor.progress(offset / len(content))
-        records, rows = _records(block, first_row, layout.separator, monitor)
-        offset, first_row = offset + len(block), first_row + block.count(b"\n")
+        top, line_count = first_row, _count(block, "\n")
+        offset, first_row = offset + len(block), first_row + line_count
+        if offset < len(content) and (regular := _regular_columns(block, line_count, layout)):
+            blocks.append((regular, np.arange(top, first_row)))
+            continue
+        records, rows = _records(block, top, layout.separator, monitor)
         if len(rows) and not layout.wrapped:
             if offset == len(content):
                 records, rows = without_footer(records, rows, layout, monitor)

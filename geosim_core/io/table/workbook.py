@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from geosim_core.io.source import damage_reported, require_unpacked_size
+from geosim_core.io.source import damage_reported, plain_spelling, require_unpacked_size
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 
@@ -58,4 +58,4 @@ def _as_text(cell: Any) -> str:
         return f"{cell!r}0" if repr(cell)[-4:-3] == "." else repr(cell)
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if cell is None else " ".join(str(cell).strip().splitlines())
+    return "" if cell is None else " ".join(plain_spelling(str(cell)).strip().splitlines())

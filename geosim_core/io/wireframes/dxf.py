@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from geosim_core.io.source import QUIET, as_utf8, damage_reported, read_bytes, require_size
+from geosim_core.io.source import as_text, damage_reported, read_bytes, require_size
 from geosim_core.io.wireframes.meshes import Parts, fan
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
@@ -35,7 +35,7 @@ def _entities(path: Path, monitor: Monitor) -> Iterator[Any]:
     if content.startswith(_BINARY):
         tags, expected = tagger.binary_tags_loader(content), len(content) / 6
     else:
-        text = as_utf8(content, path, monitor=QUIET).decode().strip()
+        text = as_text(content, path).strip()
         if text[-3:].upper() != "EOF":
             raise InputError(f"{path.name} is cut short, or is not a DXF file: it does not end with EOF.")
         tags, expected = tagger.ascii_tags_loader(io.StringIO(text + "\n")), text.count("\n") / 2

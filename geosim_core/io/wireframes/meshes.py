@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geosim_core.io.source import QUIET, as_utf8, read_bytes, read_text
+from geosim_core.io.source import as_text, read_bytes
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
 
@@ -23,7 +23,7 @@ def read_stl(path: Path, monitor: Monitor) -> Parts:
     needed = _STL_HEADER + count * _STL_FACET.itemsize
     # Binary files may start with "solid" too, so their length decides.
     if needed != len(content) and re.match(rb"(?is)\W*solid.*(facet|endsolid)", content[:2000].replace(b"\0", b"")):
-        return _text_stl(as_utf8(content, path, monitor=QUIET).decode(), path, monitor)
+        return _text_stl(as_text(content, path), path, monitor)
     if needed > len(content):
         raise InputError(
             f"{path.name} is cut short, or is not an STL file: it has {len(content):,} bytes, and the "
@@ -80,7 +80,7 @@ def read_obj(path: Path, monitor: Monitor) -> Parts:
     vertices: list[list[float]] = []
     parts: dict[str, list[list[int]]] = {}
     faces = parts.setdefault("", [])
-    for number, words in _words(read_text(path, monitor).replace("\\\n", " "), monitor):
+    for number, words in _words(as_text(read_bytes(path, monitor), path).replace("\\\n", " "), monitor):
         keyword = words[0].lower()
         if keyword == "v":
             vertices.append(_vertex(words, path, number))

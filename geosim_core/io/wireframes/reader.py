@@ -9,7 +9,7 @@ import numpy as np
 
 from geosim_core.io.omf import KIND, OmfFile, choose_part, is_omf
 from geosim_core.io.points import require_coordinates
-from geosim_core.io.source import damage_reported, extension, read_text
+from geosim_core.io.source import as_text, damage_reported, extension, read_bytes
 from geosim_core.io.wireframes.dxf import read_dxf_faces, read_dxf_lines
 from geosim_core.io.wireframes.meshes import Parts, read_obj, read_stl
 from geosim_core.model.errors import InputError
@@ -65,9 +65,9 @@ def read_surface(path: Path, part: str | None = None, monitor: Monitor = LOG_ONL
     require_coordinates(corners, path.name)
     order = np.lexsort(corners.T)
     fresh = np.r_[True, (np.diff(corners[order], axis=0) != 0).any(axis=1)]
-    triangles = np.empty(len(corners), np.int64)
-    triangles[order] = np.cumsum(fresh) - 1
-    triangles = triangles.reshape(-1, 3)
+    numbers = np.empty(len(corners), np.int64)
+    numbers[order] = np.cumsum(fresh) - 1
+    triangles = numbers.reshape(-1, 3)
     collapsed = (triangles == np.roll(triangles, 1, axis=1)).any(axis=1)
     if collapsed.all():
         raise InputError(f"The triangles of {path.name} have no area.")
@@ -88,7 +88,7 @@ def _omf_lines(path: Path, monitor: Monitor) -> list[tuple[str, np.ndarray]]:
 
 def _surpac_lines(path: Path, monitor: Monitor) -> list[tuple[str, np.ndarray]]:
     """After a title and an axis, each record is a string number, northing, easting and elevation. 0 ends a line."""
-    rows = read_text(path, monitor).strip().split("\n")
+    rows = as_text(read_bytes(path, monitor), path).strip().split("\n")
     if not rows[-1].rstrip(", ").upper().endswith("END"):
         raise InputError(f"{path.name} is cut short, or is not a Surpac string file: it does not end with END.")
     records = []

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,7 @@ def cap(parameters: CapParameters, context: Context) -> Holder:
     for domain in own.keys() - {group.name for group in groups}:
         raise unknown_name("sampled domain", domain, [group.name for group in groups], "caps")
     values = np.array(original.values) if parameters.cap is None else np.minimum(original.values, parameters.cap)
-    rows = []
+    rows: list[dict[str, Any]] = []
     for number, group in enumerate(groups):
         context.monitor.progress(number / len(groups))
         assays = data.rejoined(group)

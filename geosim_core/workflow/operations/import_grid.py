@@ -58,9 +58,8 @@ def import_grid(parameters: ImportGridParameters, context: Context) -> BlockMode
     model = read_grid(parameters.path, given, options, context.monitor, columns=columns, part=parameters.part)
     grid = model.grid
     turned = f", turned to azimuth {grid.azimuth:.6g}°" if grid.azimuth else ""
-    context.monitor.note(
-        "{}, from the corner {:.10g}, {:.10g}, {:.10g}{}.".format(grid.describe(), *grid.corner, turned)
-    )
+    corner = ", ".join(f"{part:.10g}" for part in grid.corner)
+    context.monitor.note(f"{grid.describe()}, from the corner {corner}{turned}.")
     return model
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 from geosim_core.io.wireframes import read_lines, read_surface
 from geosim_core.model.lines import Lines
 from geosim_core.model.surface import Surface
+from geosim_core.stats.solids import is_solid, open_edge_count
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, File, Parameters, option
 
@@ -25,7 +26,14 @@ class ImportLinesParameters(Parameters):
 
 
 def import_wireframe(parameters: ImportWireframeParameters, context: Context) -> Surface:
-    return read_surface(parameters.path, parameters.part, context.monitor)
+    surface = read_surface(parameters.path, parameters.part, context.monitor)
+    if not (open_edges := open_edge_count(surface)):
+        context.monitor.note("It is a closed solid.")
+    elif is_solid(surface):
+        context.monitor.warn(f"The solid is not closed: it has {open_edges:,} open edges. Flagging allows for them.")
+    else:
+        context.monitor.note("It is a surface, not a closed solid.")
+    return surface
 
 
 def import_lines(parameters: ImportLinesParameters, context: Context) -> Lines:

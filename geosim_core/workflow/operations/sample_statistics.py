@@ -153,7 +153,7 @@ def contacts(parameters: ContactParameters, context: Context) -> None:
             rows += [(panels[-1].title, g.name, *row) for g, part in zip(sides, profiles, strict=True) for row in part]
     if not panels:
         raise InputError(f"No sample is within {reach:g} of a contact. Give a greater distance.", "distance")
-    context.monitor.count(np.count_nonzero(support) - len(panels), "lesser contacts are not shown. Name their classes.")
+    context.monitor.count(sum(map(bool, support)) - len(panels), "lesser contacts are not shown. Name their classes.")
     caption = (
         "A step at the contact calls for a hard boundary; a gradual change does not. Bands are two standard errors "
     )

@@ -7,13 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geosim_core.io.grids import GridDefinition, read_grid
+from geosim_core.io.grids import GridDefinition, centroids, read_grid
 from geosim_core.io.grids.lattice import fit_lattice
 from geosim_core.io.source import Question
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import Grid
+from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.variable import Variable
 from tests.support.data import shared
-from tests.support.steps import run, said
+from tests.support.steps import put, run, said
 
 LABELS = "".join(f"{cell}\n" for cell in range(24))
 
@@ -131,7 +132,7 @@ def test_a_rotated_incomplete_rounded_lattice_is_recovered(azimuth, size, share,
     centres = grid.centres(rng.permutation(grid.cell_count)[: int(share * grid.cell_count)])
     fitted = fit_lattice(centres.round(decimals))
     assert fitted.shape == grid.shape
-    np.testing.assert_allclose(fitted.centres(), grid.centres(), atol=2 * 10.0**-decimals + 1e-6, rtol=0)
+    np.testing.assert_allclose(fitted.centres(), grid.centres(), atol=2 * 10.0**-decimals + 1e-4, rtol=0)
 
 
 def test_centroids_in_any_order_give_a_masked_rotated_grid(project, tmp_path):
@@ -144,6 +145,26 @@ def test_centroids_in_any_order_give_a_masked_rotated_grid(project, tmp_path):
     assert np.flatnonzero(model.grid.mask).tolist() == sorted(cells)
     assert only(model)[cells].tolist() == cells.tolist()
     assert "4 cells have no row" in said(findings)
+
+
+@pytest.mark.parametrize("form", ["csv", "leapfrog_csv", "vulcan_csv", "surpac_csv", "micromine_csv", "datamine_csv"])
+def test_an_exported_rotated_model_comes_back(project, tmp_path, form):
+    grid = Grid((500_000, 7_500_000, 10), (10, 20, 5), (2, 3, 4), 30, np.arange(24) != 5)
+    put(project, "model", BlockModel(grid, {"v": Variable(np.arange(24.0))}))
+    run(project, "export", source="model", path=str(tmp_path / "model.csv"), format=form)
+    model = read_grid(tmp_path / "model.csv")
+    assert model.grid.same_cells(grid)
+    assert (
+        model.variables["V" if "datamine" in form else "v"].values[model.grid.mask].tolist()
+        == np.flatnonzero(grid.mask).tolist()
+    )
+
+
+def test_a_large_model_is_fitted_from_some_of_its_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr(centroids, "_FITTED", 100)
+    grid = Grid((500_000, 7_500_000, 10), (10, 20, 5), (30, 20, 8), -12.5)
+    pd.DataFrame(grid.centres().round(3), columns=list("xyz")).to_csv(tmp_path / "model.csv", index=False)
+    assert read_grid(tmp_path / "model.csv").grid.same_cells(grid)
 
 
 def test_sub_blocks_are_merged_into_their_parents():

@@ -5,10 +5,12 @@ Rock type and grade are formulas of position, so the truth is known everywhere a
 
 import numpy as np
 
+from geosim_core.model.drillholes import Drillholes, Intervals
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.orientation import axes_from_angles
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
+from geosim_core.model.traces import Traces
 from geosim_core.model.variable import Classes, Variable
 
 GRID = Grid(corner=(512_000.0, 7_458_000.0, 1_000.0), cell_size=(5.0, 10.0, 5.0), shape=(120, 40, 36))
@@ -81,6 +83,18 @@ def hole_layout() -> tuple[list[str], np.ndarray, np.ndarray, np.ndarray, np.nda
     azimuths = np.where(plan[:, 0] < GRID.extent[0] / 2, 90.0, 270.0)
     lengths = SAMPLE_LENGTH * rng.integers(32, 37, len(plan))
     return [f"DH-{number + 1:03d}" for number in range(len(plan))], collars, azimuths, dips, lengths
+
+
+def drillholes() -> Drillholes:
+    """The same holes, logged and assayed every metre."""
+    names, collars, azimuths, dips, lengths = hole_layout()
+    traces = Traces(collars, np.arange(len(names)), np.zeros(len(names)), azimuths, -dips)
+    holes = np.repeat(traces.holes, lengths.astype(int))
+    starts = np.concatenate([np.arange(length) for length in lengths])
+    rock, grade = geology(traces.positions(holes, starts + 0.5))
+    assay = np.maximum((grade * np.random.default_rng(9).lognormal(0, 0.18, len(grade))).round(2), 0.01)
+    variables = {GRADE: Variable(assay), ROCK: Variable(rock, ROCKS)}
+    return Drillholes(names, lengths, traces, Intervals(holes, starts, starts + 1), variables)
 
 
 def composites() -> PointSet:

@@ -11,6 +11,7 @@ from geosim_core.workflow.parameters import Parameters, option
 
 _PARTS: dict[str, Callable[[], Item]] = {
     "composites": deposit.composites,
+    "drillholes": deposit.drillholes,
     "grid": lambda: BlockModel(deposit.GRID),
     "surface": deposit.ore_horizon,
     "truth": deposit.truth,
@@ -18,10 +19,10 @@ _PARTS: dict[str, Callable[[], Item]] = {
 
 
 class DemoParameters(Parameters):
-    part: Literal["composites", "grid", "surface", "truth"] = option(
+    part: Literal["composites", "drillholes", "grid", "surface", "truth"] = option(
         "composites",
         "Part",
-        "The drillhole composites, an empty grid, the folded ore horizon, or the true grades and rock types.",
+        "The composites, the drillholes, an empty grid, the folded ore horizon, or the true grades and rock types.",
     )
 
 

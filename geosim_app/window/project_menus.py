@@ -8,11 +8,11 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu
 
 from geosim_app.widgets import choose_path
+from geosim_app.window.dropping import DroppedFiles
 from geosim_app.window.menus import add_operations
 from geosim_app.window.workbench import Workbench
 from geosim_core.model.monitor import Note
 from geosim_core.project.entry import Entry
-from geosim_core.workflow.dropped import import_step_for
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.workflow_file import read_workflow, write_workflow
 
@@ -25,6 +25,7 @@ class ProjectMenus(QObject):
     def __init__(self, bench: Workbench, menus: dict[str, QMenu], file_anchor: QAction) -> None:
         super().__init__(bench)
         self._bench, self._workspace = bench, bench.workspace
+        self._dropped = DroppedFiles(bench)
         self._filled = [menu for name, menu in menus.items() if name not in ("File", "Help")]
         for name, menu in menus.items():
             add_operations(menu, (each for each in operations().values() if each.menu == name), bench.open_operation)
@@ -59,7 +60,7 @@ class ProjectMenus(QObject):
 
     def take_files(self, paths: list[Path]) -> None:
         """Open the import form that suits files dropped on the window."""
-        self._workspace.tasks.run(self, lambda: import_step_for(paths), self._bench.open_step)
+        self._dropped.take(paths)
 
     def _with_selected(self, act: Callable[[Entry], object]) -> None:
         if entry := self._bench.tree.selected:

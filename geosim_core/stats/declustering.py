@@ -38,7 +38,7 @@ def cell_weights(xyz: np.ndarray, cell: ArrayLike, origins: int = _ORIGINS) -> n
     """Weights with a mean of 1, inverse to the number of samples in each `cell`: one length, or three."""
     lengths = np.broadcast_to(np.asarray(cell, dtype=float), 3)
     if not (np.isfinite(lengths) & (lengths > 0)).all():
-        raise InputError(f"The declustering cell must be above zero, not {cell}.", "decluster_cell")
+        raise InputError(f"The declustering cell must be above zero, not {lengths.min():g}.", "decluster_cell")
     local = xyz - xyz.min(axis=0)
     shift = np.minimum(lengths / origins, local.max(axis=0) / 2)
     weights = np.zeros(len(xyz))

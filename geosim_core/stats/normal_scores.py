@@ -43,6 +43,7 @@ class NormalScores:
         distinct, first, counts = np.unique(self.knot_values, return_index=True, return_counts=True)
         low, high = self.knot_scores[first], self.knot_scores[first + counts - 1]
         middle = np.where(counts > 1, ndtri((ndtr(low) + ndtr(high)) / 2), low)
+        values = np.clip(values, distinct[0], distinct[-1])
         between = np.interp(values, self.knot_values, self.knot_scores)
         nearest = np.minimum(np.searchsorted(distinct, values), len(distinct) - 1)
         return np.where(distinct[nearest] == values, middle[nearest], between)

@@ -14,6 +14,7 @@ from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Variable
 from geosim_core.project.project import Project
+from geosim_core.workflow.registry import operations
 from geosim_core.workflow.runner import forecast, run_step
 from geosim_core.workflow.step import Step
 from tests.benchmarks.measure import Figure
@@ -37,6 +38,7 @@ def measure(shape, holes, each):
         put(project, "s", composites(holes, each))
         put(project, "g", BlockModel(Grid((0, 0, 0), EXTENT / shape, shape)))
         step = Step("moving_average", "m", {"samples": "s", "variable": "grade", "grid": "g", "realizations": 1})
+        operations()  # importing them is not part of the run
         ticks = [(time.process_time(), "")]
         run_step(project, step, Monitor(lambda done, text: ticks.append((time.process_time(), text))))
         times = [tick for tick, _ in ticks]

@@ -213,8 +213,9 @@ def _prepare(
     parameters: MovingAverageParameters, samples: Samples, grid: Grid, context: Context
 ) -> MovingAverageSimulator:
     _require_spread(samples)
-    bounds = {"minimum": parameters.minimum, "maximum": parameters.maximum}
-    transform = normal_scores(samples.values, samples.weights, samples.xyz, **bounds)
+    transform = normal_scores(
+        samples.values, samples.weights, samples.xyz, minimum=parameters.minimum, maximum=parameters.maximum
+    )
     if parameters.fit is None:
         fit = _fit(parameters.kernel, parameters.seed, samples, grid, context, 0.7)
     else:

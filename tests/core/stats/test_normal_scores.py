@@ -45,6 +45,7 @@ def test_tails_reach_their_bounds_and_missing_stays_missing():
     values = np.arange(1.0, 11)
     scores = np.array([-9, 1.959964, 9, np.nan])
     np.testing.assert_allclose(normal_scores(values).back_transform(scores), [1, 10, 10, np.nan])
+    assert np.abs(normal_scores(values).transform(np.array([-50, 50]))).max() < 2
     extended = normal_scores(values, minimum=0, maximum=20).back_transform(scores)
     np.testing.assert_allclose(extended, [0, 15, 20, np.nan], atol=0.1)
     with pytest.raises(InputError, match="below the highest sample, 10"):

@@ -43,8 +43,8 @@ class Axes:
                     raise InputError(
                         f"The column '{name}' of {table.label} has only blanks or missing codes.{advice}", "xyz"[axis]
                     )
-                if (absurd := np.abs(values) > LARGEST_COORDINATE).any():
-                    row = int(absurd.argmax())
+                if max(np.nanmax(values), -np.nanmin(values)) > LARGEST_COORDINATE:
+                    row = int(np.nanargmax(np.abs(values)))
                     raise InputError(f"{table.where(row, name)}: {values[row]:g} is too large for a coordinate.")
         elevation = "there is no elevation, so the data are 2D" if self.z is None else f"z is '{self.z}'"
         if not collars:
@@ -58,7 +58,7 @@ class Axes:
 
     def _in_degrees(self, xyz: np.ndarray) -> bool:
         x, y = xyz[:, 0], xyz[:, 1]
-        if np.nanmax(np.abs(x)) > 360 or np.nanmax(np.abs(y)) > 90:
+        if abs(x[0]) > 360 or np.nanmax(np.abs(x)) > 360 or np.nanmax(np.abs(y)) > 90:
             return False
         if "lon" in self.x.casefold() or "lat" in self.y.casefold():
             return True
@@ -69,7 +69,9 @@ class Axes:
 
 def located_rows(table: Table, xyz: np.ndarray, monitor: Monitor) -> np.ndarray:
     """Which rows have all their coordinates. The others are reported."""
-    located = ~np.isnan(xyz[:, 0] + xyz[:, 1] + xyz[:, 2])
+    if not np.isnan(xyz.sum()):
+        return np.ones(len(xyz), bool)
+    located = ~np.isnan(xyz).any(axis=1)
     if not located.any():
         raise InputError(f"No row of {table.label} has all its coordinates.")
     text = (

@@ -112,7 +112,7 @@ def _geoeas_layout(lines: list[str], given: str | None) -> Layout | None:
 
 def _likeliest_separator(lines: list[str]) -> str:
     # Wide tables show their separator in a few lines.
-    lines = lines[: max(8, 100_000 // max(map(len, lines), default=1))]
+    lines = lines[: min(max(8, 100_000 // max(map(len, lines), default=1)), 120)]
 
     def score(separator: str) -> float:
         rows = [split_line(line, separator) for line in lines]
@@ -125,7 +125,9 @@ def _likeliest_separator(lines: list[str]) -> str:
         numeric = sum(map(looks_numeric, cells)) / max(len(cells), 1)
         return count / len(body) + 0.5 * named + numeric + (numeric > 0) - 0.3 * (separator == " ")
 
-    scores = {separator: score(separator) for separator in SEPARATORS.values()}
+    text = "".join(lines).replace("\t", "\t ")
+    present = [separator for separator in SEPARATORS.values() if separator in text]
+    scores = {separator: score(separator) for separator in present}
     return max(scores, key=scores.__getitem__) if any(scores.values()) else " "
 
 

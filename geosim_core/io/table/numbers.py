@@ -60,7 +60,7 @@ class Parsed:
 
 
 def as_floats(cells: pa.ChunkedArray) -> np.ndarray:
-    return np.asarray(pc.cast(cells, pa.float64())).copy()
+    return np.require(np.asarray(pc.cast(cells, pa.float64())), requirements="W")
 
 
 def matches(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:

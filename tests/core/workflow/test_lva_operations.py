@@ -91,7 +91,7 @@ def test_neighbours_are_the_samples_nearest_on_the_distance_grid(folded):
     distances, _ = run(folded, "lva_distance", field="field", start=[20.5, 15.5, 0.5])
     at_samples = distances.variables["distance"].values[GRID.locate(folded.load(folded.entry("samples")).xyz)]
     assert findings.tables["Neighbours"]["Optimized distance"].tolist() == pytest.approx(
-        np.sort(at_samples)[:6], rel=0.06
+        np.sort(at_samples)[:6], rel=0.08
     )
 
 

@@ -11,9 +11,8 @@ GRID = Grid((512_000.0, 7_500_000.0, 100.0), (5, 5, 5), (20, 20, 8))
 
 def bring(user, name, item):
     put(user.project, name, item)
-    user.bench.workspace.changed.emit()
+    user.bench.workspace.look_for_changes()
     user.wait()
-    user.select(name, tick=True)
     user.select(name)
 
 

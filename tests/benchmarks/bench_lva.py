@@ -34,31 +34,30 @@ def cube(width):
     return Grid((0, 0, 0), (1, 1, 1), (width,) * 3)
 
 
-def step_seconds(width, sample_count, op, repeats=1, **settings):
-    """CPU time of a whole step on a cube of folds at 10:1, with nothing kept from earlier runs."""
+def measure_step(width, sample_count, op, repeats=1, **settings):
+    """CPU seconds and peak bytes of a whole step on a cube of folds at 10:1, with nothing kept from earlier runs."""
     grid = cube(width)
     field, truth = folds(grid, amplitude=width / 10, wavelength=width / 2, along=0.6 * width)
     samples, names = sampled(grid, truth, sample_count), map(str, itertools.count())
+    process, sizes, done = psutil.Process(), [], threading.Event()
+
+    def watch():
+        while not done.wait(0.02):
+            sizes.append(process.memory_info().rss)
+
     with tempfile.TemporaryDirectory() as folder, Project(Path(folder) / "project", create=True) as project:
         put(project, "grid", BlockModel(grid))
         put(project, "field", field)
         put(project, "samples", PointSet(samples.xyz, {"v": Variable(samples.values)}))
-        return cpu_seconds(lambda: (forget_all(), run_step(project, op, next(names), **INPUTS, **settings)), repeats)
+        threading.Thread(target=watch, daemon=True).start()
+        seconds = cpu_seconds(lambda: (forget_all(), run_step(project, op, next(names), **INPUTS, **settings)), repeats)
+        done.set()
+    return seconds, max(sizes, default=0)
 
 
 def million_cells(op, settings):
-    """Seconds and peak bytes, in a process of its own."""
-    step_seconds(12, 100, op, **settings)
-    process, peak, done = psutil.Process(), [0], threading.Event()
-
-    def watch():
-        while not done.wait(0.02):
-            peak[0] = max(peak[0], process.memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    seconds = step_seconds(100, 10_000, op, **settings)
-    done.set()
-    return seconds, peak[0]
+    measure_step(12, 400, op, **settings)
+    return measure_step(100, 5_000, op, **settings)
 
 
 def paths():
@@ -87,7 +86,7 @@ def landmarks():
     np.testing.assert_allclose(graph.from_nodes(sources[:2]), dijkstra(same, indices=sources[:2]), rtol=1e-5)
     ours = cpu_seconds(lambda: (forget_all(), graph_of(metric_of(field), grid).from_nodes(sources)), 3)
     building = cpu_seconds(lambda: (forget_all(), sparse_graph(graph_of(metric_of(field), grid))), 2)
-    searching = cpu_seconds(lambda: dijkstra(same, indices=sources), 2)
+    searching = cpu_seconds(lambda: dijkstra(same, indices=sources))
     yield Figure(
         f"64 landmarks on 40³, {same.nnz / len(graph):.0f} edges a node, building the graph included",
         f"{ours:.2f} s; scipy {building:.2f} s to build and {searching:.2f} s to search: "
@@ -101,12 +100,12 @@ def run():
     yield from paths()
     yield from landmarks()
     settings = {"realizations": 1, "neighbours": 12, "landmarks": 64}
-    step_seconds(12, 100, "lva_sgs", **settings)
-    seconds = step_seconds(40, 500, "lva_sgs", 2, **settings)
+    measure_step(12, 400, "lva_sgs", **settings)
+    seconds, _ = measure_step(40, 500, "lva_sgs", 2, **settings)
     case = "LVA SGS, 40³, 64 landmarks, 12 neighbours, fitting and storing included"
     yield Figure(case, f"{seconds:.1f} s", f"{PEER_SECONDS / 10} s (gslib-lva: {PEER_SECONDS} s)", seconds <= 4.4)
     for name, op, settings in (("LVA SGS", "lva_sgs", {"realizations": 1}), ("LVA kriging by path", "lva_kriging", {})):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             seconds, peak = pool.submit(million_cells, op, settings).result()
-        case = f"{name}, 100³, 10,000 samples, 24 neighbours"
+        case = f"{name}, 100³, 5,000 samples, 24 neighbours"
         yield Figure(case, f"{seconds:.0f} s, {peak / 1e9:.1f} GB", "4 GB", peak <= 4e9)

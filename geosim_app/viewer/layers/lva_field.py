@@ -1,5 +1,6 @@
 """Anisotropy fields, as thinned ellipsoids, axes or flow lines."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from geosim_core.project.entry import Entry
 _STYLES = {"flow": "Flow lines", "ellipsoids": "Ellipsoids", "axes": "Axes"}
 _PLACES = {"slices": "On the slices", "volume": "In the volume"}
 _COLOURS = {"#f08a4b": "Orange", "#ffffff": "White", "#22262b": "Black", "#56b4e9": "Blue"}
+_BACKDROPS = ("#c8d1db", "#dde4eb", "#edf1f5")
 _AXES = [("Major axis", "#e8412c"), ("Minor axis", "#e69f00"), ("Third axis", "#56b4e9")]
 # Glyphs on the largest slice, or in the volume, at the lowest density. Each step of the slider adds half again.
 _FEWEST = 70
@@ -129,7 +131,8 @@ def _onto_nearest(pointer: Pointer, normals: np.ndarray, crossing: np.ndarray) -
 def _backdrop(region: Region) -> Piece:
     local = np.full((4, 3), region.level)
     local[:, region.free] = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * region.grid.extent[region.free]
-    return faces(region.grid.to_world(local), np.array([[0, 1, 2, 3]]), colour="#e4eaf0")
+    plane = faces(region.grid.to_world(local), np.array([[0, 1, 2, 3]]), colour=_BACKDROPS[region.axis or 0])
+    return replace(plane, lit=False)
 
 
 def _pieces_of(field: LvaField, region: Region, spacing: float, settings: Settings, monitor: Monitor) -> list[Piece]:

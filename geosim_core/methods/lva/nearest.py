@@ -1,9 +1,10 @@
 """The samples nearest to each place by path distance, and the path distances among them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from geosim_core.methods.lva.graph import ROUNDING, Graph, spread
 from geosim_core.methods.lva.metric import Metric, leg_length
@@ -16,6 +17,7 @@ from geosim_core.model.monitor import Monitor
 BYTES_PER_NEIGHBOUR = 28
 # The graph overstates some distances, so a few more than are wanted are kept until straight legs have been tried.
 SPARE = 2
+_BLOCK = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,22 +91,35 @@ def add_straight_neighbours(
     map_chunks(piece, len(targets), 5000, monitor)
 
 
-def distances_among(graph: Graph, nearest: Nearest, xyz: np.ndarray, monitor: Monitor) -> csr_array:
+def distances_among(graph: Graph, lists: Sequence[Nearest], xyz: np.ndarray, monitor: Monitor) -> csr_array:
     """For every two samples that are neighbours of one place: the shortest way through any such place, or straight.
 
     Row `i` holds the samples before `i`.
     """
-    places, count = nearest.samples.shape
-    rows = nearest.distances.ravel(), nearest.samples.ravel(), np.arange(0, places * count + 1, count)
-    served = csr_array(rows, shape=(places, len(xyz))).tocsc()
+    blocks = [
+        Nearest(each.samples[start : start + _BLOCK], each.distances[start : start + _BLOCK])
+        for each in lists
+        for start in range(0, len(each.samples), _BLOCK)
+    ]
+
+    def by_sample(number: int, _: int) -> csc_array:
+        block = blocks[number]
+        starts = np.arange(0, block.samples.size + 1, block.samples.shape[1], dtype=np.int32)
+        rows = block.distances.ravel(), block.samples.ravel(), starts
+        return csr_array(rows, shape=(len(block.samples), len(xyz))).tocsc()
+
+    served = map_chunks(by_sample, len(blocks), 1, monitor.part(0, 0.2))
     positions = graph.metric.positions(xyz)
-    monitor = replace(monitor, workers=1)
+    monitor = replace(monitor.part(0.2, 1), workers=1)
     best, partners = np.full(len(xyz), np.inf, np.float32), np.empty(len(xyz), np.int32)
 
     def row(sample: int, _: int) -> tuple[np.ndarray, np.ndarray]:
-        own = slice(*served.indptr[sample : sample + 2])
-        through = served.indices[own].astype(np.int32), served.data[own]
-        others = np.sort(partners[: _meet(nearest.samples, nearest.distances, sample, *through, best, partners)])
+        count = 0
+        for block, places in zip(blocks, served, strict=True):
+            own = slice(places.indptr[sample], places.indptr[sample + 1])
+            through = places.indices[own].astype(np.int32), places.data[own]
+            count += _meet(block.samples, block.distances, sample, *through, best, partners[count:])
+        others = np.sort(partners[:count])
         lengths = np.minimum(best[others] * ROUNDING, graph.metric.legs(positions[sample], positions[others]))
         best[others] = np.inf
         return others, lengths

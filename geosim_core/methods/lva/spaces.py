@@ -164,10 +164,8 @@ class PathSpace:
             )
             nearest = nearest_to_points(graph, of_nodes, xyz, targets, monitor.part(0.5, 0.7, "Finding neighbours"))
             add_straight_neighbours(self.metric, nearest, xyz, targets, monitor.part(0.7, 0.85, "Finding neighbours"))
-            places = Nearest(
-                np.vstack([of_nodes.samples, nearest.samples]), np.vstack([of_nodes.distances, nearest.distances])
-            )
-            return nearest, distances_among(graph, places, xyz, monitor.part(0.85, 1, "Distances among samples"))
+            among = distances_among(graph, [of_nodes, nearest], xyz, monitor.part(0.85, 1, "Distances among samples"))
+            return nearest, among
 
         key = self.metric.key, geometry(lattice), self.search.neighbours, digest(xyz), digest(targets)
         if key in _recent:

@@ -1,5 +1,6 @@
 """Variograms, kriging, simulation and cross-validation in anisotropic distance."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal
@@ -220,7 +221,7 @@ def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid) 
         own = _embedding_cost(grid, parameters.landmarks)
     else:
         nodes, kept = min(grid.cell_count, path_nodes(grid)), parameters.neighbours + SPARE
-        seconds = 2 + size * (nodes * 10e-6 * np.log(2 + sample_count / kept) + cells * 25e-6)
+        seconds = 2 + size * (nodes * 10e-6 * math.log(2 + sample_count / kept) + cells * 45e-6)
         own = Cost(seconds, BYTES_PER_NODE * nodes + BYTES_PER_NEIGHBOUR * kept * (nodes + cells))
     return Cost(solving.seconds + own.seconds, solving.memory + own.memory)
 
@@ -228,7 +229,7 @@ def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid) 
 def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid) -> Cost:
     cells, own = grid.active_count, _embedding_cost(grid, parameters.landmarks)
     walks = 1 if parameters.shared_path else parameters.realizations
-    seconds = cells * (10e-6 * walks * (parameters.neighbours / 24) ** 1.5 + 0.15e-6 * parameters.realizations)
+    seconds = cells * (15e-6 * walks * (parameters.neighbours / 24) ** 1.5 + 0.15e-6 * parameters.realizations)
     return Cost(own.seconds + seconds, own.memory + working_memory(cells, parameters.neighbours))
 
 

@@ -142,7 +142,7 @@ def sweep_ratios(parameters: SweepParameters, context: Context) -> Lines:
         Chart("Paths by anisotropy ratio", [paths_panel(field, list(zip(names, paths, strict=True)))], caption),
         Chart("Distances by anisotropy ratio", [lengths]),
     )
-    return Lines([_line(name, path) for name, path in zip(names, paths, strict=True)])
+    return Lines([_line(f"Ratio {ratio:g}", path) for ratio, path in zip(ratios, paths, strict=True)])
 
 
 def paths_to_neighbours(parameters: NeighbourParameters, context: Context) -> Lines:

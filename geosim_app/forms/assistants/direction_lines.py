@@ -11,8 +11,8 @@ from geosim_core.methods.lva.flow import Region, flow_lines
 from geosim_core.methods.lva.lattice import fitted
 from geosim_core.methods.lva.orientations import field_from_lines, slice_normal
 from geosim_core.model.grid import BlockModel
+from geosim_core.workflow.lva.sources import LineParameters
 from geosim_core.workflow.operation import Context
-from geosim_core.workflow.operations.lva_fields import LineParameters
 
 _HINT = (
     "Choose Plan, W–E or S–N above the view, and move the slice into place. Then draw along the layers: the field "

@@ -44,7 +44,7 @@ class Region:
 
     def holds(self, field: LvaField, xyz: np.ndarray) -> np.ndarray:
         local = self.grid.to_local(xyz)[:, self.free]
-        inside = ((local >= 0) & (local <= self.grid.extent[self.free])).all(axis=1)
+        inside = np.asarray(((local >= 0) & (local <= self.grid.extent[self.free])).all(axis=1))
         return inside if field.grid.mask is None else inside & field.grid.mask[field.nearest_cells(xyz)]
 
     def directions(self, field: LvaField, xyz: np.ndarray) -> np.ndarray:

@@ -171,7 +171,7 @@ def spread(edges: Edges, front: Front, seeds: np.ndarray, legs: np.ndarray) -> i
     found = waiting = 0
     improved = np.empty(max(len(seeds), weights.shape[1]) + 1, np.uint32)
     lowered = np.empty(len(improved), np.float32)
-    count, bucket, node = 0, 1 << 60, -1
+    count, bucket, node = 0, 1 << 60, np.int64(-1)
     for seed in range(len(seeds)):
         if legs[seed] < distances[seeds[seed]]:
             improved[count], lowered[count] = seeds[seed], legs[seed]

@@ -140,7 +140,7 @@ def _straighten(graph: Graph, nearest: Nearest, places: np.ndarray, xyz: np.ndar
 
 
 @compiled
-def _enter(samples: np.ndarray, distances: np.ndarray, nodes: np.ndarray, bounds: np.ndarray, sample: int) -> None:
+def _enter(samples: np.ndarray, distances: np.ndarray, nodes: np.ndarray, bounds: np.ndarray, sample: np.int64) -> None:
     """Rank a sample at the nodes it reached, and set their `bounds` back to what the next sample must beat."""
     last = samples.shape[1] - 1
     for entry in range(len(nodes)):

@@ -75,7 +75,8 @@ def landmark_scaling(distances: np.ndarray, landmarks: np.ndarray, most: int) ->
 def ball_pairs(graph: Graph, radius: float, count: int, rng: np.random.Generator, monitor: Monitor) -> Pairs:
     """About `count` pairs: from random centres to all the nodes within `radius` of them."""
     front, zero = graph.front(radius), np.zeros(1, np.float32)
-    parts, found = [], 0
+    parts: list[Pairs] = []
+    found = 0
     for centre in rng.permutation(len(graph)).astype(np.int32)[:, None]:
         if len(parts) % 16 == 0:
             monitor.progress(found / count)
@@ -136,7 +137,9 @@ def relaxed(coordinates: np.ndarray, pairs: Pairs, monitor: Monitor) -> np.ndarr
 
 
 @compiled_fast
-def _pull(coordinates: np.ndarray, heads: np.ndarray, tails: np.ndarray, distances: np.ndarray, rate: float) -> None:
+def _pull(
+    coordinates: np.ndarray, heads: np.ndarray, tails: np.ndarray, distances: np.ndarray, rate: np.float32
+) -> None:
     """Move each pair in turn towards its distance: all the way, or by `rate` over its square if that is less."""
     for pair in range(len(distances)):
         head, tail, wanted = np.uint64(heads[pair]), np.uint64(tails[pair]), distances[pair]

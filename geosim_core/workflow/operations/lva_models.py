@@ -31,7 +31,7 @@ from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.declustering import declustering_weights
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.stats.variogram_fit import fit_variogram
-from geosim_core.workflow.lva_parameters import (
+from geosim_core.workflow.lva.settings import (
     FieldAndVariogram,
     NeighbourSearch,
     dimensions_option,

@@ -1,6 +1,6 @@
 """Paths and distances through an anisotropy field."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -135,7 +135,7 @@ def sweep_ratios(parameters: SweepParameters, context: Context) -> Lines:
         Series("marked", np.array(ratios), np.array(measures[label]), label, colour)
         for label, colour in ((_STRAIGHT, "#444444"), (_OPTIMIZED, "#b2182b"))
     ]
-    scale = "log" if paths[0].length else "linear"
+    scale: Literal["linear", "log"] = "log" if paths[0].length else "linear"
     lengths = Panel("", "Anisotropy ratio", "Anisotropic distance", curves, x_scale="log", y_scale=scale)
     caption = "The stronger the anisotropy, the further the path strays from the straight line, and the more it saves."
     context.show(

@@ -1,0 +1,1 @@
+"""Settings and reports shared by the operations of locally varying anisotropy."""

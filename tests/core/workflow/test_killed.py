@@ -18,7 +18,8 @@ WORKFLOW = """
 step = [
   { op = "import_points", name = "holes", path = "holes.csv" },
   { op = "grid", name = "blocks", around = "holes", cell_size = [4, 4, 4] },
-  { op = "sgs", name = "sim", samples = "holes", variable = "Cu", grid = "blocks", realizations = 6 },
+  { op = "variogram_model", name = "v", structures = [{ sill = 1, ranges = [20, 20, 20] }] },
+  { op = "sgs", variogram = "v", name = "sim", samples = "holes", variable = "Cu", grid = "blocks", realizations = 6 },
   { op = "export", source = "sim", path = "out.csv" },
 ]
 """
@@ -88,4 +89,4 @@ def test_a_killed_run_always_opens_and_resumes_to_the_same_result(tmp_path):
         assert run_command(folder / "job.toml", folder / "project", 1) == 0
         assert (folder / "out.csv").read_text() == exported
         assert not list((folder / "project").rglob(".partial*"))
-    assert {(0, 0), (1, 0), (2, 0), (3, 6)} <= stages and any(0 < finished < 6 for _, finished in stages)
+    assert {(0, 0), (1, 0), (3, 0), (4, 6)} <= stages and any(0 < finished < 6 for _, finished in stages)

@@ -1,0 +1,91 @@
+"""From samples to a simulator."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geosim_core.methods.categorical.options import CategoricalOptions
+from geosim_core.methods.categorical.pairs import CellSamples
+from geosim_core.methods.categorical.residuals import OrderFit, fit_residuals
+from geosim_core.methods.categorical.simulator import BYTES_PER_CELL, CategoricalFit, CategoricalSimulator, OneClass
+from geosim_core.methods.categorical.tables import Residuals
+from geosim_core.methods.categorical.training_image import image_codes, image_scatters
+from geosim_core.methods.categorical.transitions import TransitionModel, fit_transitions
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.memory import require_memory
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.samples import Samples
+from geosim_core.model.variable import Variable
+
+MOST_CLASSES = 30
+_FEW_SAMPLES = 30
+_RARE = 10
+
+
+def prepare_categorical(
+    samples: Samples,
+    grid: Grid,
+    options: CategoricalOptions | None = None,
+    training_image: tuple[Grid, Variable] | None = None,
+    monitor: Monitor = LOG_ONLY,
+) -> CategoricalSimulator | OneClass:
+    """Fit the model to samples of classes, with their declustering weights. The fit does not depend on any seed.
+
+    A `training_image` is read cell for cell, its classes matched by name, and informs only the residuals.
+    """
+    options, classes = options or CategoricalOptions(), samples.classes
+    if classes is None:
+        raise InputError(f"'{samples.name}' is a grade. Make classes from it with cut-offs first.", "variable")
+    require_memory(grid.cell_count * BYTES_PER_CELL, "A realization", "Use larger cells or a smaller grid.", "grid")
+    placed = CellSamples.of(samples, grid, monitor)
+    names = [classes.names[code] for code in placed.present]
+    if len(names) == 1:
+        monitor.warn(f"Every sample is of class '{names[0]}', so every cell is too.")
+        return OneClass(grid, classes.dtype.type(placed.present[0]))
+    if len(names) > MOST_CLASSES:
+        raise InputError(
+            f"'{samples.name}' has {len(names)} classes, and this method takes up to {MOST_CLASSES}. Merge some first.",
+            "variable",
+        )
+    if training_image and options.mode != "residuals":
+        raise InputError("A training image informs the residuals, and this mode has none.", "training_image")
+    image = (training_image[0], image_codes(*training_image, placed, names, monitor)) if training_image else None
+    rng = np.random.default_rng(0)
+    model = fit_transitions(placed, options, rng, monitor.part(0, 0.4, "Fitting the transitions"))
+    residuals, orders = Residuals(), list[OrderFit]()
+    if options.mode == "residuals":
+        scatters = image_scatters(*image, placed, model.reducing, rng) if image else []
+        scatter = placed.places @ model.reducing.T, placed.codes
+        progress = monitor.part(0.4, 0.9, "Fitting the residuals")
+        residuals, orders = fit_residuals(scatter, scatters, model, options, rng, progress)
+    _warn_of_thin_support(placed, names, model, monitor)
+    fit = CategoricalFit(placed, classes, options, model, residuals, orders, _targets(samples, placed))
+    return CategoricalSimulator(fit, monitor.part(0.9, 1, "Tabulating"))
+
+
+def _targets(samples: Samples, placed: CellSamples) -> np.ndarray:
+    """The declustered proportions of the samples in the cells in use, tempered by the rest where those are few."""
+    cells = placed.grid.locate(samples.xyz)
+    inside = (cells != OUTSIDE) & placed.grid.active[cells]
+    codes = np.searchsorted(placed.present, samples.values[inside])
+    totals = np.bincount(codes, samples.weights[inside], len(placed.present)) + _RARE * placed.proportions
+    return totals / totals.sum()
+
+
+def _warn_of_thin_support(placed: CellSamples, names: list[str], model: TransitionModel, monitor: Monitor) -> None:
+    if len(placed) < _FEW_SAMPLES:
+        monitor.warn(f"Only {len(placed)} cells hold a sample, so the ranges are little more than a guess.")
+    counts = np.bincount(placed.codes, minlength=len(names))
+    if rare := [f"'{name}' ({count})" for name, count in zip(names, counts, strict=True) if count < _RARE]:
+        monitor.warn(
+            f"Few cells hold a sample of {', '.join(rare)}. Bodies of such a class take their size and shape mostly "
+            "from the other classes. Consider merging it with a similar one."
+        )
+    grid = placed.grid
+    probes = np.flatnonzero(grid.active)[:: max(grid.active_count // 1999, 1)]
+    gaps = KDTree(placed.places @ model.reducing.T).query(placed.lengths(grid.indices(probes)) @ model.reducing.T)[0]
+    if len(gaps) and (beyond := (gaps > 1).mean()) > 0.5:
+        monitor.warn(
+            f"{beyond:.0%} of the cells are beyond the range of every sample. There the bodies fall at random, and "
+            "only their proportions and sizes come from the data."
+        )

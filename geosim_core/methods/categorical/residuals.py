@@ -1,0 +1,167 @@
+"""Choosing the orders and lags that the samples support, and fitting the residuals of each by cross-validation."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geosim_core.methods.categorical.blends import predict
+from geosim_core.methods.categorical.evidence import Evidence
+from geosim_core.methods.categorical.options import CategoricalOptions
+from geosim_core.methods.categorical.replicates import MOST_CENTRES, RING_COUNTS, Template
+from geosim_core.methods.categorical.splines import fit_splines
+from geosim_core.methods.categorical.tables import Residuals, Trend
+from geosim_core.methods.categorical.transitions import TransitionModel
+from geosim_core.model.monitor import Monitor
+
+PENALTIES = (1.0, 0.1, 0.01, 0.001, 0.0001)
+_IMAGE_WEIGHTS = (0.0, 1.0, 4.0)
+_IMAGE_RINGS = {2: 8, 3: 5}
+_FOLDS = 5
+_FEWEST_SAMPLES = 20
+# The table of third-order residuals grows with the cube of this.
+_MOST_THIRD_ORDER_CLASSES = 10
+_LARGEST_LOG_RESIDUAL = 2.0
+# A smaller fall in the log loss is not worth the slower simulation.
+_LEAST_GAIN = 0.001
+
+Scatter = tuple[np.ndarray, np.ndarray]
+"""Reduced coordinates and class codes of some points."""
+
+
+@dataclass(frozen=True)
+class OrderFit:
+    """What became of one order. `rings` is 0 if it lacked replicates, and `penalty` None if it has no residuals.
+
+    `counts` are the mean replicates for each of `RING_COUNTS`. `gains` are the falls in held-out log loss, as a
+    share, at each of `PENALTIES`.
+    """
+
+    order: int
+    needed: float
+    counts: tuple[float, ...]
+    rings: int = 0
+    gains: tuple[float, ...] = ()
+    penalty: float | None = None
+    image_weight: float = 0.0
+
+
+class _HeldOut:
+    """Predicts samples from their nearest others, each with residuals fitted without its fold."""
+
+    def __init__(self, samples: Scatter, model: TransitionModel, options: CategoricalOptions, rng: np.random.Generator):
+        places, codes = samples
+        self.folds = rng.permutation(len(codes)) % _FOLDS
+        self.parts = []
+        tree, ranks = KDTree(places), np.arange(2, min(options.neighbour_count + 1, len(codes)) + 1)
+        for fold in range(_FOLDS):
+            targets = rng.permutation(np.flatnonzero(self.folds == fold))[: MOST_CENTRES // _FOLDS]
+            around = tree.query(places[targets], k=ranks)[1]
+            trend = Trend.at((places[around] - places[targets, None]).reshape(around.size, -1), model, options)
+            self.parts.append((trend, codes[around], codes[targets]))
+
+    def losses(self, fold: int, residuals: Residuals) -> np.ndarray:
+        trend, around, truth = self.parts[fold]
+        chances = predict(trend.tables(residuals), np.arange(around.size).reshape(around.shape), around)
+        return -np.log(chances[np.arange(len(truth)), truth] + 0.001)
+
+
+def _solve(sums: np.ndarray, rings: int, penalties: tuple[float, ...], limit: float, monitor: Monitor) -> np.ndarray:
+    """Residuals for each penalty. `sums` are [weights or departures, geometry, nodes..., classes...]."""
+    lag_count = sums.ndim // 2 - 1
+    nodes, last = list(range(2, 2 + lag_count)), list(range(-lag_count, 0))
+    moved = np.moveaxis(sums, nodes, last)
+    weights, departures = moved.reshape(2, -1, *moved.shape[-lag_count:])
+    fitted = fit_splines(weights, departures, rings, penalties, monitor).reshape(len(penalties), *moved.shape[1:])
+    return np.clip(np.moveaxis(fitted, last, nodes), -limit, limit)
+
+
+def _with(lower: Residuals, order: int, residual: np.ndarray) -> Residuals:
+    return replace(lower, second=residual) if order == 2 else replace(lower, third=residual)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitting:
+    samples: Scatter
+    image: list[Scatter]
+    model: TransitionModel
+    options: CategoricalOptions
+    rng: np.random.Generator
+
+    def evidence(self, template: Template, codes: np.ndarray, fit: OrderFit, monitor: Monitor) -> Evidence:
+        replicates = template.replicates(fit.order, fit.rings, self.rng)
+        return Evidence(fit.order, replicates, codes, Trend.at(replicates.lags, self.model, self.options, monitor))
+
+    def image_sums(self, fit: OrderFit, lower: Residuals, monitor: Monitor) -> np.ndarray | float:
+        """Scaled to as many centres as the samples have."""
+        total: np.ndarray | float = 0.0
+        centres = 0
+        for places, codes in self.image:
+            template = Template.scan(places, self.rng, monitor)
+            total = total + self.evidence(template, codes, fit, monitor).sums(lower)
+            centres += len(template.bins)
+        return total * min(len(self.samples[1]), MOST_CENTRES) / max(centres, 1)
+
+    def order(
+        self, fit: OrderFit, template: Template, held_out: _HeldOut, lower: list[Residuals], monitor: Monitor
+    ) -> tuple[OrderFit, list[Residuals]]:
+        """`lower` has the residuals of each fold, then those of all the samples. So has the result."""
+        evidence = self.evidence(template, self.samples[1], fit, monitor.part(0, 0.1))
+        image = self.image_sums(fit, lower[-1], monitor.part(0.1, 0.1))
+        weights = _IMAGE_WEIGHTS if self.image else (0.0,)
+        limit = 1.0 if self.options.published else _LARGEST_LOG_RESIDUAL
+        sums, before, after = [], [], []
+        for fold in range(_FOLDS):
+            step = monitor.part(0.1 + 0.8 * fold / _FOLDS, 0.1 + 0.8 * (fold + 1) / _FOLDS)
+            sums.append(evidence.sums(lower[fold], held_out.folds != fold))
+            before.append(held_out.losses(fold, lower[fold]))
+            after.append(
+                [
+                    held_out.losses(fold, _with(lower[fold], fit.order, residual))
+                    for weight in weights
+                    for residual in _solve(sums[fold] + weight * image, fit.rings, PENALTIES, limit, step)
+                ]
+            )
+        baseline = np.concatenate(before).mean()
+        gains = (baseline - np.concatenate(after, axis=1).mean(axis=1)) / max(baseline, 1e-3)
+        weight, penalty = list(product(weights, PENALTIES))[gains.argmax()]
+        fit = replace(fit, gains=tuple(gains.reshape(len(weights), -1)[weights.index(weight)].tolist()))
+        if gains.max() < _LEAST_GAIN:
+            return fit, lower
+        sums.append(evidence.sums(lower[-1]))
+        # Only the next order has any use for the folds' own residuals.
+        wanted = range(0 if fit.order == 2 else _FOLDS, _FOLDS + 1)
+        solved = (_solve(sums[n] + weight * image, fit.rings, (penalty,), limit, monitor.part(0.9, 1)) for n in wanted)
+        residuals = [_with(lower[n], fit.order, residual[0]) for n, residual in zip(wanted, solved, strict=True)]
+        return replace(fit, penalty=penalty, image_weight=weight), residuals
+
+
+def fit_residuals(
+    samples: Scatter,
+    image: list[Scatter],
+    model: TransitionModel,
+    options: CategoricalOptions,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> tuple[Residuals, list[OrderFit]]:
+    """Orders 2 and 3 in turn, each with as many lags as have replicates enough (the paper's algorithm 1).
+
+    `image` holds scatters drawn from a training image, whose weight is chosen by how well it predicts the samples.
+    """
+    classes = len(model.proportions)
+    template = Template.scan(samples[0], rng, monitor.part(0, 0.15))
+    fitting, held_out = _Fitting(samples, image, model, options, rng), None
+    fits, residuals = [], [Residuals()] * (_FOLDS + 1)
+    possible = len(samples[1]) >= _FEWEST_SAMPLES and template.mean_count(2, 2) > 0
+    for order, progress in ((2, monitor.part(0.15, 0.3)), (3, monitor.part(0.3, 1))):
+        counts = tuple(template.mean_count(order, rings) for rings in RING_COUNTS)
+        fit = OrderFit(order, options.least_replicates * classes**order, counts)
+        enough = [rings for rings, count in zip(RING_COUNTS, counts, strict=True) if count >= fit.needed]
+        possible = possible and bool(enough or image) and (order == 2 or classes <= _MOST_THIRD_ORDER_CLASSES)
+        if possible:
+            held_out = held_out or _HeldOut(samples, model, options, rng)
+            fit = replace(fit, rings=_IMAGE_RINGS[order] if image else max(enough))
+            fit, residuals = fitting.order(fit, template, held_out, residuals, progress)
+        fits.append(fit)
+    return residuals[-1], fits

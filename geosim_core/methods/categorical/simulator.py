@@ -1,0 +1,123 @@
+"""Drawing realizations from a fitted model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geosim_core.engine.grid_search import GridSearch
+from geosim_core.engine.neighbourhood import Neighbourhoods, Search
+from geosim_core.engine.path import visiting_path
+from geosim_core.engine.sequence import point_visits
+from geosim_core.methods.categorical.blends import simulate_slots, workspace
+from geosim_core.methods.categorical.options import CategoricalOptions
+from geosim_core.methods.categorical.pairs import CellSamples
+from geosim_core.methods.categorical.residuals import OrderFit
+from geosim_core.methods.categorical.tables import Residuals, Tables, Trend
+from geosim_core.methods.categorical.transitions import TransitionModel
+from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.orientation import triple
+from geosim_core.model.variable import NO_CLASS, Classes
+
+BYTES_PER_CELL = 30
+_SEARCH_RANGES = 1.5
+_MOST_OFFSETS = 100_000
+# Cells are searched for by tree until the table of offsets holds this many times the neighbours wanted.
+_TABLE_FILL = 4
+# The running proportions start as if this many cells had been drawn on target.
+_CONTROL_INERTIA = 200.0
+_REMEMBERED_ARRANGEMENTS = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class CategoricalFit:
+    """All that is learnt from the samples. `targets` are the proportions aimed at, of the classes `samples.present`."""
+
+    samples: CellSamples
+    classes: Classes
+    options: CategoricalOptions
+    model: TransitionModel
+    residuals: Residuals
+    orders: list[OrderFit]
+    targets: np.ndarray
+
+    def tables(self, lengths: np.ndarray, monitor: Monitor = LOG_ONLY) -> Tables:
+        """For lags given as `lengths` along the samples' axes."""
+        return Trend.at(lengths @ self.model.reducing.T, self.model, self.options, monitor).tables(self.residuals)
+
+
+@dataclass(frozen=True, eq=False)
+class OneClass:
+    """What is left to simulate when every sample is of the same class."""
+
+    grid: Grid
+    code: np.integer
+
+    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+        return np.where(self.grid.active, self.code, NO_CLASS)
+
+
+class _Drawing:
+    """What one realization carries from each run of cells to the next."""
+
+    def __init__(self, fit: CategoricalFit, lattice: GridSearch, tables: Tables, rng: np.random.Generator) -> None:
+        most = fit.options.neighbour_count
+        self._lattice, self._rng, self._none_given = lattice, rng, Neighbourhoods.empty(0, most, 3)
+        self._carried = (
+            np.random.default_rng(0).integers(2**64, size=len(lattice.table), dtype=np.uint64),
+            np.zeros(_REMEMBERED_ARRANGEMENTS, np.uint64),
+            np.empty((_REMEMBERED_ARRANGEMENTS, most), np.float32),
+            fit.targets,
+            float(fit.options.proportion_control),
+            fit.targets * _CONTROL_INERTIA,
+            workspace(tables, most),
+        )
+        self.fallbacks = np.zeros(2, int)
+
+    def fill(self, state: np.ndarray, slots: np.ndarray, tables: Tables, given: Neighbourhoods | None = None) -> None:
+        given, uniforms = given or self._none_given, self._rng.random(len(slots))
+        where = given.neighbours, given.counts, self._lattice.shape, self._lattice.table
+        self.fallbacks += simulate_slots(state, slots, uniforms, *where, tables, *self._carried)
+
+
+class CategoricalSimulator:
+    def __init__(self, fit: CategoricalFit, monitor: Monitor = LOG_ONLY) -> None:
+        samples, ranges = fit.samples, fit.model.ellipsoid(fit.samples)
+        self.fit = fit
+        self._reach = replace(ranges, ranges=triple(np.multiply(ranges.ranges, _SEARCH_RANGES)))
+        self._lattice = GridSearch.build(samples.grid, self._reach, samples.assignment.indices, _MOST_OFFSETS)
+        self._tables = fit.tables(samples.lengths(self._lattice.offsets), monitor)
+
+    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+        samples, lattice, options = self.fit.samples, self._lattice, self.fit.options
+        grid, most = samples.grid, options.neighbour_count
+        state, held = np.zeros(lattice.size, np.uint8), lattice.slots_at(samples.assignment.indices)
+        state[held[held != OUTSIDE]] = samples.codes[held != OUTSIDE] + 1
+        path = visiting_path(grid, rng, samples.assignment.cells, monitor=monitor)
+        drawing, done = _Drawing(self.fit, lattice, self._tables, rng), 0
+        if lattice.radius < 1:
+            done = min(_TABLE_FILL * most * grid.cell_count // max(len(lattice.table), 1), len(path))
+            state[lattice.slots(path[:done])] = self._draw_far_apart(path[:done], drawing, monitor)
+        largest = 2**21 >> most if options.published else 2**22 // most**2
+        while done < len(path):
+            monitor.progress(done / len(path))
+            # The first cells search far, so the first runs are short.
+            slots = lattice.slots(path[done : done + min(256 + done // 2, largest)])
+            drawing.fill(state, slots, self._tables)
+            done += len(slots)
+        monitor.count(drawing.fallbacks[0], "cells had no neighbour in reach, and were drawn from the proportions.")
+        monitor.count(drawing.fallbacks[1], "cells had a negative moment, which was taken as zero.")
+        codes = np.array([NO_CLASS, *samples.present], self.fit.classes.dtype)[lattice.crop(state)]
+        codes[~grid.active] = NO_CLASS
+        return codes
+
+    def _draw_far_apart(self, cells: np.ndarray, drawing: _Drawing, monitor: Monitor) -> np.ndarray:
+        """The states of the first cells, whose neighbours lie beyond the table when the range spans very many cells."""
+        samples, grid = self.fit.samples, self.fit.samples.grid
+        points = np.vstack([samples.assignment.indices, grid.indices(cells)]) @ grid.steps
+        state = np.concatenate([samples.codes + 1, np.zeros(len(cells), int)]).astype(np.uint8)
+        for run in point_visits(points, len(samples), Search(self._reach, self.fit.options.neighbour_count)):
+            used = np.arange(run.found.neighbours.shape[1]) < run.found.counts[:, None]
+            lengths = np.where(used[..., None], run.found.separations, 0).reshape(-1, 3) @ grid.axes[samples.axes].T
+            drawing.fill(state, run.slots, self.fit.tables(lengths, monitor.part(0, 0)), run.found)
+        return state[len(samples) :]

@@ -9,7 +9,7 @@ from geosim_core.methods.categorical.residuals import OrderFit, fit_residuals
 from geosim_core.methods.categorical.simulator import BYTES_PER_CELL, CategoricalFit, CategoricalSimulator, OneClass
 from geosim_core.methods.categorical.tables import Residuals
 from geosim_core.methods.categorical.training_image import image_codes, image_scatters
-from geosim_core.methods.categorical.transitions import TransitionModel, fit_transitions
+from geosim_core.methods.categorical.transitions import fit_transitions
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.memory import require_memory
@@ -33,15 +33,29 @@ def prepare_categorical(
 
     A `training_image` is read cell for cell, its classes matched by name, and informs only the residuals.
     """
-    options, classes = options or CategoricalOptions(), samples.classes
+    require_memory(grid.cell_count * BYTES_PER_CELL, "A realization", "Use larger cells or a smaller grid.", "grid")
+    if samples.classes is not None and len(np.unique(samples.values)) == 1:
+        monitor.warn(f"Every sample is of class '{samples.classes.names[samples.values[0]]}', so every cell is too.")
+        return OneClass(grid, samples.classes.dtype.type(samples.values[0]))
+    fit = fit_categorical(samples, grid, options or CategoricalOptions(), training_image, monitor.part(0, 0.9))
+    _warn_of_thin_support(fit, monitor)
+    return CategoricalSimulator(fit, monitor.part(0.9, 1, "Tabulating"))
+
+
+def fit_categorical(
+    samples: Samples,
+    grid: Grid,
+    options: CategoricalOptions,
+    training_image: tuple[Grid, Variable] | None = None,
+    monitor: Monitor = LOG_ONLY,
+) -> CategoricalFit:
+    classes = samples.classes
     if classes is None:
         raise InputError(f"'{samples.name}' is a grade. Make classes from it with cut-offs first.", "variable")
-    require_memory(grid.cell_count * BYTES_PER_CELL, "A realization", "Use larger cells or a smaller grid.", "grid")
     placed = CellSamples.of(samples, grid, monitor)
     names = [classes.names[code] for code in placed.present]
-    if len(names) == 1:
-        monitor.warn(f"Every sample is of class '{names[0]}', so every cell is too.")
-        return OneClass(grid, classes.dtype.type(placed.present[0]))
+    if len(names) < 2:
+        raise InputError(f"The samples of '{samples.name}' need at least two classes to show any pattern.", "variable")
     if len(names) > MOST_CLASSES:
         raise InputError(
             f"'{samples.name}' has {len(names)} classes, and this method takes up to {MOST_CLASSES}. Merge some first.",
@@ -56,11 +70,9 @@ def prepare_categorical(
     if options.mode == "residuals":
         scatters = image_scatters(*image, placed, model.reducing, rng) if image else []
         scatter = placed.places @ model.reducing.T, placed.codes
-        progress = monitor.part(0.4, 0.9, "Fitting the residuals")
+        progress = monitor.part(0.4, 1, "Fitting the residuals")
         residuals, orders = fit_residuals(scatter, scatters, model, options, rng, progress)
-    _warn_of_thin_support(placed, names, model, monitor)
-    fit = CategoricalFit(placed, classes, options, model, residuals, orders, _targets(samples, placed))
-    return CategoricalSimulator(fit, monitor.part(0.9, 1, "Tabulating"))
+    return CategoricalFit(placed, classes, options, model, residuals, orders, _targets(samples, placed))
 
 
 def _targets(samples: Samples, placed: CellSamples) -> np.ndarray:
@@ -72,7 +84,8 @@ def _targets(samples: Samples, placed: CellSamples) -> np.ndarray:
     return totals / totals.sum()
 
 
-def _warn_of_thin_support(placed: CellSamples, names: list[str], model: TransitionModel, monitor: Monitor) -> None:
+def _warn_of_thin_support(fit: CategoricalFit, monitor: Monitor) -> None:
+    placed, names, model = fit.samples, fit.names, fit.model
     if len(placed) < _FEW_SAMPLES:
         monitor.warn(f"Only {len(placed)} cells hold a sample, so the ranges are little more than a guess.")
     counts = np.bincount(placed.codes, minlength=len(names))

@@ -41,6 +41,14 @@ class CategoricalFit:
     orders: list[OrderFit]
     targets: np.ndarray
 
+    @property
+    def names(self) -> list[str]:
+        return [self.classes.names[code] for code in self.samples.present]
+
+    @property
+    def colours(self) -> list[str]:
+        return [self.classes.colours[code] for code in self.samples.present]
+
     def tables(self, lengths: np.ndarray, monitor: Monitor = LOG_ONLY) -> Tables:
         """For lags given as `lengths` along the samples' axes."""
         return Trend.at(lengths @ self.model.reducing.T, self.model, self.options, monitor).tables(self.residuals)

@@ -7,7 +7,7 @@ import numpy as np
 
 from geosim_core.engine.grid_search import nearest_informed
 from geosim_core.methods.categorical.tables import CORRELATION_STEPS_PER_RANGE, Tables
-from geosim_core.model.compiled import compiled, compiled_fast, compiled_inline
+from geosim_core.model.compiled import compiled_fast, compiled_inline
 
 _TINY = 1e-9
 _LEAST_CORRELATION = 1e-6

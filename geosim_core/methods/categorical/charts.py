@@ -20,6 +20,14 @@ def _axis_name(fit: CategoricalFit, axis: int) -> str:
     return ("grid " if fit.samples.grid.azimuth and axis < 2 else "") + "xyz"[axis]
 
 
+def _mean(rows: np.ndarray) -> np.ndarray:
+    return np.ma.masked_invalid(rows).mean(axis=0).filled(np.nan)
+
+
+def _band(x: np.ndarray, rows: np.ndarray, colour: str) -> Series:
+    return Series("band", x, np.array([np.fmin.reduce(rows), np.fmax.reduce(rows)]), "", colour)
+
+
 def transition_chart(patterns: Patterns, axis: int, realized: np.ndarray | None = None) -> Chart:
     """`realized` are the transition probabilities [realization, lag, from, to]."""
     fit, lags, pairs = patterns.fit, patterns.distances(axis), patterns.sampled_pairs(axis)
@@ -34,7 +42,8 @@ def transition_chart(patterns: Patterns, axis: int, realized: np.ndarray | None 
             label, colour = fit.names[end], fit.colours[end]
             if realized is not None:
                 own = realized[:, :, start, end]
-                series.append(Series("band", lags, np.array([np.fmin.reduce(own), np.fmax.reduce(own)]), "", colour))
+                series.append(_band(lags, own, colour))
+                series.append(Series("dashed", lags, _mean(own), "", colour))
             series.append(Series("line", smooth, modelled[:, start, end], label, colour))
             series.append(
                 Series("points", lags[enough], sampled[enough, start, end], "", colour, totals[enough, start])
@@ -43,9 +52,9 @@ def transition_chart(patterns: Patterns, axis: int, realized: np.ndarray | None 
         panels.append(Panel(f"From {fit.names[start]}", x_label, "Probability", series, y_limits=(-0.03, 1.03)))
     caption = (
         "The chance of meeting each class at a distance from the class in the title. Points are the samples, larger "
-        "with more pairs, and lines the two-point model fitted to them in all directions at once."
+        "with more pairs. Solid lines are the two-point model, which is the same forwards and backwards."
     )
-    caption += "" if realized is None else " Bands span the realizations."
+    caption += "" if realized is None else " Dashes and bands are the realizations' mean and range."
     caption += f" The {_MOST_PANELS} commonest classes are shown." if patterns.count > _MOST_PANELS else ""
     return Chart(f"Transition probabilities along {_axis_name(fit, axis)}", panels, caption)
 
@@ -71,7 +80,7 @@ def moment_chart(patterns: Patterns, plane: Plane, trios: list[Trio], source: st
             )
     caption = (
         f"The chance that a cell, a second along {names[0]} from it and a third along {names[1]} are of the classes "
-        f"named. Points show how many replicates lie behind each value; with fewer than {_FEWEST_REPLICATES} it is blank."
+        f"named. Points show the replicates behind each value; with under {_FEWEST_REPLICATES} it is blank."
     )
     return Chart(f"Third-order moments in {names[0]} and {names[1]}", panels, caption, len(trios))
 
@@ -110,8 +119,8 @@ def connectivity_chart(patterns: Patterns, curves: np.ndarray) -> Chart:
         lags = np.arange(1, curves.shape[-1] + 1) * fit.samples.grid.cell_size[axis]
         series = []
         for own, name, colour in zip(curves[:, :, axis].transpose(1, 0, 2), fit.names, fit.colours, strict=True):
-            series.append(Series("band", lags, np.array([np.fmin.reduce(own), np.fmax.reduce(own)]), "", colour))
-            series.append(Series("line", lags, np.ma.masked_invalid(own).mean(axis=0).filled(np.nan), name, colour))
+            series.append(_band(lags, own, colour))
+            series.append(Series("line", lags, _mean(own), name, colour))
         x_label = f"Distance along {_axis_name(fit, axis)}"
         panels.append(Panel("", x_label, "Probability of being in one body", series, y_limits=(-0.03, 1.03)))
     caption = (

@@ -10,6 +10,7 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import CellAssignment, Samples, assign_to_cells
 
 _MOST_CENTRES = 2000
+_PROBES = 2000
 _NEAREST = 64
 _THINNING = 4
 _MOST_PAIRS = 60_000
@@ -52,6 +53,12 @@ class CellSamples:
     @property
     def places(self) -> np.ndarray:
         return self.lengths(self.assignment.indices)
+
+    def gaps(self, reducing: np.ndarray) -> np.ndarray:
+        """From cells spread through the grid, the distance to the nearest sample, measured through `reducing`."""
+        cells = np.flatnonzero(self.grid.active)
+        probes = self.lengths(self.grid.indices(np.random.default_rng(0).choice(cells, min(len(cells), _PROBES))))
+        return KDTree(self.places @ reducing.T).query(probes @ reducing.T)[0]
 
     def lengths(self, offsets: np.ndarray) -> np.ndarray:
         return (offsets * np.asarray(self.grid.cell_size))[..., self.axes]

@@ -1,7 +1,6 @@
 """From samples to a simulator."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geosim_core.methods.categorical.options import CategoricalOptions
 from geosim_core.methods.categorical.pairs import CellSamples
@@ -69,9 +68,8 @@ def fit_categorical(
     residuals, orders = Residuals(), list[OrderFit]()
     if options.mode == "residuals":
         scatters = image_scatters(*image, placed, model.reducing, rng) if image else []
-        scatter = placed.places @ model.reducing.T, placed.codes
         progress = monitor.part(0.4, 1, "Fitting the residuals")
-        residuals, orders = fit_residuals(scatter, scatters, model, options, rng, progress)
+        residuals, orders = fit_residuals(placed, scatters, model, options, rng, progress)
     return CategoricalFit(placed, classes, options, model, residuals, orders, _targets(samples, placed))
 
 
@@ -94,9 +92,7 @@ def _warn_of_thin_support(fit: CategoricalFit, monitor: Monitor) -> None:
             f"Few cells hold a sample of {', '.join(rare)}. Bodies of such a class take their size and shape mostly "
             "from the other classes. Consider merging it with a similar one."
         )
-    grid = placed.grid
-    probes = np.flatnonzero(grid.active)[:: max(grid.active_count // 1999, 1)]
-    gaps = KDTree(placed.places @ model.reducing.T).query(placed.lengths(grid.indices(probes)) @ model.reducing.T)[0]
+    gaps = placed.gaps(model.reducing)
     if len(gaps) and (beyond := (gaps > 1).mean()) > 0.5:
         monitor.warn(
             f"{beyond:.0%} of the cells are beyond the range of every sample. There the bodies fall at random, and "

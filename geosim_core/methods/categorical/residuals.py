@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from geosim_core.methods.categorical.blends import predict
 from geosim_core.methods.categorical.evidence import Evidence
 from geosim_core.methods.categorical.options import CategoricalOptions
+from geosim_core.methods.categorical.pairs import CellSamples
 from geosim_core.methods.categorical.replicates import MOST_CENTRES, RING_COUNTS, Template
 from geosim_core.methods.categorical.splines import fit_splines
 from geosim_core.methods.categorical.tables import Residuals, Trend
@@ -19,6 +20,8 @@ PENALTIES = (1.0, 0.1, 0.01, 0.001, 0.0001)
 _IMAGE_WEIGHTS = (0.0, 1.0, 4.0)
 _IMAGE_RINGS = {2: 8, 3: 5}
 _FOLDS = 5
+_BLOCKS = 50
+_MOST_PASSED_OVER = 100
 _FEWEST_SAMPLES = 20
 # The table of third-order residuals grows with the cube of this.
 _MOST_THIRD_ORDER_CLASSES = 10
@@ -48,16 +51,26 @@ class OrderFit:
 
 
 class _HeldOut:
-    """Predicts samples from their nearest others, each with residuals fitted without its fold."""
+    """Predicts samples from others near them, each with residuals fitted without its fold.
 
-    def __init__(self, samples: Scatter, model: TransitionModel, options: CategoricalOptions, rng: np.random.Generator):
-        places, codes = samples
-        self.folds = rng.permutation(len(codes)) % _FOLDS
+    Down a hole the next sample nearly always gives the answer away. So folds are made of blocks of ground, and half
+    of the samples are predicted from as far off as the grid's cells are from any sample.
+    """
+
+    def __init__(
+        self, samples: CellSamples, model: TransitionModel, options: CategoricalOptions, rng: np.random.Generator
+    ) -> None:
+        places, codes, gaps = samples.places @ model.reducing.T, samples.codes, samples.gaps(model.reducing)
+        self.folds = KDTree(rng.permutation(places)[:_BLOCKS]).query(places)[1] % _FOLDS
         self.parts = []
-        tree, ranks = KDTree(places), np.arange(2, min(options.neighbour_count + 1, len(codes)) + 1)
+        tree, ranks = KDTree(places), np.arange(2, min(_MOST_PASSED_OVER, len(codes)) + 1)
+        most = min(options.neighbour_count, len(ranks))
         for fold in range(_FOLDS):
             targets = rng.permutation(np.flatnonzero(self.folds == fold))[: MOST_CENTRES // _FOLDS]
-            around = tree.query(places[targets], k=ranks)[1]
+            distances, nearest = tree.query(places[targets], k=ranks)
+            clearing = rng.choice(np.append(gaps, 0), len(targets)) * (np.arange(len(targets)) % 2)
+            passed = np.minimum((distances < clearing[:, None]).sum(axis=1), len(ranks) - most)
+            around = np.take_along_axis(nearest, passed[:, None] + np.arange(most), axis=1)
             trend = Trend.at((places[around] - places[targets, None]).reshape(around.size, -1), model, options)
             self.parts.append((trend, codes[around], codes[targets]))
 
@@ -83,7 +96,7 @@ def _with(lower: Residuals, order: int, residual: np.ndarray) -> Residuals:
 
 @dataclass(frozen=True, eq=False)
 class _Fitting:
-    samples: Scatter
+    samples: CellSamples
     image: list[Scatter]
     model: TransitionModel
     options: CategoricalOptions
@@ -101,13 +114,13 @@ class _Fitting:
             template = Template.scan(places, self.rng, monitor)
             total = total + self.evidence(template, codes, fit, monitor).sums(lower)
             centres += len(template.bins)
-        return total * min(len(self.samples[1]), MOST_CENTRES) / max(centres, 1)
+        return total * min(len(self.samples), MOST_CENTRES) / max(centres, 1)
 
     def order(
         self, fit: OrderFit, template: Template, held_out: _HeldOut, lower: list[Residuals], monitor: Monitor
     ) -> tuple[OrderFit, list[Residuals]]:
         """`lower` has the residuals of each fold, then those of all the samples. So has the result."""
-        evidence = self.evidence(template, self.samples[1], fit, monitor.part(0, 0.1))
+        evidence = self.evidence(template, self.samples.codes, fit, monitor.part(0, 0.1))
         image = self.image_sums(fit, lower[-1], monitor.part(0.1, 0.1))
         weights = _IMAGE_WEIGHTS if self.image else (0.0,)
         limit = 1.0 if self.options.published else _LARGEST_LOG_RESIDUAL
@@ -138,7 +151,7 @@ class _Fitting:
 
 
 def fit_residuals(
-    samples: Scatter,
+    samples: CellSamples,
     image: list[Scatter],
     model: TransitionModel,
     options: CategoricalOptions,
@@ -150,10 +163,10 @@ def fit_residuals(
     `image` holds scatters drawn from a training image, whose weight is chosen by how well it predicts the samples.
     """
     classes = len(model.proportions)
-    template = Template.scan(samples[0], rng, monitor.part(0, 0.15))
+    template = Template.scan(samples.places @ model.reducing.T, rng, monitor.part(0, 0.15))
     fitting, held_out = _Fitting(samples, image, model, options, rng), None
     fits, residuals = [], [Residuals()] * (_FOLDS + 1)
-    possible = len(samples[1]) >= _FEWEST_SAMPLES and template.mean_count(2, 2) > 0
+    possible = len(samples) >= _FEWEST_SAMPLES and template.mean_count(2, 2) > 0
     for order, progress in ((2, monitor.part(0.15, 0.3)), (3, monitor.part(0.3, 1))):
         counts = tuple(template.mean_count(order, rings) for rings in RING_COUNTS)
         fit = OrderFit(order, options.least_replicates * classes**order, counts)

@@ -103,28 +103,35 @@ def _hex_colour(text: str) -> str:
         raise InputError(f"'{text}' is not a colour. Write one such as #d55e00 or olive.", "colours") from None
 
 
+def renamed_classes(old: Classes, rename: dict[str, str]) -> tuple[np.ndarray, Classes]:
+    """The new code of each old one, with `NO_CLASS` last, and the new classes.
+
+    A merged class has the colour of the member it is named after, or else of its first.
+    """
+    renamed = [rename.get(name, name).strip() for name in old.names]
+    colours: dict[str, str] = {}
+    for was, new, colour in zip(old.names, renamed, old.colours, strict=True):
+        if new and (new == was or new not in colours):
+            colours[new] = colour
+    classes, code_of = Classes(tuple(colours), tuple(colours.values())), {name: n for n, name in enumerate(colours)}
+    return np.array([*(code_of.get(name, NO_CLASS) for name in renamed), NO_CLASS], classes.dtype), classes
+
+
 def edit_classes(parameters: EditParameters, context: Context) -> Holder:
     source = load_holder(context, parameters.source)
     old = source.variable(parameters.variable).as_classes(parameters.variable)
     assert old.classes is not None
     for name in parameters.rename.keys() - set(old.classes.names):
         raise unknown_name("class", name, old.classes.names, "rename")
-    renamed = [parameters.rename.get(name, name).strip() for name in old.classes.names]
-    names = [name for name in dict.fromkeys(renamed) if name]
-    if not names:
+    codes, classes = renamed_classes(old.classes, parameters.rename)
+    if not len(classes):
         raise InputError("That would remove every class.", "rename")
-    # A merged class looks like the one it is named after, or else like its first member.
-    colours = {name: old.classes.colours[renamed.index(name)] for name in names}
-    colours |= {
-        new: c for new, was, c in zip(renamed, old.classes.names, old.classes.colours, strict=True) if new == was
-    }
+    colours = dict(zip(classes.names, classes.colours, strict=True))
     for name, colour in parameters.colours.items():
         if name not in colours:
-            raise unknown_name("class, after renaming, called", name, names, "colours")
+            raise unknown_name("class, after renaming, called", name, colours, "colours")
         colours[name] = _hex_colour(colour)
-    classes = Classes(tuple(names), tuple(colours[name] for name in names))
-    codes = np.array([*(names.index(name) if name else NO_CLASS for name in renamed), NO_CLASS], classes.dtype)
-    new = Variable(codes[old.values], classes)
+    new = Variable(codes[old.values], Classes(classes.names, tuple(colours.values())))
     context.monitor.count(int(old.known.sum() - new.known.sum()), "values were of a removed class, and are missing.")
     name = parameters.new_variable or parameters.variable
     return _finish(source, name if name == parameters.variable else _new_name(source, name), new, context)

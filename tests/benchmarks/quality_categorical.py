@@ -26,7 +26,7 @@ from geosim_core.workflow.registry import find_operation
 from tests.support.data import DATA
 
 GRID = Grid((0, 0, 0), (1, 1, 1), (100, 100, 1))
-SAMPLES, DRAWS, REALIZATIONS, MEASURED = 520, 6, 20, 8
+DRAWS, REALIZATIONS, MEASURED = 6, 20, 8
 QUIET = Monitor(on_note=lambda note: None)
 METHODS = {
     "SIS": ("sis", {}),
@@ -48,6 +48,7 @@ def truths():
     for layer in (7, 22):
         cuts = np.quantile(porosity[layer], [0.04, 0.35, 0.7, 0.96])
         yield "Stanford V, 5 classes", np.digitize(porosity[layer], cuts), None
+    yield "Strebelle, 150 samples", channels[150:, 150:], channels[:150]
 
 
 def simulator(method, samples, image):
@@ -108,7 +109,9 @@ def main():
         truth = truth.ravel().astype(np.int8)
         classes = Classes.named(map(str, range(truth.max() + 1)))
         for draw in range(DRAWS):
-            cells = np.random.default_rng([number, draw]).choice(len(truth), SAMPLES, replace=False)
+            cells = np.random.default_rng([number, draw]).choice(
+                len(truth), 150 if "150" in group else 520, replace=False
+            )
             samples, shown = Samples(GRID.centres(cells), truth[cells], "rock", classes), {"Truth": truth}
             for method in [*METHODS, *([] if image is None else [WITH_IMAGE])]:
                 fields = simulate(simulator(method, samples, image), REALIZATIONS, draw, QUIET)
@@ -121,7 +124,9 @@ def main():
     table = pd.DataFrame(rows)
     means = table.drop(columns=["truth", "draw"]).groupby(["Truths", "Method"], sort=False).mean()
     print(means.round(3).to_string())
-    compared = table.set_index(["Method", "truth", "draw"])[["Brier", "Connectivity error", "Third-order error (%)"]]
+    compared = table[~table.Truths.str.contains("150")].set_index(["Method", "truth", "draw"])[
+        ["Brier", "Connectivity error", "Third-order error (%)"]
+    ]
     ours, theirs = compared.loc["Residuals (default)"], compared.loc["SIS"]
     print("The default over SIS, by truth:", (ours.groupby("truth").mean() / theirs.groupby("truth").mean()).round(2))
     print(f"Cases won, of {len(ours)}:", (ours < theirs).sum(), sep="\n")

@@ -14,7 +14,7 @@ _PROBES = 2000
 _NEAREST = 64
 _THINNING = 4
 _MOST_PAIRS = 60_000
-_RANK_POWER = 1.4
+_RANK_POWER = 2.0
 # Pairs share samples, so together they are worth far fewer independent observations than their number.
 _EVIDENCE_PER_SAMPLE = 0.2
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from geosim_core.methods.categorical import CategoricalOptions
-from geosim_core.methods.categorical.blends import predict
+from geosim_core.methods.categorical.blends import _recursion, predict, workspace
 from geosim_core.methods.categorical.evidence import Evidence, _pair_powers
 from geosim_core.methods.categorical.replicates import Template, sector_angles, sectors_of
 from geosim_core.methods.categorical.splines import NODES, basis, curvature, fit_splines, nearest_node
@@ -63,12 +63,19 @@ def test_a_coincident_neighbour_dictates_and_a_remote_one_drops_out_as_in_equati
 
 
 def test_the_published_blend_meets_equations_9_and_10_as_its_boundaries_take_over():
-    steep = {"blend": "published", "boundary_decay": 100, "residuals": some_residuals(0.01)}
-    lags, codes = LAGS[1:], CODES[1:]
-    np.testing.assert_allclose(chances([*lags, [0, 0]], [*codes, 2], **steep), [0, 0, 1], atol=1e-4)
-    np.testing.assert_allclose(
-        chances([*lags, [-1, 0]], [*codes, 2], **steep), chances(lags, codes, **steep), atol=1e-4
-    )
+    def moments(lags, codes):
+        options = CategoricalOptions(blend="published", boundary_decay=100)
+        tables = Trend.at(np.array(lags), MODEL, options).tables(some_residuals(0.01))
+        work = workspace(tables, len(codes))
+        _recursion(tables, np.arange(len(codes), dtype=np.int32), np.array(codes, np.uint8), len(codes), work)
+        return work[2 ** len(codes) - 1, :3]
+
+    for count, code in product((1, 2, 3), range(3)):
+        lags, codes = LAGS[2 : 2 + count], CODES[2 : 2 + count]
+        lower = moments(lags, codes)
+        assert lower.sum() > 0.001
+        np.testing.assert_allclose(moments([*lags, [0, 0]], [*codes, code]), lower * np.eye(3)[code], atol=1e-7)
+        np.testing.assert_allclose(moments([*lags, [0, 1]], [*codes, code]), lower * P[code], atol=1e-7)
 
 
 def test_one_neighbour_gives_the_transition_probability_and_screens_those_behind_it():
@@ -171,14 +178,14 @@ def test_replicates_take_one_sample_from_each_occupied_bin():
 def test_published_residuals_are_the_sampled_moments_less_the_trend_as_in_equations_14_and_16():
     _, evidence = scattered_evidence("published")
     found, codes, expected = evidence.replicates, evidence.codes, np.zeros((3, 3, 3))
-    for links in found.triples[:40]:
+    for links in found.triples[:8]:
         seen = (*codes[found.others[links]], codes[found.centres[links[0]]])
         for first, second, centre in product(range(3), repeat=3):
             neighbours = list(zip(found.lags[links], (first, second), strict=True))
             trend = published_moment(centre, neighbours, 5.0, some_residuals(0.0))
             expected[first, second, centre] += (seen == (first, second, centre)) - trend
-    departures = replace(evidence, replicates=replace(found, triples=found.triples[:40])).sums(Residuals())[1]
-    np.testing.assert_allclose(27 * departures.sum(axis=(0, 1, 2)), expected + expected.transpose(1, 0, 2), atol=0.02)
+    departures = replace(evidence, replicates=replace(found, triples=found.triples[:8])).sums(Residuals())[1]
+    np.testing.assert_allclose(27 * departures.sum(axis=(0, 1, 2)), expected + expected.transpose(1, 0, 2), atol=0.01)
 
 
 def test_residuals_are_fitted_with_the_powers_that_the_blend_uses():

@@ -67,7 +67,7 @@ def _log_linear(
         if len(third) and nodes[entry] < third.shape[1] - 1:
             within += power
     if len(third):
-        scale = np.float32(1 / max(1.0, within - 1))
+        scale = np.float32(1 / max(1.0, float(within) - 1))
         for i in range(count):
             if powers[i] > 0:
                 near = entries[rows[i]]
@@ -196,7 +196,7 @@ def simulate_slots(
         slot = slots[step]
         key = np.uint64(1)
         if len(given):
-            count, key = np.int64(given_counts[step]), np.uint64(0)
+            count, key = int(given_counts[step]), np.uint64(0)
             for i in range(count):
                 rows[i], codes[i] = step * most + i, state[given[step, i]] - 1
         else:

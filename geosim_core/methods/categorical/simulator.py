@@ -1,6 +1,7 @@
 """Drawing realizations from a fitted model."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,7 @@ class _Drawing:
     def __init__(self, fit: CategoricalFit, lattice: GridSearch, tables: Tables, rng: np.random.Generator) -> None:
         most = fit.options.neighbour_count
         self._lattice, self._rng, self._none_given = lattice, rng, Neighbourhoods.empty(0, most, 3)
-        self._carried = (
+        self._carried: tuple[Any, ...] = (
             np.random.default_rng(0).integers(2**64, size=len(lattice.table), dtype=np.uint64),
             np.zeros(_REMEMBERED_ARRANGEMENTS, np.uint64),
             np.empty((_REMEMBERED_ARRANGEMENTS, most), np.float32),
@@ -85,7 +86,7 @@ class _Drawing:
     def fill(self, state: np.ndarray, slots: np.ndarray, tables: Tables, given: Neighbourhoods | None = None) -> None:
         given, uniforms = given or self._none_given, self._rng.random(len(slots))
         where = given.neighbours, given.counts, self._lattice.shape, self._lattice.table
-        self.fallbacks += simulate_slots(state, slots, uniforms, *where, tables, *self._carried)
+        self.fallbacks += np.array(simulate_slots(state, slots, uniforms, *where, tables, *self._carried))
 
 
 class CategoricalSimulator:

@@ -47,7 +47,9 @@ class TransitionModel:
         """[lag, j, k]: the indicator moment over the product of the proportions, at reduced `lags`."""
         squares = products(lags) @ self.metrics.reshape(len(self.metrics), -1).T
         rates = (
-            np.sqrt(squares) + self.bend * squares / self.rates + self.offset * self.rates * lags.any(axis=1)[:, None]
+            np.sqrt(squares)
+            + self.bend * squares / self.rates
+            + self.offset * self.rates * lags.any(axis=1, keepdims=True)
         )
         roots = np.sqrt(self.proportions)
         return np.maximum(SymmetricExponential(_generators(rates, self.proportions)).value, 0) / np.outer(roots, roots)

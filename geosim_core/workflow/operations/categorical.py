@@ -118,7 +118,8 @@ class CategoricalParameters(ClassSimulationParameters):
 
     def options(self) -> CategoricalOptions:
         shared = {name: getattr(self, name) for name in CategoricalOptions.__dataclass_fields__}
-        return CategoricalOptions(**shared | {"ranges": self.ranges and Ellipsoid(self.ranges, self.angles)})
+        shared["ranges"] = self.ranges and Ellipsoid(self.ranges, self.angles)
+        return CategoricalOptions(**shared)
 
 
 class PatternParameters(Parameters):
@@ -185,7 +186,7 @@ def prepare(parameters: CategoricalParameters, samples: Samples, grid: Grid, con
 def _cost(parameters: CategoricalParameters, sample_count: int, grid: Grid) -> Cost:
     options = parameters.options()
     most = options.neighbour_count
-    each = 2e-7 + (1.2e-8 * most * 2**most if options.published else 5e-9 * most**2)
+    each = 3e-7 + (6e-9 * most * 2**most if options.published else 6e-9 * most**2)
     fitting = (0.5 + min(sample_count, 10_000) / 10_000) * (3 if options.mode == "residuals" else 1)
     return Cost(fitting + each * parameters.realizations * grid.active_count, 2e8 + BYTES_PER_CELL * grid.cell_count)
 

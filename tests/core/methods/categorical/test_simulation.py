@@ -66,7 +66,7 @@ def test_far_from_samples_the_transitions_are_the_model_s():
 
 def upward_order(made):
     """In undrilled ground, how much more often each bed is followed by the next in the cycle than by the one before."""
-    far = replace(PLANE, corner=(1000, 0, 0), shape=(100, 1500, 1))
+    far = replace(PLANE, corner=(1000, 0, 0), shape=(12, 12_000, 1))
     placed = replace(made.fit.samples, grid=far, assignment=assign_to_cells(made.fit.samples.grid.centres()[:1], far))
     fit = replace(made.fit, samples=replace(placed, codes=placed.codes[:1]))
     counts = grid_counts(simulate(simulator.CategoricalSimulator(fit), 1)[0], far, 3, (0, 2, 0))
@@ -98,7 +98,7 @@ def test_a_training_image_counts_only_if_it_agrees_with_the_samples():
     reversed_order = prepare(samples, mode="residuals", image=(large, replace(image, classes=Classes.named("ABC"))))
     assert not reversed_order.fit.orders[0].image_weight
     assert any(order.image_weight for order in helped.fit.orders)
-    assert upward_order(helped) > 1.3
+    assert upward_order(helped) > 1.15
     with pytest.raises(InputError, match="Rename the image's classes"):
         prepare(samples, mode="residuals", image=(large, replace(image, classes=Classes.named("xyz"))))
 

@@ -102,22 +102,27 @@ def _nearest_offsets(reducing: np.ndarray, longest: np.ndarray, most: int) -> tu
 
 
 @compiled
+def on_lattice(i: int, j: int, k: int, table: np.ndarray, row: int, shape: tuple[int, int, int]) -> bool:
+    """Whether the table's `row` leads from (i, j, k) to a slot. Unsigned, a negative index is a huge one."""
+    return (
+        (np.uint64(i + table[row, 0]) < np.uint64(shape[0]))
+        & (np.uint64(j + table[row, 1]) < np.uint64(shape[1]))
+        & (np.uint64(k + table[row, 2]) < np.uint64(shape[2]))
+    )
+
+
+@compiled
 def nearest_informed(
     informed: np.ndarray, slot: int, shape: tuple[int, int, int], table: np.ndarray, found: np.ndarray
 ) -> int:
     """Fill `found` with the table rows of the informed slots nearest to `slot`, nearest first. Returns how many."""
-    nx, ny, nz = shape
+    nx, ny, _ = shape
     i, j, k = slot % nx, slot // nx % ny, slot // (nx * ny)
     count = 0
     for row in range(len(table)):
         if count == len(found):
             break
-        # Unsigned, a negative index is a huge one.
-        if (
-            np.uint64(i + table[row, 0]) < np.uint64(nx)
-            and np.uint64(j + table[row, 1]) < np.uint64(ny)
-            and np.uint64(k + table[row, 2]) < np.uint64(nz)
-        ):
+        if on_lattice(i, j, k, table, row, shape):
             # Always written and sometimes kept: a branch here could not be predicted.
             found[np.uint64(count)] = row
             count += informed[np.uint64(slot + table[row, 3])] != 0
@@ -137,7 +142,7 @@ def nearest_with_quotas(
     found: np.ndarray,
 ) -> int:
     """As `nearest_informed`, given each row's octant and each slot's hole: negative for none, or `holes` is empty."""
-    nx, ny, nz = shape
+    nx, ny, _ = shape
     i, j, k = slot % nx, slot // nx % ny, slot // (nx * ny)
     count, full = 0, 0
     for row in range(len(table)):
@@ -145,9 +150,7 @@ def nearest_with_quotas(
             break
         if full >> octants[row] & 1:
             continue
-        if not (0 <= i + table[row, 0] < nx and 0 <= j + table[row, 1] < ny and 0 <= k + table[row, 2] < nz):
-            continue
-        if not informed[slot + table[row, 3]]:
+        if not on_lattice(i, j, k, table, row, shape) or not informed[slot + table[row, 3]]:
             continue
         hole = holes[slot + table[row, 3]] if len(holes) else -1
         in_octant, in_hole = 1, 1

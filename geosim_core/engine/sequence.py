@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosim_core.engine.grid_search import GridSearch, nearest_informed, nearest_with_quotas
+from geosim_core.engine.grid_search import GridSearch, nearest_with_quotas, on_lattice
 from geosim_core.engine.neighbourhood import Neighbourhoods, Search
 from geosim_core.engine.point_search import NO_HOLE, PointSearch
 from geosim_core.model.compiled import compiled
@@ -93,6 +93,7 @@ class GridSequence:
 
         informed = np.zeros(self.size, np.bool_)
         informed[slots] = True
+        informed = informed if search.has_quotas else np.packbits(informed, bitorder="little")
         separations = np.ascontiguousarray(lattice.offsets @ steps)
         octants = ((separations @ search.ellipsoid.axes.T).round(9) >= 0) @ np.array([1, 2, 4])
         per_octant, per_hole = search.per_octant or search.most, search.per_hole or search.most
@@ -141,9 +142,20 @@ def _scan(
     rows: np.ndarray,
     counts: np.ndarray,
 ) -> None:
+    """As `nearest_informed`, but with one bit a slot, so that a large grid stays in the processor's cache."""
+    nx, ny, _ = shape
     for visit in range(len(slots)):
-        counts[visit] = nearest_informed(informed, slots[visit], shape, table, rows[visit])
-        informed[slots[visit]] = True
+        slot, count = slots[visit], 0
+        i, j, k = slot % nx, slot // nx % ny, slot // (nx * ny)
+        for row in range(len(table)):
+            if on_lattice(i, j, k, table, row, shape):
+                other = slot + table[row, 3]
+                rows[visit, np.uint64(count)] = row
+                count += informed[np.uint64(other >> 3)] >> (other & 7) & 1
+                if count == rows.shape[1]:
+                    break
+        counts[visit] = count
+        informed[slot >> 3] |= 1 << (slot & 7)
 
 
 @compiled

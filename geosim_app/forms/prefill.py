@@ -3,6 +3,7 @@
 from typing import Any
 
 from geosim_app.workspace import Workspace
+from geosim_core.model.points import PointSet
 from geosim_core.project.entry import Entry
 from geosim_core.workflow.operation import Operation
 from geosim_core.workflow.parameters import FieldType, Input, VariableOf
@@ -37,11 +38,15 @@ def starting_values(operation: Operation, workspace: Workspace, selected: Entry 
             used = [workspace.find(settings.get(name)) for settings in history] if name == "grid" else []
             # For a target, an empty grid is a likelier choice than the latest estimate or training image.
             latest = sorted(workspace.entries, key=lambda entry: name != "grid" or not entry.variables)[::-1]
+            if name == "samples":  # where a grid would do too, it is the less likely choice
+                latest.sort(key=lambda entry: entry.kind != PointSet.kind)
             made = [entry for entry in latest[:1] if name == "grid" and entry is workspace.entries[-1]]
             fitting = [entry.name for entry in (*made, *used, *latest) if entry and wanted.accepts(entry.kind)]
             if fitting:
                 values[name] = fitting[0]
     target = selected and field_for(operation, selected)
+    if selected and target == "samples" and not selected.variables:
+        target = None
     # A selected estimate or image is seldom meant as the grid to fill.
     if selected and target and not (target == "grid" and selected.variables and target in values):
         values[target] = [selected.name] if FieldType.of_field(fields[target]).element else selected.name

@@ -4,6 +4,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QSlider
 
+from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.orientation import plane_from_angles
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Classes, Variable
@@ -20,9 +21,11 @@ def editor(user):
     scores = gaussian_values(VariogramModel(0.1, [Structure("spherical", 0.9, (60, 30, 20), (60, 0, 0))]), xyz, rng)
     rock = Variable((scores > 0).astype(np.int8), Classes.named(["waste", "ore"]))
     put(user.project, "holes", PointSet(xyz + np.array([5e5, 7.5e6, 0]), {"Cu": Variable(scores), "Rock": rock}))
+    put(user.project, "empty grid", BlockModel(Grid((5e5, 7.5e6, 0), (10, 10, 10), (12, 12, 6))))
     user.bench.workspace.look_for_changes()
     user.wait()
     user.select("holes")
+    user.select("empty grid")
     return user.menu("variogram_model").assistant
 
 

@@ -130,6 +130,11 @@ class GroupEditor(Editor):
             for widget in (editor, self._titles[name]):
                 widget.setEnabled(applies(self._fields[name], self.lookup))
 
+    def show_field(self, name: str, shown: bool) -> None:
+        """For an assistant to hide a field that does not suit the chosen object."""
+        for widget in (self.editors[name], self._titles[name]):
+            widget.setVisible(shown)
+
     def show_error(self, name: str | None, message: str = "") -> QWidget | None:
         """Show one message beside its field and clear the others. Returns its label if the field is here."""
         for key, shown in self._errors.items():

@@ -5,7 +5,6 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QColorDialog
 
 from geosim_app.forms.assistants.classes import ClassTable
-from geosim_core.model.variable import Classes
 
 
 def test_from_rock_codes_to_an_exported_simulation(user, tmp_path):
@@ -23,7 +22,7 @@ def test_from_rock_codes_to_an_exported_simulation(user, tmp_path):
     user.wait()
     user.run(name="tidy")
     user.run("high_order_categorical", name="rocks", samples="tidy", variable="Rock", mode="boundary", realizations=3)
-    classes: Classes = user.project.load(user.project.entry("rocks")).classes
+    classes = user.project.load(user.project.entry("rocks")).classes
     assert classes.names == ("Sandstone", "Ore siltstone", "Cover", "Dyke") and classes.colours[2] == "#ff00ff"
 
     def magenta():
@@ -37,4 +36,8 @@ def test_from_rock_codes_to_an_exported_simulation(user, tmp_path):
 
     user.run("export", source="rocks", path=tmp_path / "rocks.csv", realizations="2", summaries=["most_likely"])
     written = pd.read_csv(tmp_path / "rocks.csv")
+    assert not user.form.editors["summaries"].boxes["mean"].isVisible()
     assert list(written)[3:] == ["Rock_002", "Rock_most_likely"] and "Cover" in set(written.Rock_002)
+    user.run(source="tidy", path=tmp_path / "holes.csv")
+    assert not user.form.editors["realizations"].isVisible()
+    assert list(pd.read_csv(tmp_path / "holes.csv"))[:4] == ["x", "y", "z", "Cu %"]

@@ -11,6 +11,7 @@ from pydantic import field_validator
 from geosim_core.io.export.formats import FORMATS, format_of, write_sheet
 from geosim_core.io.export.sheet import Sheet, columns_of, realization_columns, sheet_of
 from geosim_core.io.export.writing import ExportOptions, Receipt, class_key
+from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
@@ -52,8 +53,8 @@ _MOST_LISTED = 12
 
 
 class ExportParameters(Parameters):
-    source: Annotated[str, Input(Ensemble, BlockModel, PointSet, Lines, Surface, LvaField)] = option(
-        REQUIRED, "Source", "The simulation, grid, samples, paths, wireframe or anisotropy field to write."
+    source: Annotated[str, Input(Ensemble, BlockModel, PointSet, Drillholes, Lines, Surface, LvaField)] = option(
+        REQUIRED, "Source", "The simulation, grid, samples, drillholes, paths, wireframe or field to write."
     )
     path: Annotated[Path, File(_FILTERS, write=True)] = option(
         REQUIRED, "File", "A file of this name is replaced, but only once the new one is complete."
@@ -174,9 +175,12 @@ def _chosen_variables(sheet: Sheet, parameters: ExportParameters, shells: bool, 
 
 def export(parameters: ExportParameters, context: Context) -> None:
     key = parameters.format or format_of(parameters.path)
-    item: Any = context.load(parameters.source, Ensemble, BlockModel, PointSet, Lines, Surface, LvaField)
+    item: Any = context.load(parameters.source, Ensemble, BlockModel, PointSet, Drillholes, Lines, Surface, LvaField)
     if isinstance(item, LvaField):
         item = item.to_block_model()
+    elif isinstance(item, Drillholes):
+        item = item.to_points()
+        context.monitor.note("Each interval is written as the point at its middle, with its hole and depths.")
     shells = key == "dxf" and isinstance(item, Ensemble | BlockModel)
     if parameters.shell_grades and not shells:
         raise InputError("Grade shells are made from a grid or a simulation, and go in a .dxf file.", "shell_grades")
@@ -206,9 +210,9 @@ def _listed(parts: list[str]) -> str:
 def _report(receipt: Receipt, context: Context) -> None:
     for path in receipt.files:
         context.monitor.note(f"Wrote {path} ({format_bytes(path.stat().st_size)}).")
+    if changes := [f"'{old}' is {new}" for old, new in receipt.renamed if old.casefold() != new.casefold()]:
+        context.monitor.note(f"Names changed to suit the format: {_listed(changes)}.")
     if receipt.renamed:
-        changes = _listed([f"'{old}' is {new}" for old, new in receipt.renamed])
-        context.monitor.note(f"Names changed to suit the format: {changes}.")
         context.tabulate("Changed names", pd.DataFrame(receipt.renamed, columns=["Name", "In the file"]))
     rows = []
     for classes, name in receipt.coded.items():

@@ -12,7 +12,8 @@ from geosim_core.model.variable import Variable
 from geosim_core.workflow.operations.export import FormatKey
 from geosim_core.workflow.runner import run_step
 from geosim_core.workflow.step import Step
-from tests.support.labelled_grid import LABELS, labelled_ensemble, labelled_model
+from tests.support.drilling import drilled
+from tests.support.labelled_grid import LABELS, assert_in_place, labelled_ensemble, labelled_model
 from tests.support.steps import put, run, said
 
 
@@ -50,6 +51,21 @@ def test_a_path_has_its_distance_and_no_reference_line(project, out):
     put(project, "path", Lines([path, Polyline("straight", vertices, reference=True)]))
     run(project, "export", source="path", path=out / "a.csv")
     assert (out / "a.csv").read_text() == "x,y,z,distance\n0,0,0,0\n3,4,0,7.5\n"
+
+
+@pytest.mark.parametrize("format", [key for key in FORMATS if key not in ("datamine", "sgems", "vtk", "dxf")])
+def test_a_rotated_grid_can_be_imported_again(project, out, format):
+    path = out / f"a{(FORMATS[format].extensions or ['.csv'])[0]}"
+    run(project, "export", source="blocks", path=path, format=format)
+    model, _ = run(project, "import_grid", path=path)
+    assert_in_place(model.grid.centres(), model.variables["LABEL" if format == "datamine_csv" else "label"].values)
+
+
+def test_drillholes_are_written_as_their_intervals(project, out):
+    drilled(project, out)
+    run(project, "export", source="holes", path=out / "intervals.csv")
+    table, holes = pd.read_csv(out / "intervals.csv"), project.load(project.entry("holes"))
+    np.testing.assert_allclose(table["to"] - table["from"], holes.intervals.lengths)
 
 
 def test_changed_names_and_class_numbers_are_listed(project, out):

@@ -1,16 +1,24 @@
 """The moving-average paper's kernels, and its literal evaluation of a variogram, written plainly."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import signal
 
-from geosim_core.methods.moving_average import FitOptions, Target, fit_kernel, lattice_of
+from geosim_core.engine.driver import simulate
+from geosim_core.methods.moving_average import FitOptions, Target, fit_kernel, lattice_of, prepare_simulator
+from geosim_core.methods.moving_average.bands import Lattice
+from geosim_core.methods.moving_average.fitting import pose_problem
+from geosim_core.model.grid import Grid
 from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Variable
+from geosim_core.stats.grid_variograms import grid_variograms
 from geosim_core.stats.lags import OMNIDIRECTIONAL, Lags
 from geosim_core.stats.variograms import ExperimentalVariogram
 from tests.support.data import shared
 
+COPPER_GRID = Grid((0, 0, 0), (10, 10, 10), (40, 60, 14))
 MODELS = {
     "spherical": lambda h: np.where(h < 1, 1.5 * h - 0.5 * h**3, 1.0),
     "gaussian": lambda h: 1 - np.exp(-(h**2)),
@@ -26,6 +34,25 @@ def model_target(model, a, lags, nugget=0.0, direction=OMNIDIRECTIONAL):
 def quick_fit(grid, a=8.0, nugget=0.1, xyz=None, chains=1, model="spherical"):
     target = model_target(model, a, Lags(a / 8, 8), nugget)
     return fit_kernel(target, lattice_of(grid, xyz), FitOptions(radius=0.7 * a, chains=chains, steps=1500))
+
+
+def papers_example(start, goal):
+    options = FitOptions(radius=13.0, start=start, start_range=9.0, beta=0.0)
+    return fit_kernel(model_target(goal, 9.0, Lags(1.0, 13, 0.1)), Lattice(np.eye(3)), options)
+
+
+def cost_of_papers_start(fit):
+    """Of the round Gaussian kernel with a = 100, on the fit's lags."""
+    options = replace(fit.options, start="gaussian", start_range=100.0)
+    problem = pose_problem(replace(fit.target, ranges=Ellipsoid((1, 1, 1))), fit.lattice, 100.0, options)
+    return problem.objective.misfit(problem.start)
+
+
+def unconditional_error(fit, grid):
+    """The worst gap between the first target and the mean variogram of 30 realizations, past the half lag."""
+    target = fit.target.variograms[0]
+    found = [grid_variograms(field, grid, target.lags)[0].gamma for field in simulate(prepare_simulator(fit, grid), 30)]
+    return np.abs(np.mean(found, axis=0) - target.gamma)[1:].max()
 
 
 def offsets_by_lag(cell_size, lags, reach):

@@ -69,7 +69,8 @@ def _costs(fit: KernelFit) -> Chart:
     return Chart(
         "Cost by iteration",
         [Panel("", "Iteration", "Cost", series, y_scale="log")],
-        "The cost jumps each time the annealing is reheated. Each chain keeps the best kernel that it met.",
+        "The cost jumps each time the annealing is reheated. Each chain keeps the best kernel that it met; one that "
+        "is stuck at halfway goes on from another's.",
     )
 
 

@@ -24,6 +24,7 @@ from geosim_core.stats.variograms import (
 
 _LAGS = 12
 _FEWEST_LAGS = 3
+_FEWEST_FOR_SHAPE = 50
 _MOST_PAIRS = 30_000_000
 _NEAR_SILL = 0.98
 _ABOVE_SILL = 1.2
@@ -132,8 +133,11 @@ def _warn_of_structure(overview: ExperimentalVariogram, monitor: Monitor) -> Non
         )
 
 
-def find_shape(xyz: np.ndarray, scores: np.ndarray, monitor: Monitor = LOG_ONLY) -> Ellipsoid:
+def find_shape(xyz: np.ndarray, scores: np.ndarray, monitor: Monitor = LOG_ONLY) -> Ellipsoid | None:
     """Rough ranges and their axes, from one exponential structure fitted to pairs in all directions."""
+    if len(xyz) < _FEWEST_FOR_SHAPE:
+        monitor.note(f"{len(xyz)} samples are too few to show an anisotropy, so the kernel is round.")
+        return None
     [structure] = fit_variogram(
         xyz, scores, sill=float(scores.var()), shapes=["exponential"], monitor=monitor
     ).structures

@@ -73,4 +73,4 @@ def verdict_table(checks: list[Check]) -> pd.DataFrame:
         for check in checks
         for each in check.verdicts
     ]
-    return pd.DataFrame(rows, columns=["Check", "Result", "Figure", "Tolerance", "Measure", "Likely cause"])
+    return pd.DataFrame(rows, columns=["Check", "Result", "Figure", "Tolerance", "Measure", "Likely cause"]).round(3)

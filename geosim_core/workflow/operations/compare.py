@@ -125,7 +125,10 @@ def _compare(parameters: CompareParameters, context: Context) -> None:
     close = ranking["Method"][ranking["Against the best"] == "not told apart"].tolist()
     lead = f"these samples cannot tell it from {', '.join(close)}" if close else "it is clearly ahead of the rest"
     context.monitor.note(f"Scored on {len(rows):,} samples, holding out {held} in {parameters.folds} folds.")
-    context.monitor.note(f"{ranking['Method'][0]} ranks first, and {lead}.")
+    score, error = ranking.columns[2:4]
+    context.monitor.note(f"{ranking['Method'][0]} ranks first by {score}, and {lead}.")
+    if closest := ranking[error].idxmin():
+        context.monitor.note(f"{ranking['Method'][closest]} is best by the other measure, '{error}'.")
 
 
 def _cost(parameters: CompareParameters, context: Context) -> Cost:

@@ -118,7 +118,7 @@ class KernelFitParameters(Parameters):
     variable: Annotated[str, VariableOf("samples", "grades")] = option(REQUIRED, "Variable", "The grade to fit.")
     grid: Annotated[str, Input(BlockModel)] = option(REQUIRED, "Grid", "Its cells are the kernel's cells.")
     kernel: KernelSettings = option(KernelSettings(), "Kernel", "How the kernel is shaped and fitted.")
-    seed: int = option(1, "Seed", "The same seed gives the same kernels.", advanced=True, ge=0)
+    seed: int = option(1, "Seed", "The same seed gives the same kernels.", ge=0)
 
 
 class MovingAverageParameters(SimulationParameters):
@@ -180,7 +180,10 @@ def _present(fit: KernelFit, context: Context) -> None:
             *ranges, *angles
         )
     context.monitor.note(f"The kernel {shape}. Every fitted lag is within {fit.worst_error:.3f} of its target.")
-    if np.concatenate([np.abs(curve.errors) for curve in fit.lags if curve.in_cost]).mean() > _POOR_FIT:
+    errors = np.concatenate([np.abs(curve.errors) for curve in fit.lags if curve.in_cost])
+    if len(errors) < 3:
+        context.monitor.warn("Fewer than three lags could be fitted, so the kernel is little more than a guess.")
+    if errors.mean() > _POOR_FIT:
         context.monitor.warn(
             "The kernel misses its variograms widely: see their plots. A trend, a variogram of few pairs, too small a "
             "radius or too large a β can cause that."

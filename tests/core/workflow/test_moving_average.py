@@ -5,15 +5,13 @@ import pytest
 
 from geosim_core.engine.driver import simulate
 from geosim_core.methods.moving_average import prepare_simulator
-from geosim_core.methods.moving_average.fitting import pose_problem
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
-from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import assign_to_cells
 from geosim_core.model.variable import Variable
 from geosim_core.stats.grid_variograms import grid_variograms
-from tests.support.kernels import copper_points, wave_field
+from tests.support.kernels import COPPER_GRID, copper_points, cost_of_papers_start, unconditional_error, wave_field
 from tests.support.steps import put, run, said, save_charts
 
 PLANE = Grid((0, 0, 0), (2, 2, 1), (50, 50, 1))
@@ -35,19 +33,14 @@ def stack(ensemble):
 
 
 def test_copper_with_default_settings(project, tmp_path):
-    points, grid = copper_points(), Grid((0, 0, 0), (10, 10, 10), (40, 60, 14))
+    points, grid = copper_points(), COPPER_GRID
     inputs = setting(project, points.xyz, points.variables["Cu"].values, grid)
     fit, findings = run(project, "kernel_fit", **inputs)
     assert fit.worst_error < 0.03 and len(fit.weights) == 30
     assert len(save_charts(findings, tmp_path)) == 4
 
-    papers = replace(fit.options, start="gaussian", start_range=100.0)
-    start = pose_problem(replace(fit.target, ranges=Ellipsoid((1, 1, 1))), fit.lattice, 100.0, papers)
-    assert fit.final_costs.mean() <= 0.0025 * start.objective.misfit(start.start)
-
-    target = fit.target.variograms[0]
-    found = [grid_variograms(field, grid, target.lags)[0].gamma for field in simulate(prepare_simulator(fit, grid), 30)]
-    np.testing.assert_allclose(np.mean(found, axis=0)[1:], target.gamma[1:], atol=0.05)
+    assert fit.final_costs.mean() <= 0.0025 * cost_of_papers_start(fit)
+    assert unconditional_error(fit, grid) < 0.05
 
     ensemble, _ = run(project, "moving_average", **inputs, fit="kernel_fit", realizations=30)
     samples, assigned = ensemble.samples, assign_to_cells(points.xyz, grid).inside()
@@ -76,6 +69,11 @@ def test_a_given_ellipsoid_is_kept(project):
     assert fit.radii.ranges == (20, 5, 5) and fit.radii.angles == (30, 0, 0)
     with pytest.raises(InputError, match="Give the three ranges"):
         run(project, "kernel_fit", "bare", **inputs, kernel={"anisotropy": "given"})
+
+
+def test_few_samples_get_a_round_kernel_and_few_lags_a_warning(project):
+    _, findings = run(project, "kernel_fit", **setting(project, *scatter(40)), kernel=QUICK | {"lag": 500})
+    assert "kernel is round" in said(findings) and "little more than a guess" in said(findings)
 
 
 def test_a_stored_fit_gives_the_same_realizations_and_adapts_to_other_cells(project):

@@ -13,7 +13,7 @@ from geosim_core.methods.moving_average.fitting import pose_problem
 from geosim_core.model.grid import Grid
 from geosim_core.model.orientation import Ellipsoid
 from geosim_core.stats.lags import Lags
-from tests.support.kernels import literal_variogram, model_target, offsets_by_lag
+from tests.support.kernels import literal_variogram, model_target, offsets_by_lag, papers_example
 
 CUBES = Lattice(np.eye(3))
 
@@ -42,9 +42,7 @@ def test_closed_form_is_the_mean_of_the_papers_literal_evaluation():
 
 @pytest.mark.parametrize(("start", "goal"), [("gaussian", "spherical"), ("spherical", "gaussian")])
 def test_the_papers_examples_reach_their_targets(start, goal):
-    target = model_target(goal, 9.0, Lags(1.0, 13, 0.1))
-    options = FitOptions(radius=13.0, start=start, start_range=9.0, beta=0.0)
-    fit = fit_kernel(target, CUBES, options)
+    fit = papers_example(start, goal)
     [curve] = fit.lags
     assert np.abs(curve.initial - curve.target).max() > 0.3
     assert len(curve.target) == 13 and fit.worst_error < 0.03

@@ -1,0 +1,27 @@
+"""The figures of docs/moving-average.md: `python -m tests.benchmarks.quality_moving_average`."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from geosim_core.model.grid import BlockModel
+from geosim_core.project.project import Project
+from tests.support.kernels import COPPER_GRID, copper_points, cost_of_papers_start, papers_example, unconditional_error
+from tests.support.steps import put, run
+
+for number, kernels in enumerate([("gaussian", "spherical"), ("spherical", "gaussian")], 1):
+    print(f"Example {number}, worst lag: {papers_example(*kernels).worst_error:.3f}")
+
+with tempfile.TemporaryDirectory() as folder, Project(Path(folder) / "project", create=True) as project:
+    inputs = {"samples": put(project, "s", copper_points()), "grid": put(project, "g", BlockModel(COPPER_GRID))}
+    fit, _ = run(project, "kernel_fit", **inputs, variable="Cu")
+    print(f"Copper, worst fitted lag: {fit.worst_error:.3f}")
+    print(f"Worst lag along an axis: {max(np.abs(each.errors).max() for each in fit.lags if not each.in_cost):.3f}")
+    print(f"Final cost: {fit.final_costs.mean() / cost_of_papers_start(fit):.2%} of the paper's start")
+    print(f"Mean variogram of 30 unconditional realizations, worst lag: {unconditional_error(fit, COPPER_GRID):.3f}")
+    ensemble, _ = run(project, "moving_average", **inputs, variable="Cu", fit="kernel_fit", realizations=30)
+    mean = np.average(ensemble.samples.values, weights=ensemble.samples.weights)
+    print(f"Mean of 30 conditional realizations: {np.mean(list(ensemble.realizations.values())) / mean - 1:+.1%}")
+    along_axes, _ = run(project, "kernel_fit", "axes", **inputs, variable="Cu", kernel={"fit_to": "axes"})
+    print(f"Fitted to the axes instead, worst lag: {along_axes.worst_error:.3f}")

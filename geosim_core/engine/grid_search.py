@@ -102,7 +102,7 @@ def _nearest_offsets(reducing: np.ndarray, longest: np.ndarray, most: int) -> tu
 
 
 @compiled
-def on_lattice(i: int, j: int, k: int, table: np.ndarray, row: int, shape: tuple[int, int, int]) -> bool:
+def on_lattice(i: int, j: int, k: int, table: np.ndarray, row: int, shape: tuple[int, int, int]) -> np.bool_:
     """Whether the table's `row` leads from (i, j, k) to a slot. Unsigned, a negative index is a huge one."""
     return (
         (np.uint64(i + table[row, 0]) < np.uint64(shape[0]))

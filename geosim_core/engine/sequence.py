@@ -91,7 +91,7 @@ class GridSequence:
             monitor.progress((run.slots[0] - len(self.sample_slots)) / len(path))
             yield Visits(slots[run.slots], replace(run.found, neighbours=slots[run.found.neighbours].astype(np.int32)))
 
-        informed = np.zeros(self.size, np.bool_)
+        informed: np.ndarray = np.zeros(self.size, np.bool_)
         informed[slots] = True
         informed = informed if search.has_quotas else np.packbits(informed, bitorder="little")
         separations = np.ascontiguousarray(lattice.offsets @ steps)

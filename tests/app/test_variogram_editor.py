@@ -69,9 +69,9 @@ def test_curves_and_ellipsoid_follow_the_sliders_and_the_model_is_kept(user, edi
 
     user.select("model")
     user.tab("3D")
-    full = user.coloured_share()
-    user.display(size=10)
-    assert user.coloured_share() < full - 0.02
+    caged = user.coloured_share()
+    user.display(solid=True)
+    assert user.coloured_share() > caged + 0.02
 
 
 def test_one_class_is_edited_at_a_time_and_can_be_fitted_again(user, editor):

@@ -1,6 +1,7 @@
 """Kriging, SGS and SIS: 100 × 100 × 50 cells, 2,000 samples, 24 neighbours, spherical ranges of 30/30/10 cells."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def run():
 
     for method in (kriging, sgs, sis):
         method(replace(GRID, shape=(20, 20, 10)))
-    seconds = {method: cpu_seconds(lambda method=method: method(GRID), 2) for method in (kriging, sgs, sis)}
+    seconds = {method: cpu_seconds(partial(method, GRID), 2) for method in (kriging, sgs, sis)}
     bands = peer_seconds(peer_turning_bands)
     yield against("Ordinary kriging, against gstlearn", seconds[kriging], peer_seconds(peer_kriging), 30)
     yield against("One SGS realization, against gstlearn's turning bands", seconds[sgs], bands, 60)
@@ -70,5 +71,8 @@ def run():
     measured = f"{seconds[sis]:.2f} s: {ratio:.2f}×"
     yield Figure("SIS, three classes with their own variograms, against SGS", measured, "≤ 2.5×", ratio <= 2.5)
     for name, method in (("Kriging", kriging), ("SGS", sgs), ("SIS", sis)):
-        ratio = cpu_seconds(lambda method=method: method(replace(GRID, shape=(250, 200, 100)))) / seconds[method]
+        # The small grid is timed on both sides of the large one, as the machine's speed drifts.
+        grids = (GRID, replace(GRID, shape=(250, 200, 100)), GRID)
+        before, large, after = (cpu_seconds(partial(method, grid)) for grid in grids)
+        ratio = 2 * large / (before + after)
         yield Figure(f"{name}, ten times the cells and samples", f"{ratio:.1f}× the time", "≤ 13×", ratio <= 13)

@@ -106,8 +106,10 @@ class VariogramEditor(FormAssistant):
         assert self._study is not None
         found = self._study
         self.curves.show_panels(variogram_panels(found.variograms, model.sill, "Total sill", model))
-        xyz = found.subject.samples.xyz if found.subject else self.form.viewer.slice_bar.slices.crossing[None]
-        self.form.viewer.preview(self, model_drawing(model, (xyz.min(axis=0) + xyz.max(axis=0)) / 2))
+        # An empty 3D view has no camera to see the ellipsoid with.
+        scene = self.form.viewer.bounds
+        box = found.subject.samples.xyz if found.subject and scene is not None else scene
+        self.form.viewer.preview(self, None if box is None else model_drawing(model, box, solid=True))
 
     def _write(self, model: VariogramModel) -> None:
         structures = []

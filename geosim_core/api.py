@@ -15,6 +15,7 @@ from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Classes, Variable
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
+from geosim_core.workflow.hand_made import checked
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.runner import run_step
 from geosim_core.workflow.step import Step
@@ -46,11 +47,7 @@ def open_project(folder: Path | str, *, read_only: bool = False) -> Project:
 
 def put(project: Project, name: str, item: PointSet | BlockModel) -> None:
     """Store samples or a grid made in Python, so that operations can name it."""
-    count = len(item) if isinstance(item, PointSet) else item.grid.cell_count
-    for key, variable in item.variables.items():
-        if variable.values.shape != (count,):
-            raise InputError(f"'{key}' has the shape {variable.values.shape}, and needs {count:,} values in a row.")
-    project.add(Entry(name, "Python"), item, Findings())
+    project.add(Entry(name, "Python"), checked(item), Findings())
 
 
 def run(

@@ -1,6 +1,7 @@
 """One use of an operation, and the checking of its settings."""
 
 import copy
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -45,9 +46,12 @@ class Step:
     def resolved(self, folder: Path) -> "Step":
         """Checked, with plain values, and file paths made absolute from `folder`."""
         self.parameters()
+        for slot in self.slots(File):
+            _require_text(str(folder / slot.value), slot.field)
         step = Step(self.op, self.name, to_jsonable_python(self.settings, fallback=lambda array: array.tolist()))
         for slot in step.slots(File):
-            slot.set(str((folder / Path(slot.value).expanduser()).resolve()))
+            path = Path(slot.value)
+            slot.set(str((folder / (path.expanduser() if path.parts[:1] == ("~",) else path)).resolve()))
         return step
 
     def inputs(self, project: Project) -> dict[str, Entry]:
@@ -73,6 +77,13 @@ def step_of(entry: Entry, project: Project) -> Step:
         if source := project.by_id(entry.inputs.get(slot.value, "")):
             slot.set(source.name)
     return step
+
+
+def _require_text(path: str, field: str) -> None:
+    """Settings are stored as UTF-8, which a name unzipped from an old code page is not."""
+    shown, count = re.subn(r"[\x00\ud800-\udfff]", "?", path)
+    if count:
+        raise InputError(f"{shown} has characters that are not valid text, shown as ?. Rename it.", field)
 
 
 def _explain(details: ErrorDetails, group: type[Parameters]) -> InputError:

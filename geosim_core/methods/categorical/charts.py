@@ -132,7 +132,11 @@ def connectivity_chart(patterns: Patterns, curves: np.ndarray) -> Chart:
 
 def _verdict(order: OrderFit) -> str:
     if not order.rings:
-        return "not used: too few replicates" if max(order.counts) < order.needed else "not used: see the limits"
+        return (
+            "not used: too few replicates"
+            if max(order.counts) < order.needed
+            else "not used: too few samples, or too many classes"
+        )
     return "not used: held-out samples were predicted no better" if order.penalty is None else "used"
 
 

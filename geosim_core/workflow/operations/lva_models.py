@@ -44,6 +44,7 @@ from geosim_core.workflow.lva.settings import (
 from geosim_core.workflow.modelling import Estimation, ModellingParameters, Simulation, SimulationParameters
 from geosim_core.workflow.operation import Context, Cost, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
+from geosim_core.workflow.tails import TailSettings
 
 _ENGINE_NAMES: dict[Engine, str] = {"path": "Path", "embedding": "Embedding", "turned": "Turned ellipsoid"}
 # Every fold searches the whole lattice again, so it is kept small.
@@ -75,18 +76,12 @@ class KrigingParameters(NeighbourSearch, ModellingParameters):
     dimensions: int | None = dimensions_option(when=("engine", ["embedding"]))
 
 
-class SgsParameters(NeighbourSearch, SimulationParameters):
+class SgsParameters(TailSettings, NeighbourSearch, SimulationParameters):
     shared_path: bool = option(
         True,
         "Share one path",
         "All realizations visit the cells in one order, so that neighbours and weights are found only once.",
         advanced=True,
-    )
-    minimum: float | None = option(
-        None, "Lowest value", "Lets values run below the samples, to this.", blank="the lowest sample", advanced=True
-    )
-    maximum: float | None = option(
-        None, "Highest value", "Lets values run above the samples, to this.", blank="the highest sample", advanced=True
     )
     landmarks: int = landmarks_option()
     dimensions: int | None = dimensions_option()
@@ -150,9 +145,7 @@ def estimate(parameters: KrigingParameters, samples: Samples, grid: Grid, contex
 def prepare(parameters: SgsParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
     field, monitor = context.load(parameters.field, LvaField), context.monitor
     check_cover(field, grid, samples.xyz, monitor.part(0, 0.01))
-    scores = normal_scores(
-        samples.values, samples.weights, samples.xyz, minimum=parameters.minimum, maximum=parameters.maximum
-    )
+    scores = parameters.scores_of(samples)
     space = embedded_space(field, grid, search_of(parameters, "embedding"), len(samples), monitor.part(0.01, 0.6))
     scored = replace(samples, values=scores.scores, name=f"{samples.name}, normal scores")
     model = variogram_in(space, scored, parameters, context, monitor.part(0.6, 0.65, "Variogram"), sill=1.0)

@@ -29,6 +29,7 @@ from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.workflow.modelling import Simulation, SimulationParameters
 from geosim_core.workflow.operation import Context, Cost, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
+from geosim_core.workflow.tails import TailSettings
 
 _GIVEN = ("anisotropy", ["given"])
 _POOR_FIT = 0.1
@@ -121,19 +122,13 @@ class KernelFitParameters(Parameters):
     seed: int = option(1, "Seed", "The same seed gives the same kernels.", ge=0)
 
 
-class MovingAverageParameters(SimulationParameters):
+class MovingAverageParameters(TailSettings, SimulationParameters):
     fit: Annotated[str, Input(KernelFit)] | None = option(
         None, "Kernel fit", "Kernels fitted earlier, to use again.", blank="fit now"
     )
     conditional: bool = option(True, "Honour the samples", "Untick for fields that share only the samples' statistics.")
     kernel: KernelSettings = option(
         KernelSettings(), "Kernel", "How the kernel is shaped and fitted.", advanced=True, when=("fit", [None])
-    )
-    minimum: float | None = option(
-        None, "Lowest value", "Extends the histogram's lower tail to here.", advanced=True, blank="lowest sample"
-    )
-    maximum: float | None = option(
-        None, "Highest value", "Extends the histogram's upper tail to here.", advanced=True, blank="highest sample"
     )
 
 
@@ -216,9 +211,7 @@ def _prepare(
     parameters: MovingAverageParameters, samples: Samples, grid: Grid, context: Context
 ) -> MovingAverageSimulator:
     _require_spread(samples)
-    transform = normal_scores(
-        samples.values, samples.weights, samples.xyz, minimum=parameters.minimum, maximum=parameters.maximum
-    )
+    transform = parameters.scores_of(samples)
     if parameters.fit is None:
         fit = _fit(parameters.kernel, parameters.seed, samples, grid, context, 0.7)
     else:

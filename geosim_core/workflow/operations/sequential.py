@@ -1,7 +1,7 @@
 """Sequential Gaussian and sequential indicator simulation."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,11 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel, Variography
 from geosim_core.qa.variography import model_table
-from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.stats.variogram_fit import fit_variogram
 from geosim_core.workflow.modelling import ClassSimulationParameters, Simulation, SimulationParameters
 from geosim_core.workflow.operation import Context, Cost
 from geosim_core.workflow.parameters import Input, Parameters, option
+from geosim_core.workflow.tails import TailSettings
 from geosim_core.workflow.variography.models import (
     FITTING_SECONDS,
     given_variography,
@@ -36,12 +36,6 @@ _FEWEST_OF_A_CLASS = 15
 _USUAL_CLASSES = 4
 
 
-def _tail_option(label: str, end: str) -> Any:
-    return option(
-        None, label, f"Lets values run past the {end} sample, to this.", blank=f"the {end} sample", advanced=True
-    )
-
-
 class SequentialSettings(Parameters):
     conditional: bool = option(
         True, "Honour the samples", "Untick to keep only their histogram and variogram.", advanced=True
@@ -52,7 +46,7 @@ class SequentialSettings(Parameters):
     search: SearchSettings = search_option()
 
 
-class SgsParameters(SequentialSettings, SimulationParameters):
+class SgsParameters(TailSettings, SequentialSettings, SimulationParameters):
     variogram: Annotated[str, Input(Variography)] | None = option(
         None, "Variogram", "A variogram model of the normal scores. Automatic: one is fitted and shown."
     )
@@ -61,8 +55,6 @@ class SgsParameters(SequentialSettings, SimulationParameters):
         "Share one path",
         "All realizations visit the cells in one order, so the kriging is done once: far faster, with more memory.",
     )
-    minimum: float | None = _tail_option("Lowest value", "lowest")
-    maximum: float | None = _tail_option("Highest value", "highest")
 
 
 class SisParameters(SequentialSettings, ClassSimulationParameters):
@@ -75,9 +67,7 @@ class SisParameters(SequentialSettings, ClassSimulationParameters):
 
 
 def prepare_sgs(parameters: SgsParameters, samples: Samples, grid: Grid, context: Context) -> SequentialGaussian:
-    scores = normal_scores(
-        samples.values, samples.weights, samples.xyz, minimum=parameters.minimum, maximum=parameters.maximum
-    )
+    scores = parameters.scores_of(samples)
     scored = replace(samples, values=scores.scores, name=f"normal scores of {samples.name}")
     split = 0.2 if parameters.shared_path else 1.0
     monitor = context.monitor.part(0, split, "Variogram")

@@ -17,6 +17,7 @@ from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variogram import VariogramModel, Variography
 from geosim_core.qa.kriging_errors import KrigingErrors
 from geosim_core.stats.declustering import declustering_weights
+from geosim_core.workflow.kriged import default_mean, kriged_variables
 from geosim_core.workflow.modelling import Estimation, ModellingParameters
 from geosim_core.workflow.operation import Context, Cost, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
@@ -74,8 +75,7 @@ def _prepared(
     model = grade_model(settings.variogram, samples.name, samples, "none", context, monitor)
     mean = settings.mean
     if settings.kind == "simple" and mean is None:
-        mean = float(np.average(samples.values, weights=samples.weights))
-        monitor.note(f"Simple kriging uses the declustered mean, {mean:.4g}.")
+        mean = default_mean(samples.values, samples.weights, monitor)
     return model, settings.search.search(model, UNBOUNDED), mean
 
 
@@ -87,10 +87,7 @@ def estimate(parameters: KrigingParameters, samples: Samples, grid: Grid, contex
     if parameters.support == "block":
         points = parameters.discretisation or (4, 4, 2 if np.ptp(samples.xyz[:, 2]) else 1)
     kriged = krige(samples, grid, model, search, mean=mean, discretisation=points, monitor=monitor)
-    if samples.values.min() >= 0:
-        negative = int((kriged.estimate < -1e-9 * samples.values.max()).sum())
-        monitor.count(negative, "estimates are below zero, from negative weights beside high grades.", warning=True)
-    return {"estimate": kriged.estimate, "variance": kriged.variance}
+    return kriged_variables(kriged, samples, monitor)
 
 
 def _cost(parameters: KrigingParameters, sample_count: int, grid: Grid) -> Cost:

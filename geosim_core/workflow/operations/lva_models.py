@@ -31,6 +31,7 @@ from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.declustering import declustering_weights
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.stats.variogram_fit import fit_variogram
+from geosim_core.workflow.kriged import default_mean, kriged_variables
 from geosim_core.workflow.lva.settings import (
     FieldAndVariogram,
     NeighbourSearch,
@@ -133,13 +134,9 @@ def estimate(parameters: KrigingParameters, samples: Samples, grid: Grid, contex
     mean = parameters.mean
     if parameters.kind == "simple" and mean is None:
         weights = declustering_weights(samples.xyz, None, monitor.part(made + 0.1, made + 0.1))
-        mean = float(np.average(samples.values, weights=weights))
-        monitor.note(f"Simple kriging uses the declustered mean, {mean:.4g}.")
+        mean = default_mean(samples.values, weights, monitor)
     kriged = krige_grid(space, samples, grid, model, mean, monitor.part(made + 0.1, 1))
-    if samples.values.min() >= 0:
-        negative = int((kriged.estimate < -1e-9 * samples.values.max()).sum())
-        monitor.count(negative, "estimates are below zero, from negative weights beside high grades.", warning=True)
-    return {"estimate": kriged.estimate, "variance": kriged.variance}
+    return kriged_variables(kriged, samples, monitor)
 
 
 def prepare(parameters: SgsParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:

@@ -72,3 +72,6 @@ class Ellipsoid:
     def matrix(self) -> np.ndarray:
         """Maps a world separation to one whose length is 1 on the ellipsoid: `separations @ matrix.T`."""
         return self.axes / np.asarray(self.ranges)[:, None]
+
+    def describe_angles(self) -> str:
+        return "azimuth {:z.0f}°, dip {:z.0f}° and rake {:z.0f}°".format(*self.angles)

@@ -153,8 +153,9 @@ def _class_counts(samples: Samples, fit: CategoricalFit) -> np.ndarray:
 def _describe(fit: CategoricalFit, samples: Samples, context: Context) -> None:
     found = fit.model.ellipsoid(fit.samples)
     ranges = " × ".join(f"{length:.4g}" for length in found.ranges[: len(fit.samples.axes)])
-    angles = "azimuth {:.0f}°, dip {:.0f}° and rake {:.0f}°".format(*np.round(found.angles) + 0.0)
-    context.monitor.note(f"Practical ranges {ranges}, at {angles}. Nugget {fit.model.nugget:.0%} of the sill.")
+    context.monitor.note(
+        f"Practical ranges {ranges}, at {found.describe_angles()}. Nugget {fit.model.nugget:.0%} of the sill."
+    )
     patterns = Patterns(fit, context.monitor.part(0.95, 1, "Plotting"))
     context.show(*(charts.transition_chart(patterns, axis) for axis in patterns.offsets))
     trios = patterns.usual_trios()

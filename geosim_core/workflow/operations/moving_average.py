@@ -168,12 +168,10 @@ def _present(fit: KernelFit, context: Context) -> None:
     context.show(*fit_charts(fit))
     for title, table in fit_tables(fit).items():
         context.tabulate(title, table)
-    ranges, angles = fit.radii.ranges, fit.radii.angles
+    ranges = fit.radii.ranges
     shape = f"is round, with radius {ranges[0]:.4g}"
     if np.ptp(ranges):
-        shape = "has radii {:.4g}, {:.4g} and {:.4g}, at azimuth {:.0f}°, dip {:z.0f}° and rake {:z.0f}°".format(
-            *ranges, *angles
-        )
+        shape = "has radii {:.4g}, {:.4g} and {:.4g}, at {}".format(*ranges, fit.radii.describe_angles())
     context.monitor.note(f"The kernel {shape}. Every fitted lag is within {fit.worst_error:.3f} of its target.")
     errors = np.concatenate([np.abs(curve.errors) for curve in fit.lags if curve.in_cost])
     if len(errors) < 3:

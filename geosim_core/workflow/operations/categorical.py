@@ -1,6 +1,5 @@
-"""High-order simulation of rock types, and the patterns of any simulation of classes."""
+"""High-order simulation of rock types."""
 
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -8,25 +7,18 @@ from pydantic import PositiveFloat
 
 from geosim_core.engine.simulator import Simulator
 from geosim_core.methods.categorical import CategoricalOptions, charts, prepare_categorical
-from geosim_core.methods.categorical.patterns import Patterns, Trio
-from geosim_core.methods.categorical.prepare import fit_categorical
+from geosim_core.methods.categorical.patterns import Patterns
 from geosim_core.methods.categorical.simulator import BYTES_PER_CELL, CategoricalFit, CategoricalSimulator
-from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.orientation import Ellipsoid, Triple
 from geosim_core.model.samples import Samples
-from geosim_core.model.variable import Variable, likely_classes, unknown_name
-from geosim_core.stats.connectivity import class_connectivity
-from geosim_core.stats.indicator_moments import shares
+from geosim_core.model.variable import Variable, likely_classes
 from geosim_core.workflow.modelling import ClassSimulationParameters, Simulation
-from geosim_core.workflow.operation import Context, Cost, Operation
-from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
+from geosim_core.workflow.operation import Context, Cost
+from geosim_core.workflow.parameters import Input, VariableOf, option
 
-_KEY = "high_order_categorical"
-_MEASURED_REALIZATIONS = 10
-_MOST_JOINED_CELLS = 1_000_000
-_MOST_JOINED_LAGS = 40
+KEY = "high_order_categorical"
 
 
 class CategoricalParameters(ClassSimulationParameters):
@@ -122,17 +114,6 @@ class CategoricalParameters(ClassSimulationParameters):
         return CategoricalOptions(**shared)
 
 
-class PatternParameters(Parameters):
-    simulation: Annotated[str, Input(Ensemble)] = option(REQUIRED, "Simulation", "Simulated classes, by any method.")
-    classes: list[str] = option(
-        [],
-        "Third-order classes",
-        "Three classes for the moment maps: of a cell, and at the first and second lag from it. With none, the "
-        "commonest are shown.",
-        advanced=True,
-    )
-
-
 def _training_image(parameters: CategoricalParameters, grid: Grid, context: Context) -> tuple[Grid, Variable] | None:
     if parameters.training_image is None:
         return None
@@ -146,7 +127,7 @@ def _training_image(parameters: CategoricalParameters, grid: Grid, context: Cont
     return image.grid, image.variable(name, "training_variable")
 
 
-def _class_counts(samples: Samples, fit: CategoricalFit) -> np.ndarray:
+def class_counts(samples: Samples, fit: CategoricalFit) -> np.ndarray:
     return np.bincount(samples.values)[fit.samples.present]
 
 
@@ -161,7 +142,7 @@ def _describe(fit: CategoricalFit, samples: Samples, context: Context) -> None:
     trios = patterns.usual_trios()
     for plane in patterns.planes:
         context.show(charts.moment_chart(patterns, plane, trios, "Model", patterns.modelled_moments(plane, trios)))
-    context.tabulate("Proportions", charts.proportion_table(fit, _class_counts(samples, fit)))
+    context.tabulate("Proportions", charts.proportion_table(fit, class_counts(samples, fit)))
     context.tabulate("Contacts in the model", charts.contact_table(fit))
     if fit.orders:
         used = " and ".join(str(order.order) for order in fit.orders if order.penalty)
@@ -192,75 +173,9 @@ def _cost(parameters: CategoricalParameters, sample_count: int, grid: Grid) -> C
     return Cost(fitting + each * parameters.realizations * grid.active_count, 2e8 + BYTES_PER_CELL * grid.cell_count)
 
 
-def _chosen_trios(names: list[str], patterns: Patterns) -> list[Trio]:
-    if not names:
-        return patterns.usual_trios()
-    if len(names) != 3:
-        raise InputError(f"A third-order moment is of three classes, not {len(names)}.", "classes")
-    for name in set(names) - set(patterns.fit.names):
-        raise unknown_name("sampled class", name, patterns.fit.names, "classes")
-    centre, first, second = map(patterns.fit.names.index, names)
-    return [(centre, first, second)]
-
-
-def _connectivity_curves(codes: np.ndarray, patterns: Patterns, context: Context) -> np.ndarray:
-    """[class, axis, lag - 1]. Of a large grid, in the part around the middle of the cells in use."""
-    grid = patterns.fit.samples.grid
-    shape = np.array(grid.shape)
-    while shape.prod() > _MOST_JOINED_CELLS:
-        shape[shape.argmax()] *= 0.9
-    if shape.prod() < grid.cell_count:
-        context.monitor.note(
-            "Connectivity was measured on {} × {} × {} cells in the middle of the grid.".format(*shape)
-        )
-    middle = grid.indices(np.flatnonzero(grid.active)[:: max(grid.active_count // 997, 1)]).mean(axis=0)
-    start = np.clip(middle.astype(int) - shape // 2, 0, grid.shape - shape)
-    part = grid.volume(codes)[tuple(map(slice, start[::-1], (start + shape)[::-1]))].ravel()
-    cells, lags = replace(grid, shape=tuple(shape), mask=None), min(max(shape.max() // 2, 1), _MOST_JOINED_LAGS)
-    curves = []
-    for code in range(patterns.count):
-        context.monitor.progress(0.0)
-        curves.append(class_connectivity(part, cells, code, lags).curves)
-    return np.array(curves)
-
-
-def class_patterns(parameters: PatternParameters, context: Context) -> None:
-    ensemble, entry = context.load(parameters.simulation, Ensemble), context.entry(parameters.simulation)
-    if ensemble.classes is None or ensemble.samples is None:
-        raise InputError(f"'{parameters.simulation}' is not a simulation of classes from samples.", "simulation")
-    options = CategoricalParameters(**entry.settings).options() if entry.operation == _KEY else CategoricalOptions()
-    if entry.operation != _KEY or entry.settings.get("domain"):
-        context.monitor.note("The model plotted is fitted here to all the samples. It is not the one simulated.")
-    quiet = replace(context.monitor.part(0, 0.3), on_note=lambda note: None)
-    fit = fit_categorical(ensemble.samples, ensemble.grid, replace(options, mode="boundary"), monitor=quiet)
-    patterns = Patterns(fit, context.monitor.part(0.3, 0.3))
-    trios = _chosen_trios(parameters.classes, patterns)
-    proportions, transitions, moments, curves = [], [], [], []
-    for number, index in enumerate(ensemble.realizations):
-        done = 0.3 + 0.7 * min(number / min(len(ensemble.realizations), _MEASURED_REALIZATIONS), 1)
-        step = replace(context, monitor=context.monitor.part(done, done, "Measuring the realizations"))
-        step.monitor.progress(0.0)
-        codes = patterns.own_codes(ensemble.realizations[index])
-        proportions.append(shares(np.array([np.count_nonzero(codes == code) for code in range(patterns.count)])))
-        if number < _MEASURED_REALIZATIONS:
-            transitions.append({axis: patterns.realized_transitions(axis, codes) for axis in patterns.offsets})
-            moments.append({plane: patterns.realized_moments(plane, trios, codes) for plane in patterns.planes})
-            curves.append(_connectivity_curves(codes, patterns, step))
-    if len(proportions) > len(curves):
-        context.monitor.note(f"Proportions are of all realizations, and the patterns of the first {len(curves)}.")
-    for axis in patterns.offsets:
-        context.show(charts.transition_chart(patterns, axis, np.array([each[axis] for each in transitions])))
-    for plane in patterns.planes:
-        mean = np.mean([each[plane] for each in moments], axis=0)
-        context.show(charts.moment_chart(patterns, plane, trios, "Realizations", mean))
-    table = charts.proportion_table(fit, _class_counts(ensemble.samples, fit), np.array(proportions))
-    context.show(charts.proportion_chart(table), charts.connectivity_chart(patterns, np.array(curves)))
-    context.tabulate("Proportions", table)
-
-
 OPERATIONS = [
     Simulation(
-        key=_KEY,
+        key=KEY,
         title="High-order rock types",
         summary="Simulate rock types from the samples alone, keeping which touches which. It needs no variogram and "
         "no training image.",
@@ -269,18 +184,6 @@ OPERATIONS = [
         parameters=CategoricalParameters,
         prepare=prepare,
         cost_of=_cost,
-        manual="rock-types",
-    ),
-    Operation(
-        key="class_patterns",
-        title="Rock-type patterns",
-        summary="Plot the transition probabilities, third-order moments, proportions and connectivity of simulated "
-        "classes, beside the samples'.",
-        menu="Check",
-        section="Check",
-        rank=14,
-        parameters=PatternParameters,
-        run=class_patterns,
         manual="rock-types",
     ),
 ]

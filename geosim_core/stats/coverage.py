@@ -12,8 +12,7 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import triple
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Variable
-
-_PROBES = 1500
+from geosim_core.stats.spacing import usual_spacing
 
 
 def at_each(
@@ -26,15 +25,6 @@ def at_each(
 
     count = places.cell_count if isinstance(places, Grid) else len(places)
     return np.concatenate(map_chunks(work, count, piece, monitor))
-
-
-def usual_spacing(xyz: np.ndarray) -> float:
-    """About the distance between holes, which the short steps along them do not shrink.
-
-    It is three times the median distance to the nearest sample from places midway between pairs of samples.
-    """
-    pairs = np.random.default_rng(0).integers(len(xyz), size=(2, _PROBES))
-    return 3 * float(np.median(KDTree(xyz).query(xyz[pairs].mean(axis=0))[0]))
 
 
 def cells_near(grid: Grid, points: PointSet, distance: float | None = None, monitor: Monitor = LOG_ONLY) -> np.ndarray:

@@ -1,13 +1,34 @@
-"""How far apart samples lie in one direction: down a hole is not as between holes."""
+"""How far apart samples lie. There are three measures, because down a hole is not as between holes."""
 
 import math
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from geosim_core.model.errors import InputError
+
+_MIDPOINTS = 1500
 _PROBES = 300
 _NEIGHBOURS = 300
 _COSINE = math.cos(math.radians(35))
+
+
+def sample_spacing(xyz: np.ndarray) -> float:
+    """The median distance from a sample to its nearest distinct neighbour."""
+    places = np.unique(xyz, axis=0)
+    if len(places) < 2:
+        raise InputError("A variogram needs samples at two places at least.", "samples")
+    probes = places[:: max(1, len(places) // 2000)]
+    return float(np.median(KDTree(places, balanced_tree=False).query(probes, 2)[0][:, 1]))
+
+
+def usual_spacing(xyz: np.ndarray) -> float:
+    """About the distance between holes, which the short steps along them do not shrink.
+
+    It is three times the median distance to the nearest sample from places midway between pairs of samples.
+    """
+    pairs = np.random.default_rng(0).integers(len(xyz), size=(2, _MIDPOINTS))
+    return 3 * float(np.median(KDTree(xyz).query(xyz[pairs].mean(axis=0))[0]))
 
 
 def spacing_along(xyz: np.ndarray, direction: np.ndarray, *, across: bool = False) -> float:

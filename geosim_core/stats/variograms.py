@@ -12,6 +12,7 @@ from geosim_core.model.compiled import compiled
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.stats.lags import OMNIDIRECTIONAL, SLACK, Direction, Lags, select_direction
+from geosim_core.stats.spacing import sample_spacing
 
 MOST_PAIRS = 200_000_000
 FEW_PAIRS = 30
@@ -41,15 +42,6 @@ class ExperimentalVariogram:
     def reliable(self) -> np.ndarray:
         """The classes with enough pairs to be believed."""
         return self.pairs >= FEW_PAIRS
-
-
-def sample_spacing(xyz: np.ndarray) -> float:
-    """The median distance from a sample to its nearest distinct neighbour."""
-    places = np.unique(xyz, axis=0)
-    if len(places) < 2:
-        raise InputError("A variogram needs samples at two places at least.", "samples")
-    probes = places[:: max(1, len(places) // 2000)]
-    return float(np.median(KDTree(places, balanced_tree=False).query(probes, 2)[0][:, 1]))
 
 
 def half_extent(xyz: np.ndarray) -> float:

@@ -15,7 +15,8 @@ from geosim_core.qa.checks.evidence import Evidence, Feature
 from geosim_core.qa.checks.verdict import Check, Tolerances, Verdict, against_samples, mean_of_known, not_checked, worst
 from geosim_core.stats.cumulants import sample_cumulants
 from geosim_core.stats.lags import Direction, Lags
-from geosim_core.stats.variograms import FEW_PAIRS, experimental_variograms, half_extent, round_length, sample_spacing
+from geosim_core.stats.spacing import sample_spacing
+from geosim_core.stats.variograms import FEW_PAIRS, experimental_variograms, half_extent, round_length
 
 # At twice the scatter, the worst of several directions or classes warns too often by chance.
 _TIMES_CHANCE = 2.5

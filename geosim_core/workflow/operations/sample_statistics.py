@@ -15,8 +15,8 @@ from geosim_core.model.variable import unknown_name
 from geosim_core.qa import sample_charts as charts
 from geosim_core.qa.sample_charts import Group, Scale
 from geosim_core.stats.contacts import contact_distances, profile
-from geosim_core.stats.coverage import usual_spacing
 from geosim_core.stats.declustering import automatic_cell_size, cell_ratios, cell_weights, scan_cell_sizes
+from geosim_core.stats.spacing import usual_spacing
 from geosim_core.stats.univariate import describe
 from geosim_core.workflow.exploring import Domain, Explored, Grade, SampleParameters
 from geosim_core.workflow.operation import Context, Operation

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosim_core.engine.neighbourhood import Search
-from geosim_core.engine.sequence import Visits, point_visits
+from geosim_core.engine.sequence import Visits
 from geosim_core.engine.solver import Solver
 from geosim_core.model.compiled import compiled_fast
 from geosim_core.model.monitor import LOG_ONLY, Monitor
-from geosim_core.model.variogram import VariogramModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,21 +40,3 @@ def _draw(
         for place in range(neighbours.shape[1]):
             value += weights[visit, place] * values[np.uint32(neighbours[visit, place])]
         values[slots[visit]] = value
-
-
-def gaussian_at_points(
-    sample_points: np.ndarray,
-    scores: np.ndarray,
-    targets: np.ndarray,
-    model: VariogramModel,
-    search: Search,
-    rng: np.random.Generator,
-    monitor: Monitor = LOG_ONLY,
-) -> np.ndarray:
-    """Sequential Gaussian simulation at `targets` (m, dimensions), visited in the order given. Returns float32."""
-    values = np.concatenate([scores, np.zeros(len(targets))], dtype=np.float32)
-    solver = Solver(model, targets.shape[1])
-    for visits in point_visits(np.vstack([sample_points, targets]), len(scores), search):
-        monitor.progress((visits.slots[0] - len(scores)) / len(targets))
-        GaussianRun.solved(visits, solver, monitor).draw(values, rng)
-    return values[len(scores) :]

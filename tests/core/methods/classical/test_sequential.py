@@ -6,9 +6,10 @@ import pytest
 
 from geosim_core.engine import sequence
 from geosim_core.engine.driver import simulate
-from geosim_core.engine.gaussian import gaussian_at_points
+from geosim_core.engine.gaussian import GaussianRun
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.path import visiting_path
+from geosim_core.engine.solver import Solver
 from geosim_core.methods.classical import SequentialGaussian, SequentialIndicator, krige
 from geosim_core.model.errors import Cancelled
 from geosim_core.model.grid import Grid
@@ -92,7 +93,12 @@ def test_conditional_realizations_have_the_mean_and_variance_of_simple_kriging(s
 def test_simulation_at_points_in_five_dimensions_has_the_moments_of_simple_kriging():
     rng, model = np.random.default_rng(0), VariogramModel(0.0, [Structure("exponential", 1, (3, 3, 3))])
     points, scores, search = rng.random((20, 5)), rng.normal(size=8), Search(Ellipsoid((9, 9, 9)))
-    fields = np.array([gaussian_at_points(points[:8], scores, points[8:], model, search, rng) for _ in range(600)])
+    runs = [GaussianRun.solved(visits, Solver(model, 5)) for visits in sequence.point_visits(points, 8, search)]
+    drawn = np.tile(np.r_[scores, np.zeros(12)].astype(np.float32), (600, 1))
+    for values in drawn:
+        for run in runs:
+            run.draw(values, rng)
+    fields = drawn[:, 8:]
     covariance = model.covariance(points[:, None] - points)
     weights = np.linalg.solve(covariance[:8, :8], covariance[:8, 8:])
     np.testing.assert_allclose(fields.mean(axis=0), scores @ weights, atol=0.1)

@@ -13,6 +13,7 @@ import numpy as np
 from geosim_core.io.export.names import NameRule, one_line
 from geosim_core.io.export.sheet import Column, Sheet
 from geosim_core.io.export.writing import Writing
+from geosim_core.io.omf import MAGIC
 from geosim_core.model.monitor import Monitor
 
 _HEADER = struct.Struct("<4s32s16sQ")
@@ -60,7 +61,7 @@ def write_omf(writing: Writing) -> None:
         start = stream.tell()
         stream.write(json.dumps(index.objects).encode())
         stream.seek(0)
-        stream.write(_HEADER.pack(b"\x84\x83\x82\x81", b"OMF-v0.9.0", uuid.UUID(project).bytes, start))
+        stream.write(_HEADER.pack(MAGIC, b"OMF-v0.9.0", uuid.UUID(project).bytes, start))
 
 
 def _add_data(index: _Index, writing: Writing, column: Column, name: str, monitor: Monitor) -> str:

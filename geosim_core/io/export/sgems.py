@@ -7,10 +7,11 @@ import numpy as np
 from geosim_core.io.export.layouts import is_rotated
 from geosim_core.io.export.names import NameRule, identifier
 from geosim_core.io.export.writing import Writing
+from geosim_core.io.sgems import MAGIC
 from geosim_core.model.errors import InputError
 
 _MISSING = -9966699.0
-_MAGIC, _VERSION = b"\xb2\x11\x17\x5d", 100
+_VERSION = 100
 _NOTICED_SHIFT = 1e-3
 
 
@@ -40,7 +41,7 @@ def write_sgems(writing: Writing) -> None:
     else:
         kind, body = "Cgrid", struct.pack(">3I6f", *grid.shape, *grid.cell_size, *places[0]) + listed
     with writing.create() as stream:
-        stream.write(_MAGIC + _string(kind) + _string(identifier(sheet.name)) + struct.pack(">i", _VERSION) + body)
+        stream.write(MAGIC + _string(kind) + _string(identifier(sheet.name)) + struct.pack(">i", _VERSION) + body)
         for column, monitor in writing.each_column():
             for rows in sheet.blocks(monitor):
                 stream.write(writing.numbers(column, rows, _MISSING).astype(">f4").tobytes())

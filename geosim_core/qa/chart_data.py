@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from geosim_core.io.export.names import spreadsheet_safe
 from geosim_core.model.chart import Chart, Image, Series
 
 _ROW_NAMES = {
@@ -13,7 +14,6 @@ _ROW_NAMES = {
     "boxes": ("lower whisker", "lower quartile", "median", "upper quartile", "upper whisker"),
 }
 _COLUMNS = ["panel", "series", "part", "x label", "y label", "x", "x end", "category", "y", "value", "class", "count"]
-_FORMULA_START = r"^(?=[=+\-@\t\r])"
 
 
 def _series_parts(series: Series, categories: list[str]) -> Iterator[dict[str, object]]:
@@ -62,5 +62,6 @@ def chart_table(chart: Chart) -> pd.DataFrame:
     table = pd.concat(frames, ignore_index=True)
     for name in table.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = table[name].fillna("").astype(str).str.replace(_FORMULA_START, "'", regex=True)
+            table[name] = table[name].fillna("").astype(str)
+            table[name] = table[name].map({text: spreadsheet_safe(text) for text in table[name].unique()})
     return table[[name for name in _COLUMNS if name in table]]

@@ -13,6 +13,7 @@ from geosim_core.stats.declustering import declustering_weights
 from geosim_core.workflow.demo import deposit
 from tests.support.data import shared
 from tests.support.fields import copper_table, walker_samples, walker_truth
+from tests.support.high_order import stanford
 from tests.support.steps import run
 
 
@@ -50,7 +51,7 @@ def gslib_cluster():
 
 
 def stanford_v():
-    truth = np.loadtxt(shared("stanford_v/StanfordV.gslib.gz"), skiprows=7)
+    truth = stanford().ravel()
     grid, columns = Grid((0, 0, 0), (25, 25, 1), (100, 130, 30)), np.random.default_rng(0).permutation(13_000)[:150]
     cells = (columns[:, None] + 13_000 * np.arange(30)).ravel()
     return _case(Samples(grid.centres(cells), truth[cells], holes=np.repeat(np.arange(150), 30)), grid.centres(), truth)

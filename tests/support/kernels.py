@@ -16,7 +16,7 @@ from geosim_core.model.variable import Variable
 from geosim_core.stats.grid_variograms import grid_variograms
 from geosim_core.stats.lags import OMNIDIRECTIONAL, Lags
 from geosim_core.stats.variograms import ExperimentalVariogram
-from tests.support.data import shared
+from tests.support.fields import copper_table
 
 COPPER_GRID = Grid((0, 0, 0), (10, 10, 10), (40, 60, 14))
 MODELS = {
@@ -79,7 +79,7 @@ def literal_variogram(kernel, noise, classes):
 
 
 def copper_points():
-    table = np.loadtxt(shared("copper/muestras.dat"), skiprows=8, encoding="latin-1")
+    table = copper_table()
     return PointSet(table[:, :3], {"Cu": Variable(table[:, 3])})
 
 

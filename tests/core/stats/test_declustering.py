@@ -5,6 +5,7 @@ import pytest
 from geosim_core.model.errors import InputError
 from geosim_core.stats.declustering import automatic_cell_size, cell_weights, declustering_weights, scan_cell_sizes
 from tests.support.data import shared
+from tests.support.fields import walker_samples
 
 
 def gslib(name):
@@ -30,9 +31,8 @@ def test_scan_matches_gslib():
 
 
 def test_automatic_cell_brings_walker_lake_near_its_true_mean():
-    table = np.loadtxt(shared("walker_lake/walker.dat"), skiprows=8)
-    xyz = np.column_stack([table[:, 1:3], np.zeros(len(table))])
-    assert np.average(table[:, 3], weights=declustering_weights(xyz)) == pytest.approx(278, rel=0.06)
+    samples = walker_samples()
+    assert np.average(samples.values, weights=declustering_weights(samples.xyz)) == pytest.approx(278, rel=0.06)
 
 
 def test_infill_holes_share_the_weight_of_one_hole_at_any_origin():

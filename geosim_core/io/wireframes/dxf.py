@@ -17,6 +17,7 @@ from geosim_core.model.monitor import Monitor
 _KIND = "DXF file"
 _BINARY = b"AutoCAD Binary DXF"
 _DEEPEST_BLOCK = 8
+_MOST_COPIES = 10_000
 _MOST_ENTITIES = 5_000_000
 # The library makes a Python object of every entity.
 _MEMORY_PER_BYTE = 15
@@ -48,7 +49,7 @@ def _entities(path: Path, monitor: Monitor) -> Iterator[Any]:
 
     drawing = Drawing.load(_with_trimmed_keywords(watched()))
     space = drawing.modelspace()
-    for number, entity in enumerate(_unblocked(space, 0)):
+    for number, entity in enumerate(_unblocked(space)):
         if number % 2000 == 0:
             monitor.progress(0.8 + 0.2 * min(number / len(space), 1))
         if number > _MOST_ENTITIES:
@@ -62,14 +63,20 @@ def _with_trimmed_keywords(tags: Iterable[Any]) -> Iterator[Any]:
         yield type(tag)(tag.code, tag.value.strip()) if tag.code in (0, 2, 8) else tag
 
 
-def _unblocked(entities: Iterable[Any], depth: int) -> Iterator[Any]:
+def _unblocked(entities: Iterable[Any], depth: int = 0, layer: str = "0") -> Iterator[Any]:
+    """Blocks replaced by their contents. As in CAD programs, what is on layer 0 takes the `layer` of its insertion."""
     if depth > _DEEPEST_BLOCK:
         raise ValueError("its blocks contain themselves")
     for entity in entities:
-        if entity.dxftype() == "INSERT":
-            yield from _unblocked(entity.virtual_entities(), depth + 1)
-        else:
+        if layer != "0" and entity.dxf.is_supported("layer") and entity.dxf.layer == "0":
+            entity.dxf.layer = layer
+        if entity.dxftype() != "INSERT":
             yield entity
+            continue
+        if entity.mcount > _MOST_COPIES:
+            raise ValueError(f"a block is repeated {entity.mcount:,} times")
+        for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
+            yield from _unblocked(copy.virtual_entities(), depth + 1, entity.dxf.layer)
 
 
 def _polygons(entity: Any) -> list[list[Any]] | None:

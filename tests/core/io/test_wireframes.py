@@ -47,6 +47,17 @@ def test_each_dxf_entity(tmp_path, layer, form):
     assert_is_the_box(read_surface(tmp_path / "box.dxf", layer))
 
 
+def test_dxf_blocks_are_repeated_and_take_the_layer_they_are_inserted_on(tmp_path):
+    drawing = ezdxf.new()
+    drawing.blocks.new("face").add_3dface([(0, 0, 0), (1, 0, 0), (0, 1, 0)])
+    drawing.modelspace().add_blockref("face", (10, 0, 0), {"layer": "ore"}).grid((2, 3), (5, 5))
+    drawing.modelspace().add_blockref("face", (100, 0, 0), {"layer": "waste"})
+    drawing.saveas(tmp_path / "blocks.dxf")
+    ore, waste = (read_surface(tmp_path / "blocks.dxf", layer) for layer in ("ore", "waste"))
+    assert (len(ore.triangles), ore.vertices.max(axis=0).tolist()) == (6, [21, 6, 0])
+    assert (len(waste.triangles), waste.vertices.max(axis=0).tolist()) == (1, [101, 1, 0])
+
+
 def test_public_wireframes(project):
     assert len(read_surface(shared("wireframes/caseron.dxf")).triangles) == 20
     solid, _ = run(project, "import_wireframe", path=str(shared("babbitt/Mpz.stl.gz")))

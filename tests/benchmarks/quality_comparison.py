@@ -1,4 +1,4 @@
-"""The comparison tables of docs/checking.md: `python -m tests.benchmarks.quality_comparison [CASE ...]`."""
+"""The comparison tables of the manual: `python -m tests.benchmarks.quality_comparison [CASE ...]`."""
 
 import sys
 import tempfile
@@ -22,6 +22,12 @@ def copper(project):
     return inputs, USUAL | round_kernel | ALONG_FIELD | HIGH_ORDER
 
 
+def copper_kernels(project):
+    kernels = {"Default": {}, "Fitted to the axes": {"fit_to": "axes"}, "Round": {"anisotropy": "none"}}
+    models = {name: ("moving_average", {"kernel": kernel}) for name, kernel in kernels.items()}
+    return copper(project)[0], models | {"SGS": USUAL["SGS"]}
+
+
 def demo(project):
     for name, part in ("samples", "composites"), ("grid", "grid"), ("surface", "surface"):
         run(project, "demo_data", name, part=part)
@@ -34,14 +40,15 @@ def demo_rock(project):
     return inputs, {"SIS": ("sis", {}), "High-order": ("high_order_categorical", {})}
 
 
-CASES = {case.__name__: case for case in (copper, demo, demo_rock)}
+CASES = {case.__name__: case for case in (copper, copper_kernels, demo, demo_rock)}
 
 for case in sys.argv[1:] or CASES:
     with tempfile.TemporaryDirectory() as folder, Project(Path(folder) / "project", create=True) as project:
         inputs, models = CASES[case](project)
         for name, (op, settings) in models.items():
             run(project, op, name, **inputs, **settings, **({} if op.endswith("kriging") else {"realizations": 1}))
-        _, findings = run(project, "compare", **inputs, models=list(models), folds=4, realizations=8)
+        count = 40 if case == "copper_kernels" else 8
+        _, findings = run(project, "compare", **inputs, models=list(models), folds=4, realizations=count)
         print(case, said(findings), sep="\n")
         for table in findings.tables.values():
             print(table.to_string(index=False, float_format="{:.3f}".format), flush=True)

@@ -1,6 +1,6 @@
 """Where a training image disagrees with the samples: in histogram, variograms and cumulants."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,13 +8,14 @@ from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples
-from geosim_core.qa.cumulant_maps import FEWEST_REPLICATES, Maps
+from geosim_core.qa.cumulant_maps import FEWEST_REPLICATES, Maps, Template
 from geosim_core.stats.grid_variograms import binned_offsets, offset_sums
 from geosim_core.stats.lags import Direction, Lags
 from geosim_core.stats.spacing import spacing_along
 from geosim_core.stats.variograms import experimental_variograms, half_extent
 
 _LAGS = 8
+_LEAST_VARIOGRAM_GAP, _LEAST_CUMULANT_GAP = 0.15, 0.15
 _SAMPLES, _IMAGE = "Samples", "Training image"
 
 
@@ -92,7 +93,7 @@ def compare_variograms(
         [theirs] = binned_offsets(sums, grid, lags, [direction])
         known = theirs.pairs > 0
         used = ours.reliable & known
-        gap, allowed, advice = np.nan, 0.15, ""
+        gap, allowed, advice = np.nan, _LEAST_VARIOGRAM_GAP, ""
         if used.any():
             # Short lags, where the variogram is still rising, are those that a simulation follows.
             weights = ours.pairs[used] / np.maximum(ours.distance[used], lags.separation) ** 2
@@ -113,16 +114,32 @@ def compare_variograms(
     return comparisons, Chart("Variograms of samples and image", panels, caption)
 
 
-def compare_cumulants(of_samples: Maps, of_image: Maps) -> list[Comparison]:
+def _halves(samples: Samples, template: Template) -> list[Samples]:
+    """The samples twice, each time with weight on alternate columns of ground, so that a hole stays in one half."""
+    grid = template.grid
+    width = 2 * np.abs(template.index_steps).max(axis=0).clip(1) * grid.cell_size
+    blocks = (grid.to_local(samples.xyz) // width).astype(int)
+    odd = blocks[:, : 2 if min(grid.shape[:2]) > 1 else 3].sum(axis=1) % 2
+    return [replace(samples, declustering=samples.weights * ((odd == side) + 1e-9)) for side in (0, 1)]
+
+
+def compare_cumulants(
+    samples: Samples, template: Template, of_samples: Maps, of_image: Maps, monitor: Monitor = LOG_ONLY
+) -> list[Comparison]:
+    """A gap passes if it is within twice the error of the samples' map: the gap between the maps of their halves."""
+    halves = [
+        template.of_samples(half, None, monitor.part(side / 2, (side + 1) / 2))
+        for side, half in enumerate(_halves(samples, template))
+    ]
     comparisons = []
-    # The scatter of one replicate's product of three or four correlated scores, generously.
-    for order, scatter, ours, theirs in zip(("Third", "Fourth"), (2.0, 3.0), of_samples, of_image, strict=True):
+    for order, ours, theirs, one, other in zip(("Third", "Fourth"), of_samples, of_image, *halves, strict=True):
         gaps = ours.supported(FEWEST_REPLICATES) - theirs.supported(FEWEST_REPLICATES)
         known = np.isfinite(gaps)
-        gap, allowed = np.nan, 0.1
+        gap, allowed = np.nan, _LEAST_CUMULANT_GAP
         if known.sum() >= 3:
-            gap = float(np.sqrt(np.average(gaps[known] ** 2, weights=ours.counts[known])))
-            allowed = max(allowed, scatter / float(np.sqrt(ours.counts[known].mean())))
+            squares = [gaps[known] ** 2, (one.values - other.values)[known] ** 2]
+            gap, chance = map(float, np.sqrt(np.average(squares, axis=1, weights=ours.counts[known])))
+            allowed = max(allowed, chance)
         advice = "High and low grades are arranged differently. Try another image, or mode 'multiscale' or 'samples'."
         comparisons.append(Comparison(f"{order}-order cumulants", "Typical gap", gap, allowed, advice))
     return comparisons

@@ -120,7 +120,7 @@ def layer_case(pair, sample_count, turned, count, mode, **settings):
 
 def layer_scores(sample_count, turned, mode):
     imaged = mode not in ("SGS", "samples")
-    return [layer_case(pair, sample_count, turned and imaged, 6 if imaged else 12, mode)[1] for pair in PAIRS]
+    return [layer_case(pair, sample_count, turned and imaged, 4 if imaged else 10, mode)[1] for pair in PAIRS]
 
 
 def layers():
@@ -131,19 +131,19 @@ def layers():
         print_table(f"{count} samples" + ", image turned 45°" * turned, rows)
     print_table("All four", {mode: [row for case in cases for row in layer_scores(*case, mode)] for mode in methods})
     published = {
-        mode: [layer_case(pair, 200, False, 3, mode, as_published=True)[1] for pair in PAIRS] for mode in MODES
+        mode: [layer_case(pair, 200, False, 2, mode, as_published=True)[1] for pair in PAIRS] for mode in MODES
     }
     print_table("As published, 200 samples", {"SGS": layer_scores(200, False, "SGS")} | published)
 
 
 def channels():
     variants = {
-        "SGS": ("SGS", 12, {}),
-        "As published": ("kernel", 3, {"as_published": True}),
+        "SGS": ("SGS", 10, {}),
+        "As published": ("kernel", 2, {"as_published": True}),
         "Stabilised": ("kernel", 4, {"outline": False}),
         "Order 4, 24 neighbours": ("kernel", 4, {"outline": False, "order": 4, "neighbours": 24}),
         "Outlines": ("kernel", 4, {"revisit": False}),
-        "Outlines, revisited (default)": ("kernel", 6, {}),
+        "Outlines, revisited (default)": ("kernel", 4, {}),
         "The same, 2 effective replicates": ("kernel", 4, {"least_effective": 2}),
     }
     rows, pictures = {}, [{"Truth": stanford()[t - 1], "Training image": stanford()[i - 1]} for t, i in PAIRS[:3]]
@@ -195,7 +195,7 @@ def copper():
     known[grid.locate(xyz)] = grades
     down = np.nanmean(np.diff(grid.volume(known), axis=0) ** 2)
     for mode in ("SGS", *MODES):
-        drawn = realizations(samples, grid, image, 8, mode)
+        drawn = realizations(samples, grid, image, 6, mode)
         rises = np.diff(drawn.reshape(-1, *grid.shape[::-1]), axis=1)
         rows[mode] = {
             "CRPS": crps(drawn[:, cells], grades[held]),

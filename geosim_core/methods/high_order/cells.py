@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geosim_core.methods.high_order.image import Image
-from geosim_core.methods.high_order.image_scan import ImageWork, image_work, scan_image, select_similar
+from geosim_core.methods.high_order.image_scan import ImageWork, choose_runs, image_work, scan_image, select_similar
 from geosim_core.methods.high_order.legendre import BINS, Basis, series_of, series_quantile
 from geosim_core.methods.high_order.matches import Matches
 from geosim_core.methods.high_order.passes import keep_known
@@ -134,10 +134,7 @@ def simulate_cells(
         if rules.mode == SAMPLES:
             used, effective = scan_samples(model.matches, rows, values, basis, rules, subset, histogram)
         else:
-            if image.scanned < len(image.starts):
-                # One run from each of as many equal parts of the image.
-                for run in range(image.scanned):
-                    scan.starts[run] = image.starts[int((run + rng.random()) * len(image.starts) / image.scanned)]
+            choose_runs(image, scan, rng)
             kept, moved = count, count
             if rules.mode == SERIES:
                 kept, moved = select_similar(image, rows, values, rules, scan)

@@ -9,7 +9,7 @@ from geosim_core.methods.high_order.legendre import Basis, kernel_powers
 from geosim_core.methods.high_order.outline import weigh_by_outline
 from geosim_core.methods.high_order.passes import FLOOR, RUN, enough, fill_histogram, keep_known, multiply, place
 from geosim_core.methods.high_order.settings import HIGHEST_ORDER, SERIES, Rules
-from geosim_core.model.compiled import compiled_fast
+from geosim_core.model.compiled import compiled_fast, compiled_inline
 
 # The similarity filter looks at this many neighbours, or at all the sharp ones if they are more.
 _FILTERED = 12
@@ -40,6 +40,14 @@ def image_work(image: Image, rules: Rules) -> ImageWork:
     starts, packed = image.starts[: image.scanned].copy(), np.arange(image.scanned) * RUN
     shifts, powers = np.zeros(rules.neighbours, np.int64), np.zeros(HIGHEST_ORDER + 1)
     return ImageWork(starts, packed, ones, weights, spare, np.zeros(size, np.uint16), matched, shifts, powers)
+
+
+@compiled_inline
+def choose_runs(image: Image, work: ImageWork, rng: np.random.Generator) -> None:
+    """Of a large image, one run at random from each of so many equal parts."""
+    if image.scanned < len(image.starts):
+        for run in range(image.scanned):
+            work.starts[run] = image.starts[int((run + rng.random()) * len(image.starts) / image.scanned)]
 
 
 @compiled_fast

@@ -93,15 +93,18 @@ class HighOrder:
         values[~search.grid.active] = np.nan
         return values
 
-    def inspect(self, cell: int, cells: np.ndarray, grades: np.ndarray) -> Inspection:
-        """What would be drawn from in `cell`, if besides the samples these other `cells` had these `grades`."""
+    def inspect(self, cell: int, cells: np.ndarray, grades: np.ndarray, seed: int = 0) -> Inspection:
+        """What would be drawn from in `cell`, if besides the samples these other `cells` had these `grades`.
+
+        The `seed` chooses the part of a large image that is scanned.
+        """
         search, scale, model = self.learned.search, self.learned.scale, self.learned.model
         field, slot, slots = self._field(), search.slots(np.array([cell])), search.slots(cells)
         sampled = np.isfinite(field)
         field[slots] = np.where(sampled[slots], field[slots], scale.from_grades(grades))
         field[slot] = np.nan
         work, events = self._work(), self._events(slot, np.isfinite(field))
-        simulate_cells(field, self._steps, events, model, work, np.random.default_rng(0))
+        simulate_cells(field, self._steps, events, model, work, np.random.default_rng(seed))
         rows, mixture = events.rows[0, : events.counts[0]], work.mixture
         size = learn_mixture(work.series, model.prototypes, mixture)
         return Inspection(

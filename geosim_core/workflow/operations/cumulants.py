@@ -162,10 +162,11 @@ def show_conflicts(parameters: ConflictParameters, context: Context) -> None:
     mapped = scale.quantiles(image_shares(grid.volume(values), monitor.part(0.05, 0.2))).ravel()
     by_direction, variograms = compare_variograms(scaled, mapped, grid, monitor.part(0.2, 0.7, "Variograms"))
     maps = {
-        "Samples": template.of_samples(scaled, None, monitor.part(0.7, 0.9, "Cumulants")),
-        "Training image": template.of_grid(mapped, grid, monitor.part(0.9, 1.0, "Cumulants")),
+        "Samples": template.of_samples(scaled, None, monitor.part(0.7, 0.75, "Cumulants")),
+        "Training image": template.of_grid(mapped, grid, monitor.part(0.75, 0.85, "Cumulants")),
     }
-    comparisons = [histogram, *by_direction, *compare_cumulants(*maps.values())]
+    by_order = compare_cumulants(scaled, template, maps["Samples"], maps["Training image"], monitor.part(0.85, 1.0))
+    comparisons = [histogram, *by_direction, *by_order]
     conflicts = [each for each in comparisons if each.verdict == "Conflict"]
     for each in conflicts:
         monitor.warn(f"{each.what}: conflict. {each.advice}")

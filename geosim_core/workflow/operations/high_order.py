@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geosim_core.engine.domains import DomainSimulator
+from geosim_core.engine.simulator import Simulator
 from geosim_core.methods.high_order import HighOrder
 from geosim_core.methods.high_order.charts import inspection_chart, neighbour_table, scale_name
 from geosim_core.methods.high_order.learning import SCANNED_CELLS
@@ -25,6 +26,8 @@ from geosim_core.workflow.training_image import load_image
 _SECONDS_PER_CELL = 12e-6
 _SECONDS_PER_KERNEL_VALUE = 0.3e-9
 _SECONDS_PER_SAMPLE_MATCH = 1e-3
+# By the id of its simulation, so that the inspector answers every click after the first at once.
+_last_prepared: dict[str, Simulator] = {}
 
 
 def prepare(parameters: HighOrderParameters, samples: Samples, grid: Grid, context: Context) -> HighOrder:
@@ -114,12 +117,13 @@ def _simulator_at(name: str, cell: int, index: int, context: Context) -> HighOrd
     entry = context.entry(name)
     if entry.operation != HIGH_ORDER.key:
         raise InputError(f"'{name}' is not a high-order simulation of a grade.", "simulation")
-    parameters = step_of(entry, context.project).parameters()
-    quiet = Context(context.project, replace(context.monitor, on_note=lambda note: None))
-    try:
-        simulator = HIGH_ORDER.run(parameters, quiet).simulator
-    except InputError as error:
-        raise InputError(f"What '{name}' was made from cannot be read again. {error}", "simulation") from None
+    if not all(map(context.project.by_id, entry.inputs.values())):
+        raise InputError(f"The samples, grid or image behind '{name}' have been deleted or replaced.", "simulation")
+    if (simulator := _last_prepared.get(entry.id)) is None:
+        quiet = Context(context.project, replace(context.monitor, on_note=lambda note: None))
+        simulator = HIGH_ORDER.run(step_of(entry, context.project).parameters(), quiet).simulator
+        _last_prepared.clear()
+        _last_prepared[entry.id] = simulator
     if isinstance(simulator, DomainSimulator):
         domain = simulator.maps[index % len(simulator.maps)][cell]
         simulator = next(part for codes, part in simulator.parts if domain in codes)

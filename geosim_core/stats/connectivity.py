@@ -1,4 +1,4 @@
-"""How well high grades, or the cells of one class, join up (Renard and Allard 2013). Cells join across faces."""
+"""How well high grades, or the cells of one class, join up. Cells join across faces."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Spatial cumulants of third and fourth order (Dimitrakopoulos, Mustapha and Gloaguen 2010).
+"""Spatial cumulants of third and fourth order (Yao 2020, section 2.4).
 
 A template has a centre and two arms (third order) or three (fourth order). Each arm takes every length from none to
 `lags` steps. Values are standardised first, so the cumulants have no unit, and are zero for a Gaussian field.

@@ -52,7 +52,7 @@ def our_scans(image, rows, values, basis, rules, work, rng):
     for event in range(len(rows)):
         choose_runs(image, work, rng)
         keep_known(image.values, work.starts, np.int64(0), work.ones, work.weights)
-        scan_image(image, rows[event], values[event], len(rows[event]), len(rows) > 0, basis, rules, work, histogram)
+        scan_image(image, rows[event], values[event], len(rows[event]), True, basis, rules, work, histogram)
 
 
 def data_events(simulator, truth, count, shares, scans=1):

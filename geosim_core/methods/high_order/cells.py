@@ -122,7 +122,8 @@ def simulate_cells(
     """
     rules, image, basis, scan, subset = model.rules, model.image, model.basis, work.image, work.samples
     histogram, from_samples, from_image = work.histograms[0], work.histograms[1], work.histograms[2]
-    unmatched, here = 0, np.int64(0)
+    # Typed, since a literal argument would have its callee compiled a second time.
+    unmatched, here, unguarded = 0, np.int64(0), np.bool_(False)
     for cell in range(len(events.slots)):
         slot, count = events.slots[cell], np.int64(events.counts[cell])
         rows, values = events.rows[cell, :count], work.values[:count]
@@ -149,7 +150,7 @@ def simulate_cells(
             if size:
                 keep_known(image.values, scan.starts, here, scan.ones, scan.weights)
                 rows, values = subset.rows[:size], subset.values[:size]
-                if scan_image(image, rows, values, size, size < 0, basis, rules, scan, from_image)[0] == size:
+                if scan_image(image, rows, values, size, unguarded, basis, rules, scan, from_image)[0] == size:
                     if rules.published:
                         correct_by_sum(histogram, from_samples, from_image)
                     else:

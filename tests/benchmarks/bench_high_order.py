@@ -17,7 +17,7 @@ from geosim_core.engine.driver import simulate
 from geosim_core.methods.high_order import HighOrder, HighOrderSettings
 from geosim_core.methods.high_order.image_scan import choose_runs, image_work, scan_image
 from geosim_core.methods.high_order.legendre import BINS, MIDPOINTS
-from geosim_core.methods.high_order.passes import keep_known
+from geosim_core.methods.high_order.passes import keep_known, no_shift
 from geosim_core.methods.high_order.settings import MODES
 from tests.benchmarks.measure import Figure, cpu_seconds
 from tests.support.high_order import drilled, grid_of, scattered, stanford
@@ -51,7 +51,7 @@ def our_scans(image, rows, values, basis, rules, work, rng):
     histogram = np.zeros(BINS)
     for event in range(len(rows)):
         choose_runs(image, work, rng)
-        keep_known(image.values, work.starts, np.int64(0), work.ones, work.weights)
+        keep_known(image.values, work.starts, no_shift(), work.ones, work.weights)
         scan_image(image, rows[event], values[event], len(rows[event]), True, basis, rules, work, histogram)
 
 

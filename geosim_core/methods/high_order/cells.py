@@ -8,7 +8,7 @@ from geosim_core.methods.high_order.image import Image
 from geosim_core.methods.high_order.image_scan import ImageWork, choose_runs, image_work, scan_image, select_similar
 from geosim_core.methods.high_order.legendre import BINS, Basis, series_of, series_quantile
 from geosim_core.methods.high_order.matches import Matches
-from geosim_core.methods.high_order.passes import keep_known
+from geosim_core.methods.high_order.passes import keep_known, no_shift
 from geosim_core.methods.high_order.prototypes import Mixture, Prototypes, empty_mixture, learn_mixture
 from geosim_core.methods.high_order.sample_scan import (
     SampleWork,
@@ -122,10 +122,9 @@ def simulate_cells(
     """
     rules, image, basis, scan, subset = model.rules, model.image, model.basis, work.image, work.samples
     histogram, from_samples, from_image = work.histograms[0], work.histograms[1], work.histograms[2]
-    # Typed, since a literal argument would have its callee compiled a second time.
-    unmatched, here, unguarded = 0, np.int64(0), np.bool_(False)
+    unmatched, here, unguarded = 0, no_shift(), bool(np.bool_(False))
     for cell in range(len(events.slots)):
-        slot, count = events.slots[cell], np.int64(events.counts[cell])
+        slot, count = events.slots[cell], int(np.int64(events.counts[cell]))
         rows, values = events.rows[cell, :count], work.values[:count]
         for n in range(count):
             values[n] = field[slot + steps[rows[n]]]

@@ -7,7 +7,16 @@ import numpy as np
 from geosim_core.methods.high_order.image import Image
 from geosim_core.methods.high_order.legendre import Basis, kernel_powers
 from geosim_core.methods.high_order.outline import weigh_by_outline
-from geosim_core.methods.high_order.passes import FLOOR, RUN, enough, fill_histogram, keep_known, multiply, place
+from geosim_core.methods.high_order.passes import (
+    FLOOR,
+    RUN,
+    enough,
+    fill_histogram,
+    keep_known,
+    multiply,
+    no_shift,
+    place,
+)
 from geosim_core.methods.high_order.settings import HIGHEST_ORDER, SERIES, Rules
 from geosim_core.model.compiled import compiled_fast, compiled_inline
 
@@ -96,7 +105,7 @@ def select_similar(
         limit = np.float32(count * rules.variance)
         for replicate in range(size):
             sums[replicate] = np.float32(1) if sums[replicate] < limit else np.float32(0)
-        if keep_known(image.values, work.starts, np.int64(0), sums, weights) >= rules.least_replicates:
+        if keep_known(image.values, work.starts, no_shift(), sums, weights) >= rules.least_replicates:
             return (len(rows) if count == compared else count), (first_moved if first_moved < compared else len(rows))
         if first_moved < compared or compared == 1:
             count -= 1
@@ -110,7 +119,7 @@ def select_similar(
             for shift in image.alternatives[rows[n]]:
                 if shift != image.shifts[rows[n]]:
                     _keep_closer(image.values, work.starts, shift, values[n], best)
-    keep_known(image.values, work.starts, np.int64(0), work.ones, weights)
+    keep_known(image.values, work.starts, no_shift(), work.ones, weights)
     return 0, 0
 
 
@@ -147,7 +156,7 @@ def scan_image(
         scale /= factor
         factor = 1 / np.sqrt(squares)
     if used == 0:
-        total = squares = keep_known(image.values, work.starts, np.int64(0), weights, spare)
+        total = squares = keep_known(image.values, work.starts, no_shift(), weights, spare)
     if guarded and rules.sharp < rules.neighbours and used < len(rows):
         for n in range(used, len(rows)):
             work.shifts[n] = image.shifts[rows[n]]

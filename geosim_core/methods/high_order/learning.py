@@ -90,7 +90,7 @@ def learn(
     return Learned(mode, scale, ellipsoid, search, model)
 
 
-def scanned_cells(known: int, settings: HighOrderSettings) -> int:
+def _scanned_cells(known: int, settings: HighOrderSettings) -> int:
     """About how many of an image's `known` cells are scanned for each cell simulated."""
     if settings.replicates is None:
         return known if known <= 2 * SCANNED_CELLS else SCANNED_CELLS
@@ -144,7 +144,7 @@ def _image(volume: np.ndarray, search: GridSearch, settings: HighOrderSettings, 
     if mode == "series":
         lag = settings.lag_tolerance or _SERIES_LAG_CELLS * max(search.grid.cell_size[:2])
         tolerance = Tolerance(lag, settings.angle_tolerance or _SERIES_ANGLE, settings.bandwidth or lag)
-    return lay_out(volume, search, scanned_cells(np.count_nonzero(np.isfinite(volume)), settings), tolerance)
+    return lay_out(volume, search, _scanned_cells(int(np.isfinite(volume).sum()), settings), tolerance)
 
 
 def _matches(

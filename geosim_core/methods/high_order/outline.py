@@ -80,7 +80,7 @@ def _discount(
         out[replicate] = weight
         total += weight
         squares += weight * weight
-    return total, squares
+    return float(total), float(squares)
 
 
 @compiled_fast

@@ -17,6 +17,12 @@ FLOOR = 1e-15
 
 
 @compiled_inline
+def no_shift() -> int:
+    """Zero as a typed number: for a literal argument, numba would compile the callee a second time."""
+    return int(np.int64(0))
+
+
+@compiled_inline
 def place(start: int, offset: int) -> np.uint64:
     return np.uint64(start) + np.uint64(offset)
 
@@ -44,8 +50,8 @@ def _multiply(
             out[place(first, offset)] = weight
             run_total += weight
             run_squares += weight * weight
-        total += run_total
-        squares += run_squares
+        total += float(run_total)
+        squares += float(run_squares)
     return total, squares
 
 
@@ -85,7 +91,7 @@ def keep_known(values: np.ndarray, starts: np.ndarray, shift: int, weights: np.n
             weight = weight if z == z else np.float32(0)
             out[place(first, offset)] = weight
             run_total += weight
-        total += run_total
+        total += float(run_total)
     return total
 
 

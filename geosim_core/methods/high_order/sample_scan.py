@@ -47,7 +47,7 @@ def _add_level(
         out[replicate] = weight
         total += weight
         squares += weight * weight
-    return total, squares
+    return float(total), float(squares)
 
 
 @compiled_fast

@@ -18,6 +18,7 @@ _MOST_VALUES = 20_000_000
 _MOVES = 20
 _LONGEST_MOVE = 0.2
 _LEAST_KEPT = 0.7
+_MOST_SAMPLED = 0.95
 _MOST_CLASSES = 4
 _RARE = 0.03
 
@@ -76,18 +77,24 @@ def _read(ensemble: Ensemble, values: np.ndarray, cells: np.ndarray) -> np.ndarr
 
 
 def _move(ensemble: Ensemble, values: np.ndarray, indices: np.ndarray, rng: np.random.Generator) -> Moved:
-    """As far as leaves most of the samples in the model: in a thin or folded one, that is not far."""
-    grid = ensemble.grid
-    here = np.isfinite(_read(ensemble, values, grid.cells_at(indices))).sum()
+    """As far as leaves most of the samples in the model: in a thin or folded one, that is not far.
+
+    Reading the honoured samples again would pass any realization. Where no other move fits, nothing is read.
+    """
+    grid, own = ensemble.grid, ensemble.grid.cells_at(indices)
+    here = np.isfinite(_read(ensemble, values, own)).sum()
     spread = np.minimum(np.ptp(indices, axis=0) + 1, grid.shape)
     longest = _LONGEST_MOVE * np.maximum(spread, np.minimum(np.subtract(grid.shape, 1), 8))
     for attempt in range(100):
-        shifted = indices + (rng.uniform(-1, 1, 3) * longest * 0.9**attempt).round().astype(np.int64)
-        found = _read(ensemble, values, grid.cells_at(shifted))
-        rows = np.flatnonzero(np.isfinite(found))
-        if len(rows) >= _LEAST_KEPT * here and (shifted[0] != indices[0]).any():
+        shift = (rng.uniform(-1, 1, 3) * longest * 0.9**attempt).round().astype(np.int64)
+        cells = grid.cells_at(indices + shift)
+        cells = cells[np.isfinite(_read(ensemble, values, cells))]
+        fits = len(cells) >= max(_LEAST_KEPT * here, 1) and shift.any()
+        if fits and (not ensemble.conditional or np.isin(cells, own).mean() <= _MOST_SAMPLED):
             break
-    return Moved(grid.centres(grid.cells_at(shifted[rows])), found[rows])
+    else:
+        cells = own[:0] if ensemble.conditional else own[np.isfinite(_read(ensemble, values, own))]
+    return Moved(grid.centres(cells), _read(ensemble, values, cells))
 
 
 def _fair_part(grid: Grid, count: int, rng: np.random.Generator) -> np.ndarray:

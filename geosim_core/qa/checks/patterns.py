@@ -22,7 +22,7 @@ from geosim_core.stats.variograms import FEW_PAIRS, experimental_variograms, hal
 _TIMES_CHANCE = 2.5
 _LEAST_SCATTER = 0.02
 _FEWEST_SAMPLES = 20
-_TOO_FEW = "The samples in the grid are too few or too alike."
+_TOO_FEW = "The samples in the grid are too few or too alike, or their pattern fits nowhere else in the model."
 _LAGS = 12
 _MOST_PAIRS = 3_000_000
 _CUMULANT_LAGS = 4

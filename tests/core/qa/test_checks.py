@@ -140,6 +140,24 @@ def test_speckled_rock_types_are_flagged_as_broken_up():
     assert found["Connectivity"].result == "warning" and "broken up" in found["Connectivity"].hint
 
 
+@pytest.mark.parametrize(("thickness", "result"), [(4, "warning"), (2, "not checked")])
+def test_noise_in_a_thin_folded_seam_does_not_pass_by_honouring_the_samples(thickness, result):
+    grid, rng = Grid((0, 0, 0), (5, 5, 5), (60, 60, 30)), np.random.default_rng(0)
+    i, j, k = grid.indices(np.arange(grid.cell_count)).T
+    grid = grid.masked(np.abs(k - 15 - 8 * np.sin(i / 6) - 6 * np.sin(j / 5)) < thickness / 2)
+    truth = np.tile(grades(field(0, (4, 4), (60, 60, 1))), 30)
+    cells = np.flatnonzero(grid.mask & np.isin(i + 60 * j, rng.choice(3600, 500, replace=False)))
+    drawn = np.where(grid.mask, rng.permutation(truth), np.nan)
+    drawn[cells] = truth[cells]
+    found = results(ensemble(truth, [drawn], True, grid=grid, cells=cells), check_variograms, check_connectivity)
+    assert found["Variograms"].result == found["Connectivity"].result == result
+
+
+def test_a_grid_that_is_all_samples_leaves_the_spatial_checks_undone():
+    filled = ensemble(TRUTH, [TRUTH], True, cells=np.arange(GRID.cell_count))
+    assert results(filled, check_variograms)["Variograms"].result == "not checked"
+
+
 @pytest.mark.parametrize("shape", [(30, 24, 12), (1, 60, 40), (400, 1, 1)])
 def test_masked_grids_of_any_dimension(shape):
     grid = Grid((0, 0, 0), (10, 10, 4), shape)

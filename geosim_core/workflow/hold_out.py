@@ -37,6 +37,15 @@ def _ancestors(entry: Entry, project: Project) -> set[str]:
     return {entry.id}.union(*(_ancestors(parent, project) for parent in parents))
 
 
+def rests_on(entry: Entry, samples: Entry, project: Project) -> bool:
+    """Whether the entry's values came from these samples or their holes, as far as the project still shows."""
+    if entry.kind in _SAMPLE_KINDS and entry.id in _ancestors(samples, project):
+        return True
+    if entry.kind == BlockModel.kind and not entry.variables:
+        return False
+    return any(rests_on(parent, samples, project) for parent in filter(None, map(project.by_id, entry.inputs.values())))
+
+
 @dataclass(frozen=True, kw_only=True)
 class HeldOutContext(Context):
     """Loads `stand_ins` by id in place of the stored objects, one of which is the training part of `samples`.

@@ -31,6 +31,7 @@ from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.declustering import declustering_weights
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.stats.variogram_fit import fit_variogram
+from geosim_core.workflow.hold_out import rests_on
 from geosim_core.workflow.kriged import default_mean, kriged_variables
 from geosim_core.workflow.lva.settings import (
     FieldAndVariogram,
@@ -186,7 +187,13 @@ def cross_validate(parameters: ValidationParameters, context: Context) -> None:
         raise InputError("Hardly any sample has another within the search radius.", "radius")
     context.monitor.count(missed, "samples have no other within the search radius, and were not checked.", warning=True)
     table = validation_table(samples.values, results)
-    context.monitor.note(f"Lowest error: {table['Method'][table['RMSE'].idxmin()]}.")
+    if rests_on(context.entry(parameters.field), context.entry(parameters.samples), context.project):
+        context.monitor.warn(
+            f"'{parameters.field}' was made from these samples. If their grades shaped it, these errors flatter it, "
+            "even where there are no folds. Compare methods makes it again without the samples left out."
+        )
+    else:
+        context.monitor.note(f"Lowest error: {table['Method'][table['RMSE'].idxmin()]}.")
     context.tabulate("Cross-validation", table)
     estimates = {name: kriged.estimate for name, kriged in results.items()}
     columns = dict(zip("xyz", samples.xyz.T, strict=True)) | {"True": samples.values, "Fold": folds + 1}

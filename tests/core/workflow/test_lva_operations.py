@@ -139,6 +139,13 @@ def test_cross_validation_prefers_the_true_field(folded, tmp_path):
     assert errors["Path"] == pytest.approx(np.sqrt(np.mean((estimates["Path"] - estimates["True"]) ** 2)))
     assert 0.2 < errors["Path"] < 0.9 * errors["One ellipsoid"]
     assert save_charts(findings, tmp_path)
+    assert "Lowest error" in said(findings) and "flatter" not in said(findings)
+
+
+def test_cross_validation_names_no_winner_if_the_field_has_seen_the_samples(folded):
+    run(folded, "lva_field_from_samples", "guessed", **GRADE, grid="grid", passes=1)
+    _, findings = run(folded, "lva_cross_validation", field="guessed", **GRADE, folds=2, dimensions=2)
+    assert "'guessed' was made from these samples" in said(findings) and "Lowest error" not in said(findings)
 
 
 def test_the_variogram_of_normal_scores_has_a_unit_sill_and_the_lags_asked_for(folded):

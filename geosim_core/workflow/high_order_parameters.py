@@ -36,7 +36,8 @@ class HighOrderParameters(SimulationParameters):
     as_published: bool = option(
         False,
         "As published",
-        "Follow Yao's thesis to the letter, misprints apart. It is noisier, and misses the histogram.",
+        "Yao's equations with no stabilising, misprints apart. Prototypes are the likeliest rather than the peaks, and "
+        "replicates are still capped. It is noisier, and misses the histogram.",
         advanced=True,
     )
     outline: bool | None = option(

@@ -171,7 +171,7 @@ def _present(fit: KernelFit, context: Context) -> None:
     ranges = fit.radii.ranges
     shape = f"is round, with radius {ranges[0]:.4g}"
     if np.ptp(ranges):
-        shape = "has radii {:.4g}, {:.4g} and {:.4g}, at {}".format(*ranges, fit.radii.describe_angles())
+        shape = "has radii {:.4g}, {:.4g} and {:.4g}, at ".format(*ranges) + fit.radii.describe_angles()
     context.monitor.note(f"The kernel {shape}. Every fitted lag is within {fit.worst_error:.3f} of its target.")
     errors = np.concatenate([np.abs(curve.errors) for curve in fit.lags if curve.in_cost])
     if len(errors) < 3:

@@ -137,6 +137,7 @@ class GroupEditor(Editor):
 
     def show_error(self, name: str | None, message: str = "") -> QWidget | None:
         """Show one message beside its field and clear the others. Returns its label if the field is here."""
+        name = name and name.partition(".")[0]
         for key, shown in self._errors.items():
             shown.setText(message)
             shown.setVisible(key == name)

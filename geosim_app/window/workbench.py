@@ -34,6 +34,7 @@ from geosim_core.workflow.operation import Operation
 from geosim_core.workflow.registry import find_operation, operations
 from geosim_core.workflow.step import Step, step_of
 
+_SAMPLE_KINDS = ("points", "drillholes")
 _FIRST_STEPS = ("import_points", "import_drillholes", "import_grid")
 
 
@@ -151,7 +152,7 @@ class Workbench(QWidget):
     def _restore(self, state: dict[str, Any] | None) -> None:
         if state is not None:
             self.viewer.restore(state)
-        elif samples := [entry for entry in self.workspace.entries if entry.kind in ("points", "drillholes")]:
+        elif samples := [entry for entry in self.workspace.entries if entry.kind in _SAMPLE_KINDS]:
             self.viewer.set_visible(samples[-1], True)
 
     def _show_on_right(self, widget: OperationForm | ObjectPanel | None) -> None:
@@ -220,7 +221,16 @@ class Workbench(QWidget):
         its_form = self.form is not None and self.form.job is job
         if self.form is None or its_form:  # otherwise the user is filling in something else
             self.tabs.setCurrentWidget(self.viewer)
+            self._hide_superseded(entry)
             self.select(entry, keep_form=its_form and job.step.operation.instant)
+
+    def _hide_superseded(self, result: Entry) -> None:
+        """Edited samples lie on top of those they came from, and a path clicked anew replaces the last."""
+        instant = operations()[result.operation].instant
+        for entry in self.workspace.entries:
+            edited = result.kind in _SAMPLE_KINDS and entry.kind in _SAMPLE_KINDS and entry.id in result.inputs.values()
+            if (edited or (instant and entry.operation == result.operation)) and entry.id in self.viewer.visible:
+                self.viewer.set_visible(entry, False)
 
     def _correct(self, job: Job) -> None:
         self.open_step(job.step).show_error(job.error)

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from geosim_core.model.grammar import singular
+
 
 @dataclass(frozen=True)
 class Note:
@@ -14,7 +16,9 @@ class Note:
     count: int | None = None
 
     def __str__(self) -> str:
-        return self.text if self.count is None else f"{self.count:,} {self.text}"
+        if self.count is None:
+            return self.text
+        return f"{self.count:,} {singular(self.text) if self.count == 1 else self.text}"
 
 
 def _ignore(fraction: float, text: str) -> None:

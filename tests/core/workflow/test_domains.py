@@ -58,7 +58,7 @@ def test_a_thin_domain_is_pooled_with_its_likeliest_and_an_unsampled_one_stays_e
         "'Vein' has 5 samples",
         "together with 'West'",
         "'Air' has no samples",
-        "1 cells belong to no domain",
+        "1 cell belongs to no domain",
     ):
         assert words in said(findings)
 

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QApplication, QLineEdit, QWidget
 from geosim_app.forms.assistant import assistant_types
 from geosim_app.forms.editors import readable
 from geosim_app.forms.group import GroupEditor
+from geosim_app.forms.naming import usual_name
 from geosim_app.forms.places import LocationEditor
 from geosim_app.jobs.panel import format_duration
 from geosim_app.jobs.queue import Job
@@ -107,6 +108,7 @@ class OperationForm(QWidget):
             self.show_error(error)
             return
         self.show_error(None)
+        self.viewer.stop_picking()
         self.job = self.workspace.run(step if self.operation.kept else Step(step.op, "", step.settings))
         self.run_button.setEnabled(False)
         self.run_button.setText("Running…")
@@ -166,14 +168,7 @@ class OperationForm(QWidget):
         return True
 
     def _usual_name(self) -> str:
-        step = Step(self.operation.key, settings=self.values())
-        files = [Path(slot.value) for slot in step.slots(File) if not slot.marker.write]
-        if files and files[0].name.split(".")[0]:
-            return self.workspace.free_name(files[0].name.split(".")[0])
-        subject = next(
-            (step.settings[key] for key in ("variable", "source") if isinstance(step.settings.get(key), str)), ""
-        )
-        return self.workspace.free_name(f"{subject} {readable(self.operation.key, capital=not subject)}".strip())
+        return self.workspace.free_name(usual_name(Step(self.operation.key, settings=self.values())))
 
     def _edited(self) -> None:
         self.show_error(None)

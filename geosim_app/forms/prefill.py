@@ -1,75 +1,82 @@
-"""What a new form starts with: the selected object, then what was used last."""
+"""What a new form starts with: the selected object, then what was made or used last."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from geosim_app.workspace import Workspace
+from geosim_core.model.grid import BlockModel
 from geosim_core.model.points import PointSet
+from geosim_core.model.variable import likely_classes
 from geosim_core.project.entry import Entry
 from geosim_core.workflow.operation import Operation
 from geosim_core.workflow.parameters import FieldType, Input, VariableOf
 from geosim_core.workflow.registry import operations
-from geosim_core.workflow.step import step_of
+
+
+def is_target(entry: Entry) -> bool:
+    """Whether it is a grid made to be filled, unlike an estimate or a training image."""
+    return entry.kind == BlockModel.kind and (not entry.variables or entry.operation in ("flag", "limit_grid"))
 
 
 def field_for(operation: Operation, entry: Entry) -> str | None:
-    """The input that this object would fill: a required one, or the form's first field."""
-    fields = operation.parameters.model_fields
-    for position, (name, field) in enumerate(fields.items()):
-        kind = FieldType.of_field(field)
-        wanted = (kind.element or kind).marker(Input)
-        if wanted and wanted.accepts(entry.kind) and (field.is_required() or position == 0 or len(wanted.kinds) == 1):
-            return name
-    return None
-
-
-def starting_values(operation: Operation, workspace: Workspace, selected: Entry | None) -> dict[str, Any]:
-    fields = operation.parameters.model_fields
-    history = [
-        step_of(entry, workspace.project).settings
-        for entry in reversed(workspace.entries)
-        if entry.operation in operations()
+    """The input that this object would most likely fill, if any takes it."""
+    kinds = {name: FieldType.of_field(field) for name, field in operation.parameters.model_fields.items()}
+    need_variables = {wanted.source for kind in kinds.values() if (wanted := kind.marker(VariableOf))}
+    fitting = [
+        name
+        for name, kind in kinds.items()
+        if (wanted := (kind.element or kind).marker(Input))
+        and wanted.accepts(entry.kind)
+        and not (name in need_variables and entry.kind == BlockModel.kind and not entry.variables)
+        and not (name == "domain_model" and not any(entry.variables.values()))
     ]
+    return min(fitting, key=lambda name: name == "grid" and not is_target(entry), default=None)
+
+
+def starting_values(
+    operation: Operation, workspace: Workspace, selected: Entry | None, *, asked_for: bool = False
+) -> dict[str, Any]:
+    """The selected object fills an optional input only if the operation was `asked_for` from that object."""
+    fields = operation.parameters.model_fields
+    main = [name for position, (name, field) in enumerate(fields.items()) if field.is_required() or position == 0]
     values: dict[str, Any] = {}
-    for position, (name, field) in enumerate(fields.items()):
-        kind = FieldType.of_field(field)
-        if kind.element or not (field.is_required() or position == 0):
-            continue
-        if wanted := kind.marker(Input):
-            used = [workspace.find(settings.get(name)) for settings in history] if name == "grid" else []
-            # For a target, an empty grid is a likelier choice than the latest estimate or training image.
-            latest = sorted(workspace.entries, key=lambda entry: name != "grid" or not entry.variables)[::-1]
-            if name == "samples":  # where a grid would do too, it is the less likely choice
-                latest.sort(key=lambda entry: entry.kind != PointSet.kind)
-            made = [entry for entry in latest[:1] if name == "grid" and entry is workspace.entries[-1]]
-            fitting = [entry.name for entry in (*made, *used, *latest) if entry and wanted.accepts(entry.kind)]
-            if fitting:
-                values[name] = fitting[0]
-    target = selected and field_for(operation, selected)
-    if selected and target == "samples" and not selected.variables:
-        target = None
-    # A selected estimate or image is seldom meant as the grid to fill.
-    if selected and target and not (target == "grid" and selected.variables and target in values):
-        values[target] = [selected.name] if FieldType.of_field(fields[target]).element else selected.name
-    for name, field in fields.items():
-        wanted = FieldType.of_field(field).marker(VariableOf)
-        if wanted and field.is_required() and not FieldType.of_field(field).element:
-            values |= _last_variable(name, wanted, workspace, workspace.find(values.get(wanted.source)))
+    for name in main:
+        kind = FieldType.of_field(fields[name])
+        if not kind.element and (wanted := kind.marker(Input)):
+            likeliest = next((entry for entry in _candidates(name, workspace) if wanted.accepts(entry.kind)), None)
+            values |= {name: likeliest.name} if likeliest else {}
+    if selected and (target := field_for(operation, selected)):
+        plausible = target in main and (target != "grid" or is_target(selected))
+        if plausible or asked_for:
+            values[target] = [selected.name] if FieldType.of_field(fields[target]).element else selected.name
+            if target == "domain_model" and (samples := workspace.find(values.get("samples"))):
+                shared = selected.variables.keys() & samples.variables.keys()
+                values["domain"] = likely_classes({name: samples.variables[name] for name in shared or samples.variables})
+    for name in main:
+        kind = FieldType.of_field(fields[name])
+        if not kind.element and (variable := kind.marker(VariableOf)):
+            values |= _last_variable(name, variable, workspace, workspace.find(values.get(variable.source)))
     return values
+
+
+def _candidates(name: str, workspace: Workspace) -> Iterator[Entry]:
+    """Every object, the likeliest for the input `name` first."""
+    latest = workspace.entries[::-1]
+    for entry in latest:
+        if name == "grid":
+            used = workspace.project.by_id(entry.inputs.get(str(entry.settings.get("grid")), ""))
+            yield from filter(None, [entry if is_target(entry) else used])
+        elif name == "samples" and entry.kind == PointSet.kind:
+            yield entry
+    yield from latest
 
 
 def _last_variable(name: str, wanted: VariableOf, workspace: Workspace, source: Entry | None) -> dict[str, str]:
     """The variable of `source` that this field was last given by an operation wanting the same sort."""
     for entry in reversed(workspace.entries):
-        field = (
-            operations()[entry.operation].parameters.model_fields.get(name) if entry.operation in operations() else None
-        )
-        earlier, value = field and FieldType.of_field(field).marker(VariableOf), entry.settings.get(name)
-        if (
-            source
-            and earlier
-            and earlier.holds == wanted.holds
-            and isinstance(value, str)
-            and value in source.variables
-        ):
-            return {name: value}
+        operation, value = operations().get(entry.operation), entry.settings.get(name)
+        field = operation and operation.parameters.model_fields.get(name)
+        earlier = field and FieldType.of_field(field).marker(VariableOf)
+        if source and earlier and earlier.holds == wanted.holds and str(value) in source.variables:
+            return {name: str(value)}
     return {}

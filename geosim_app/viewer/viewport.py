@@ -19,6 +19,7 @@ from geosim_app.viewer.overlay import Overlay
 from geosim_app.widgets import column, empty_state
 
 _CLICK_PIXELS = 5
+_LEGEND_PIXELS = 70
 NO_OPENGL = (
     "The 3D view needs OpenGL 3.2, which this display does not offer. Everything else works.\n"
     "Update the graphics driver, or install Mesa's software renderer."
@@ -122,11 +123,12 @@ class Viewport(QWidget):
         right = np.cross(direction, up)
         right /= np.linalg.norm(right)
         corners = (np.arange(8)[:, None] >> np.arange(3) & 1) * (high - low) + low - centre
-        height = max(self.height(), 120)
-        usable = np.array([max(self.width() - 190, 0.66 * self.width()), max(height - 100, 0.7 * height)]) / height
+        height, roomy = max(self.height(), 120), self.width() > 560
+        usable = np.array([self.width() - 130 - _LEGEND_PIXELS if roomy else 0.68 * self.width(), max(height - 100, 0.7 * height)]) / height
         reach = (np.abs(corners @ np.array([right, np.cross(right, direction)]).T) / usable).max(axis=1)
         slope = np.tan(np.radians(self.camera.GetViewAngle() / 2))
         distance = max(float((reach / slope - corners @ direction).max()), 1e-6)
+        self.camera.SetWindowCenter(_LEGEND_PIXELS / self.width() if roomy else 0, 0)
         self.camera.SetFocalPoint(*centre)
         self.camera.SetPosition(*(centre - distance * direction))
         self.camera.SetViewUp(*up)

@@ -5,7 +5,7 @@ from typing import get_args
 
 from PySide6.QtWidgets import QMenu
 
-from geosim_app.forms.prefill import field_for
+from geosim_app.forms.prefill import field_for, is_target
 from geosim_app.widgets import literal, tip
 from geosim_core.project.entry import Entry
 from geosim_core.workflow.operation import Menu, Operation
@@ -19,10 +19,14 @@ _NEXT = {
     "points": ("statistics", "grid", "moving_average", "sgs"),
     "surface": ("flag", "lva_field_from_surface"),
     "grid": ("moving_average", "sgs", "export"),
-    "ensemble": ("check", "summarise", "export"),
+    "ensemble": ("check", "grade_tonnage", "mining_blocks", "export"),
+    "rock types": ("check", "class_patterns", "sgs", "export"),
+    "image": ("high_order", "image_conflicts", "export"),
+    "estimate": ("grade_tonnage", "export"),
     "lva_field": ("lva_path", "lva_sgs", "lva_kriging"),
     "analysis": ("report",),
 }
+_MAKING_IMAGES = ("import_grid", "image_from_samples", "crop_image", "image_layer", "rotate_image")
 _MOST_OFFERED = 4
 
 
@@ -53,6 +57,9 @@ def add_uses(menu: QMenu, entry: Entry, chosen: Callable[[Operation], object]) -
 
 def next_steps(entry: Entry) -> list[Operation]:
     uses = {operation.key: operation for operation in taking(entry)}
-    if entry.kind == "grid" and entry.variables:
-        return [uses["export"]]
-    return [uses[key] for key in _NEXT.get(entry.kind, uses) if key in uses][:_MOST_OFFERED]
+    role = entry.kind
+    if entry.kind == "grid" and not is_target(entry):
+        role = "image" if entry.operation in _MAKING_IMAGES else "estimate"
+    elif entry.kind == "ensemble" and any(entry.variables.values()):
+        role = "rock types"
+    return [uses[key] for key in _NEXT.get(role, uses) if key in uses][:_MOST_OFFERED]

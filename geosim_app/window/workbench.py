@@ -102,6 +102,9 @@ class Workbench(QWidget):
             self._centre.setSizes([int(room * (1 - share)), int(room * share)])
         return form
 
+    def open_for(self, entry: Entry, operation: Operation) -> None:
+        self.open_operation(operation, starting_values(operation, self.workspace, entry, asked_for=True))
+
     def open_step(self, step: Step) -> OperationForm:
         return self.open_operation(step.operation, step.settings, step.name)
 
@@ -181,7 +184,7 @@ class Workbench(QWidget):
             self._show_on_right(None)
         elif self.panel is None or self.panel.entry.id != entry.id:
             panel = ObjectPanel(entry, self.workspace, self.viewer)
-            panel.operation_wanted.connect(self.open_operation)
+            panel.operation_wanted.connect(partial(self.open_for, entry))
             panel.again_wanted.connect(self.run_again)
             self._show_on_right(panel)
 
@@ -238,7 +241,7 @@ class Workbench(QWidget):
     def _object_menu(self, entry: Entry, position: QPoint) -> None:
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        add_uses(menu, entry, self.open_operation)
+        add_uses(menu, entry, partial(self.open_for, entry))
         menu.addSeparator()
         menu.addAction("Run again with changes…", lambda: self.run_again(entry))
         menu.addAction("Rename\tF2", self.tree.rename_selected)

@@ -16,7 +16,7 @@ from geosim_core.workflow.step import Step
 
 _COARSE = {"corner": GRID.corner, "cell_size": (20, 40, 15), "shape": (30, 10, 12)}
 # These take long, and only use kernels that the other steps compile.
-_LEFT_OUT = ("compare_methods",)
+_LEFT_OUT = ("compare",)
 
 
 def is_warm() -> bool:

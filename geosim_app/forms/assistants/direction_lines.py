@@ -31,10 +31,6 @@ class DirectionPreview(FormAssistant):
         self._latest = Latest(form.workspace.tasks, self)
         self._grid_shown = ""
         self.setLayout(column(label(_HINT, "muted")))
-        # A path that happens to be selected is not meant as a direction line.
-        strings = form.workspace.find(form.values().get("strings"))
-        if strings and strings.operation != "import_lines" and not form.values().get("lines"):
-            form.editors["strings"].set_value(None)
 
     def refresh(self) -> None:
         step, workspace = self.form.step(), self.form.workspace

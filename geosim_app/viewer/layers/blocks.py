@@ -124,7 +124,9 @@ class BlockModelLayer(CellLayer[BlockModel], kind=BlockModel.kind):
         return bool(self.item.variables) or self.grid.mask is not None
 
     def defaults(self) -> Settings:
-        return super().defaults() | {"variable": next(iter(self.item.variables), "")}
+        name = next(iter(self.item.variables), "")
+        isosurface = {"shell": "smooth", "below": True} if name == "distance" and 1 not in self.grid.shape else {}
+        return super().defaults() | {"variable": name} | isosurface
 
     def selection(self, settings: Settings) -> str:
         return settings["variable"]

@@ -51,7 +51,9 @@ def starting_values(
             values[target] = [selected.name] if FieldType.of_field(fields[target]).element else selected.name
             if target == "domain_model" and (samples := workspace.find(values.get("samples"))):
                 shared = selected.variables.keys() & samples.variables.keys()
-                values["domain"] = likely_classes({name: samples.variables[name] for name in shared or samples.variables})
+                values["domain"] = likely_classes(
+                    {name: samples.variables[name] for name in shared or samples.variables}
+                )
     for name in main:
         kind = FieldType.of_field(fields[name])
         if not kind.element and (variable := kind.marker(VariableOf)):

@@ -52,6 +52,10 @@ class Stage(QWidget):
         """Oldest first."""
         raise NotImplementedError
 
+    def other_bounds(self) -> list[np.ndarray]:
+        """What to frame while no layer has a place."""
+        return []
+
     def add_viewport(self) -> Viewport:
         viewport = Viewport(self.colouring)
         if self.viewports:
@@ -68,7 +72,7 @@ class Stage(QWidget):
     def arrange(self) -> None:
         """Call when what is on show has changed: sets the axes, the grid that is sliced, and if need be the camera."""
         layers = [shown.layer for shown in self.on_show()]
-        corners = [bounds for layer in layers if (bounds := layer.bounds()) is not None]
+        corners = [bounds for layer in layers if (bounds := layer.bounds()) is not None] or self.other_bounds()
         earlier, self.bounds = self.bounds, None
         if corners:
             self.bounds = np.array([np.concatenate(corners).min(axis=0), np.concatenate(corners).max(axis=0)])

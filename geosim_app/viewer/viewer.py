@@ -32,6 +32,7 @@ class Viewer(Stage):
         self.visible: list[str] = []
         self.shown: dict[str, Shown] = {}
         self._settings: dict[str, Settings] = {}
+        self._previewed: dict[object, list[np.ndarray]] = {}
         self._loading: set[str] = set()
         self._remembered_view: dict[str, Any] | None = None
         self._picking: tuple[Callable[[np.ndarray], object], Callable[[], object]] | None = None
@@ -75,6 +76,15 @@ class Viewer(Stage):
     def preview(self, owner: object, drawing: Drawing | None) -> None:
         """Show something that is not in the project, until it is replaced or None is given."""
         self.viewport.show_drawing(owner, drawing)
+        pieces = [piece for piece in drawing.pieces if piece.mesh.n_points] if drawing else []
+        earlier = self._previewed.pop(owner, [])
+        if pieces:
+            self._previewed[owner] = [np.reshape(piece.mesh.bounds, (3, 2)).T + piece.origin for piece in pieces]
+        if not self.visible and (pieces or earlier):
+            self._settle()
+
+    def other_bounds(self) -> list[np.ndarray]:
+        return [box for boxes in self._previewed.values() for box in boxes]
 
     def start_picking(self, prompt: str, picked: Callable[[np.ndarray], object], stopped: Callable[[], object]) -> None:
         """Call `picked` with each world point clicked, until `stop_picking`, Escape or a right click."""
@@ -177,7 +187,7 @@ class Viewer(Stage):
             self.controls_outdated.emit(key)
 
     def _settle(self) -> None:
-        self.viewport.overlay.annotations.hint = "" if self.visible else _EMPTY
+        self.viewport.overlay.annotations.hint = "" if self.visible or self._previewed else _EMPTY
         self.arrange()
         if self._remembered_view and not self._loading:
             view, self._remembered_view = self._remembered_view, None

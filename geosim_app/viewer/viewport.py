@@ -124,7 +124,12 @@ class Viewport(QWidget):
         right /= np.linalg.norm(right)
         corners = (np.arange(8)[:, None] >> np.arange(3) & 1) * (high - low) + low - centre
         height, roomy = max(self.height(), 120), self.width() > 560
-        usable = np.array([self.width() - 130 - _LEGEND_PIXELS if roomy else 0.68 * self.width(), max(height - 100, 0.7 * height)]) / height
+        usable = (
+            np.array(
+                [self.width() - 130 - _LEGEND_PIXELS if roomy else 0.68 * self.width(), max(height - 100, 0.7 * height)]
+            )
+            / height
+        )
         reach = (np.abs(corners @ np.array([right, np.cross(right, direction)]).T) / usable).max(axis=1)
         slope = np.tan(np.radians(self.camera.GetViewAngle() / 2))
         distance = max(float((reach / slope - corners @ direction).max()), 1e-6)

@@ -93,11 +93,8 @@ class ObjectPanel(QWidget):
 
     def _follow(self) -> None:
         entry = self.entry = self._workspace.project.by_id(self.entry.id) or self.entry
-        count = (
-            f"{entry.finished} realizations of "
-            if entry.complete
-            else f"{entry.finished} of {entry.planned} realizations of "
-        )
+        count = f"{entry.finished}" if entry.complete else f"{entry.finished} of {entry.planned}"
+        count += " realization of " if entry.planned == 1 else " realizations of "
         self._title.setText(entry.name)
         self._description.setText((count if entry.planned else "") + entry.description)
         self._description.setVisible(bool(entry.description))

@@ -3,22 +3,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
-from PySide6.QtGui import QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QApplication
 
 from tests.support.data import shared
 from tests.support.drilling import ASSAY, database
-
-
-def drop(user, *paths):
-    files = QMimeData()
-    files.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
-    how = Qt.DropAction.CopyAction, files, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-    place = QPointF(600, 300)
-    for event in (QDragEnterEvent(place, *how), QDropEvent(place, *how)):
-        QApplication.sendEvent(user.window, event)
-    user.wait()
 
 
 def choose(user, box, text):
@@ -32,7 +19,7 @@ def loaded(user, name):
 
 def test_an_ambiguous_table_is_settled_by_answering_questions(user, tmp_path):
     (path := tmp_path / "samples.csv").write_text("a;Norte;b;<b>Au</b>\n10;20;5;1,234\n30;40;6;2,500\n")
-    drop(user, path)
+    user.drop(path)
     preview = user.form.assistant
     assert preview.table.rows.frame_model.frame.iloc[0].tolist() == ["10", "20", "5", "1,234"]
     assert preview.table.boxes["y"].currentText() == "Norte"
@@ -49,7 +36,7 @@ def test_an_ambiguous_table_is_settled_by_answering_questions(user, tmp_path):
 
 
 def test_a_grid_with_no_shape_says_so_before_run(user, tmp_path):
-    drop(user, shared("gslib_classic/true.dat"))
+    user.drop(shared("gslib_classic/true.dat"))
     assert "Number of cells" in user.form.assistant.question.text.text()
     user.fill(shape=(50, 50, 1))
     user.screenshot(tmp_path / "grid.png")
@@ -63,7 +50,7 @@ def test_the_wizard_maps_columns_reverses_dips_and_lists_problems(user, tmp_path
         with user.choosing(path):
             user.click(wizard.browse)
         user.click(wizard.next)
-    drop(user, Path(files["collar"]))
+    user.drop(Path(files["collar"]))
     with user.choosing(files["intervals"][0]):
         user.click(wizard.browse)
     user.screenshot(tmp_path / "mapping.png")
@@ -99,7 +86,7 @@ def test_holes_are_drawn_named_and_clipped_to_the_corridor(user, tmp_path):
 
 
 def test_babbitt_from_three_tables_and_a_solid_to_a_block_model(user, tmp_path):
-    drop(user, *sorted(path for path in shared("babbitt").iterdir() if path.suffix != ".md"))
+    user.drop(*sorted(path for path in shared("babbitt").iterdir() if path.suffix != ".md"))
     wizard = user.form.assistant
     user.screenshot(tmp_path / "1 collars.png")
     for _ in range(3):
@@ -115,15 +102,28 @@ def test_babbitt_from_three_tables_and_a_solid_to_a_block_model(user, tmp_path):
     user.screenshot(tmp_path / "4 composite.png")
     user.run()
     user.run("filter", condition="domain = 'Mpz'", name="ore")
+    user.run("cap", variable="CU", cap=1.5, name="capped")
     user.run("grid", cell_size=(300, 300, 100), name="box")
     user.run("flag", only_flagged=True, name="blocks")
-    user.run("sgs", samples="ore", variable="CU", grid="blocks", realizations=2, name="copper")
+    user.run("sgs", samples="capped", variable="CU", grid="blocks", realizations=2, name="copper")
     user.screenshot(tmp_path / "5 copper.png")
     assert user.coloured_share() > 0.01
     user.run("export", path=tmp_path / "model.csv")
     grades = pd.read_csv(tmp_path / "model.csv").iloc[:, 3:5].dropna()
     assert len(grades) == loaded(user, "blocks").grid.active_count
     assert 0.2 < grades.to_numpy().mean() < 0.45
+    assert grades.to_numpy().max() <= 1.5
+    user.select("copper")
+    user.press("Check a simulation")
+    user.run()
+    user.screenshot(tmp_path / "6 check.png")
+    user.select("copper")
+    user.press("Average to mining blocks")
+    user.run(block_size=(600, 600, 200))
+    user.screenshot(tmp_path / "7 mining blocks.png")
+    user.press("Export")
+    user.run(path=tmp_path / "model.dm")
+    assert np.fromfile(tmp_path / "model.dm", "<f8", 25)[24] == 456789  # marks Datamine's extended precision
 
 
 def test_marvin_from_four_tables_to_grades_within_rock_types(user, tmp_path):

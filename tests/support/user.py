@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
-from PySide6.QtCore import QCoreApplication, QEvent, QPoint, Qt, QTimer
-from PySide6.QtGui import QImage
+from PySide6.QtCore import QCoreApplication, QEvent, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog, QLineEdit, QScrollArea, QWidget
 
@@ -71,6 +71,15 @@ class User:
             mock.patch.object(QFileDialog, "getExistingDirectory", return_value=str(path)),
         ):
             yield
+
+    def drop(self, *paths):
+        files = QMimeData()
+        files.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
+        how = Qt.DropAction.CopyAction, files, LEFT, Qt.KeyboardModifier.NoModifier
+        place = QPointF(600, 300)
+        for event in (QDragEnterEvent(place, *how), QDropEvent(place, *how)):
+            QApplication.sendEvent(self.window, event)
+        self.wait()
 
     def reveal(self, widget):
         parent = widget.parentWidget()

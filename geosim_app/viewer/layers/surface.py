@@ -37,7 +37,9 @@ class SurfaceLayer(Layer[Surface], kind=Surface.kind):
     def draw(self, settings: Settings, slices: Slices, monitor: Monitor) -> Drawing:
         whole, colour = self._faces, settings["colour"]
         if slices.corridor is not None:  # on a section, its trace tells more than a surface in front of everything
-            cuts = [whole.mesh.slice(slices.frame.axes[axis], slices.crossing - whole.origin) for axis in slices.axes]
+            cuts = [
+                whole.mesh.slice(slices.frame.axes[axis], origin=slices.crossing - whole.origin) for axis in slices.axes
+            ]
             return Drawing([replace(whole, mesh=cut, colour=colour, lit=False, size=3.0) for cut in cuts])
         if self._styled is None or self._styled[0] != settings:
             look = {"colour": colour, "opacity": settings["opacity"] / 10, "wireframe": settings["wireframe"]}

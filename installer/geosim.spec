@@ -26,7 +26,7 @@ analysis = Analysis(
         *collect_submodules("vtkmodules", lambda name: name.startswith(("vtkmodules.vtk", "vtkmodules.util"))),
         *(f"matplotlib.backends.backend_{kind}" for kind in ("agg", "svg", "pdf")),
     ],
-    excludes=["tkinter", "pytest", "hypothesis", "mypy", "gstlearn", "gstools", "IPython"],
+    excludes=["tkinter", "pytest", "hypothesis", "mypy", "gstlearn", "gstools", "IPython", "dask", "distributed"],
     # numba caches a kernel only if its source is a real file.
     module_collection_mode={"geosim_core": "py"},
 )

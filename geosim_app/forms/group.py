@@ -209,6 +209,8 @@ class GroupEditor(Editor):
         def offer() -> None:
             if wanted := kind.marker(Input):
                 entries = [entry for entry in self._workspace.entries if wanted.accepts(entry.kind)]
+                if several:  # a list is of results, which an empty grid is not
+                    entries = [entry for entry in entries if entry.kind != "grid" or entry.variables]
                 editor.offer({entry.name: entry.name for entry in entries}, entries[-1].name if entries else None)
                 if isinstance(editor, editors.ChoiceEditor):
                     editor.box.setPlaceholderText("choose one" if entries else "none in the project yet")

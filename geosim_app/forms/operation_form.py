@@ -193,8 +193,8 @@ class OperationForm(QWidget):
             require_room(self.workspace.project, cost)
         except InputError as error:
             return str(error)
-        memory, disk = format_bytes(cost.memory), format_bytes(cost.disk)
-        return f"About {format_duration(cost.seconds)}, {memory} of memory, {disk} of disk."
+        disk = f", {format_bytes(cost.disk)} of disk" if cost.disk else ""
+        return f"About {format_duration(cost.seconds)}, {format_bytes(cost.memory)} of memory{disk}."
 
     def _show_cost(self, text: str) -> None:
         self.cost.setText(text)

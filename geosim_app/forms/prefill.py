@@ -46,7 +46,8 @@ def starting_values(
             likeliest = next((entry for entry in _candidates(name, workspace) if wanted.accepts(entry.kind)), None)
             values |= {name: likeliest.name} if likeliest else {}
     if selected and (target := field_for(operation, selected)):
-        plausible = target in main and (target != "grid" or is_target(selected))
+        needed = fields[target].is_required() or not any(field.is_required() for field in fields.values())
+        plausible = needed and (target != "grid" or is_target(selected))
         if plausible or asked_for:
             values[target] = [selected.name] if FieldType.of_field(fields[target]).element else selected.name
             if target == "domain_model" and (samples := workspace.find(values.get("samples"))):

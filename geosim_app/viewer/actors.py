@@ -40,7 +40,9 @@ class PieceActor:
     def place(self, stretch: np.ndarray, setback: np.ndarray) -> None:
         """VTK joins this shift with the camera's in double precision, so UTM coordinates lose nothing."""
         self.actor.SetScale(*stretch)
-        self.actor.SetPosition(*((self.piece.origin + setback * self.piece.is_picture) * stretch))
+        self.actor.SetPosition(
+            *((self.piece.origin + setback * (self.piece.on_slice or self.piece.is_picture)) * stretch)
+        )
 
     def paint(self, colouring: Colouring) -> None:
         piece = self.piece

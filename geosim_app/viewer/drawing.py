@@ -49,6 +49,7 @@ class Piece:
 
     It has one `colour` (a hex code, or None for the theme's line colour), or `values` on a `scale`: one per point, one
     per cell if `per_cell`, or a 2D array laid over the mesh as a picture. `size` is of points and lines, in pixels.
+    What is `on_slice` is drawn behind the corridor in a plan or section.
     """
 
     mesh: pv.PolyData
@@ -61,6 +62,7 @@ class Piece:
     size: float = 1.0
     lit: bool = False
     wireframe: bool = False
+    on_slice: bool = False
 
     @property
     def is_picture(self) -> bool:

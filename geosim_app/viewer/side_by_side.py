@@ -9,7 +9,7 @@ from geosim_app.viewer.layer import Layer, layer_types
 from geosim_app.viewer.layers.ensemble import EnsembleLayer
 from geosim_app.viewer.shown import Shown
 from geosim_app.viewer.stage import Stage
-from geosim_app.widgets import STRETCH, column, combo_box, label, row
+from geosim_app.widgets import column, combo_box, label, row
 from geosim_app.workspace import Workspace
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import BlockModel
@@ -100,9 +100,10 @@ class SideBySide(Stage):
         self.views: list[Pane] = []
         self.count = QSpinBox(minimum=2, maximum=4)
         self.count.valueChanged.connect(self._lay_out)
-        hint = label("Colours follow the settings of the 3D view.", "muted", wrap=False)
-        self._layout.insertLayout(0, row(label("Views", wrap=False), self.count, STRETCH, hint))
+        self.count.setToolTip("How many views. Their colours follow the settings of the 3D view.")
+        self.view_bar.add(label("   Views ", wrap=False), self.count)
         workspace.changed.connect(self._lay_out)
+        self.view_bar.viewpoint_chosen.connect(self._lay_out)
         main.colouring.changed.connect(self._copy_colours)
 
     def on_show(self) -> list[Shown]:
@@ -122,7 +123,10 @@ class SideBySide(Stage):
             return
         while len(self.views) < self.count.value():
             self.views.append(Pane(self, self._workspace))
-            self.panes.addWidget(self.views[-1], *divmod(len(self.views) - 1, 2))
+        # Sections are wide and low, so two or three of them go one above the other.
+        across = 1 if self.view_bar.looking_along in (0, 1) and self.count.value() < 4 else 2
+        for position, pane in enumerate(self.views):
+            self.panes.addWidget(pane, *divmod(position, across))
         filled = [
             entry
             for entry in reversed(self._workspace.entries)

@@ -11,7 +11,8 @@ from geosim_core.model.grid import Grid
 class Slices:
     """Planes through the world point `crossing`, square to the axes of `frame` that are listed in `axes`.
 
-    With a `corridor`, samples and holes are drawn only within that distance of a plane. The planes are `painted` if
+    With a `corridor`, samples and holes are drawn only within that distance of a plane.
+    `face_on` tells that the view is a plan or a section of the one slice. The planes are `painted` if
     a layer on show fills them.
     """
 
@@ -19,6 +20,7 @@ class Slices:
     crossing: np.ndarray
     axes: tuple[int, ...] = (0, 1, 2)
     corridor: float | None = None
+    face_on: bool = False
     painted: bool = True
 
     def index_in(self, grid: Grid) -> np.ndarray:

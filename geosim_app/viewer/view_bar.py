@@ -2,7 +2,7 @@
 
 import numpy as np
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QButtonGroup, QDoubleSpinBox, QWidget
+from PySide6.QtWidgets import QButtonGroup, QDoubleSpinBox, QHBoxLayout, QWidget
 
 from geosim_app.viewer.controls import number_box, slider
 from geosim_app.viewer.slices import Slices
@@ -43,6 +43,12 @@ class ViewBar(QWidget):
         self.setLayout(
             row(*self.buttons.values(), fit, STRETCH, vertical, self.exaggeration, self.screenshot, spacing=2)
         )
+
+    def add(self, *widgets: QWidget) -> None:
+        layout = self.layout()
+        assert isinstance(layout, QHBoxLayout)
+        for position, widget in enumerate(widgets, len(self.buttons) + 1):
+            layout.insertWidget(position, widget)
 
     @property
     def viewpoint(self) -> str:
@@ -88,7 +94,14 @@ class SliceBar(QWidget):
         crossing = self.frame.to_world((np.array([bar.value() for bar in self.sliders]) + 0.5) * self.frame.cell_size)
         ticked = tuple(axis for axis, tick in enumerate(self.ticks) if tick.isChecked())
         corridor = (self._width or self._usual_width()) if self.corridor.isChecked() else None
-        return Slices(self.frame, crossing, ticked if self._only is None else (self._only,), corridor, self.painted)
+        return Slices(
+            self.frame,
+            crossing,
+            ticked if self._only is None else (self._only,),
+            corridor,
+            self._only is not None,
+            self.painted,
+        )
 
     def set_frame(self, frame: Grid, crossing: np.ndarray | None = None) -> None:
         """Slice another grid. The slices stay where they are if that is inside it."""

@@ -13,7 +13,17 @@ from geosim_app.widgets import row
 FOLDER = next((path for path in [theme.RESOURCES / "manual"] if path.is_dir()), Path(__file__).parents[2] / "docs")
 _ORDER = (
     *("tutorial", "import", "drillholes", "classical", "moving-average", "lva", "high-order", "rock-types"),
-    *("checking", "export", "projects", "workflows", "operations", "python", "benchmarks", "architecture"),
+    *(
+        "checking",
+        "export",
+        "projects",
+        "workflows",
+        "operations",
+        "python",
+        "installing",
+        "benchmarks",
+        "architecture",
+    ),
 )
 _PICTURE_WIDTH = 720
 

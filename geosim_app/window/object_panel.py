@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QMenu, QSpinBox, QWidget
+from PySide6.QtWidgets import QLabel, QMenu, QSpinBox, QWidget
 
 from geosim_app.forms.editors import format_number
+from geosim_app.theme import icon
 from geosim_app.viewer.viewer import Viewer
 from geosim_app.widgets import STRETCH, Folded, button, clear, column, holding, label, row, scrolling, tip
 from geosim_app.window.menus import add_uses, next_steps, taking
@@ -18,6 +19,7 @@ from geosim_core.workflow.modelling import Simulation
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.step import step_of
 
+_VERDICTS = {"pass": ("check-circle", "good"), "warning": ("alert", "warning")}
 _MOST_WARNINGS = 3
 _LONGEST_SETTING = 200
 
@@ -30,6 +32,7 @@ def _spelled(value: Any) -> str:
 
 class ObjectPanel(QWidget):
     operation_wanted = Signal(object)
+    check_wanted = Signal()
     again_wanted = Signal(object)
 
     def __init__(self, entry: Entry, workspace: Workspace, viewer: Viewer) -> None:
@@ -58,6 +61,12 @@ class ObjectPanel(QWidget):
         first = [note for note in findings.notes if note.warning][:_MOST_WARNINGS]
         for note in first:
             self._warnings.addWidget(label(str(note), "warning"))
+        for table in findings.tables.values():
+            for name, verdict in zip(table.get("Check", ()), table.get("Verdict", ()), strict=False):
+                mark = QLabel()
+                mark.setPixmap(icon(*_VERDICTS.get(str(verdict).lower(), ("minus-circle-outline",))).pixmap(16))
+                self._warnings.addLayout(line := row(mark, label(f"{name}: {str(verdict).lower()}")))
+                line.setStretch(1, 1)
         if rest := [note for note in findings.notes if note not in first]:
             texts = column(*(label(str(note), "warning" if note.warning else "muted") for note in rest))
             self._notes.addWidget(Folded(f"Notes ({len(rest)})", holding(texts), opened=len(rest) <= 6))
@@ -66,6 +75,9 @@ class ObjectPanel(QWidget):
         layout = column(spacing=0)
         if taking(self.entry):
             layout.addWidget(label("Next", "heading"))
+            if self.entry.planned:
+                layout.addWidget(check := button("Check it", self.check_wanted.emit, "link", "check-decagram-outline"))
+                check.setToolTip(tip(operations()["check"].summary))
             for operation in next_steps(self.entry):
                 link = button(
                     f"{operation.title}…", partial(self.operation_wanted.emit, operation), "link", "arrow-right"

@@ -185,6 +185,7 @@ class Workbench(QWidget):
         elif self.panel is None or self.panel.entry.id != entry.id:
             panel = ObjectPanel(entry, self.workspace, self.viewer)
             panel.operation_wanted.connect(partial(self.open_for, entry))
+            panel.check_wanted.connect(lambda: self._check(panel.entry))
             panel.again_wanted.connect(self.run_again)
             self._show_on_right(panel)
 
@@ -228,12 +229,18 @@ class Workbench(QWidget):
             self.select(entry, keep_form=its_form and job.step.operation.instant)
 
     def _hide_superseded(self, result: Entry) -> None:
-        """Edited samples lie on top of those they came from, and a path clicked anew replaces the last."""
+        """Hide what the result takes the place of: the samples it edits, an empty grid, the last path clicked."""
         instant = operations()[result.operation].instant
         for entry in self.workspace.entries:
             edited = result.kind in _SAMPLE_KINDS and entry.kind in _SAMPLE_KINDS and entry.id in result.inputs.values()
-            if (edited or (instant and entry.operation == result.operation)) and entry.id in self.viewer.visible:
+            filled = result.kind in ("grid", "ensemble") and entry.kind == "grid" and not entry.variables
+            if (
+                edited or filled or (instant and entry.operation == result.operation)
+            ) and entry.id in self.viewer.visible:
                 self.viewer.set_visible(entry, False)
+
+    def _check(self, entry: Entry) -> None:
+        self.workspace.run(Step("check", self.workspace.free_name(f"{entry.name} check"), {"source": entry.name}))
 
     def _correct(self, job: Job) -> None:
         self.open_step(job.step).show_error(job.error)

@@ -19,8 +19,10 @@ PALETTE = (
     *("#332288", "#999933", "#882255", "#44aa99", "#aa4499", "#777777"),
 )
 
-_BOOKKEEPING = re.compile(r"^(id|from|to|length|depth|[xyz])\b|hole|bhid|dhid|ident|sonda|furo|weight", re.IGNORECASE)
-_GRADE_WORDS = re.compile(r"capped|estimate", re.IGNORECASE)
+_BOOKKEEPING = re.compile(
+    r"^(id|from|to|length|depth|[xyz])\b|hole|bhid|dhid|ident|sonda|furo|weight|uncapped", re.IGNORECASE
+)
+_GRADE_WORDS = re.compile(r"(?<!un)capped|estimate", re.IGNORECASE)
 _ROCK_WORDS = re.compile(r"rock|lith|lito|roca|roch|facies|class", re.IGNORECASE)
 
 

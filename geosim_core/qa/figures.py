@@ -1,6 +1,7 @@
 """Draws a `Chart` with matplotlib, for the window, for reports and for files."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -101,12 +102,14 @@ def _draw_panel(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
         _draw_series(axes, series, pen)
     _set_scales(axes, panel)
     if panel.categories:
-        slanted = sum(map(len, panel.categories)) > 36
-        names = [literal(name) for name in panel.categories]
+        names = [literal(textwrap.fill(name, 14, break_long_words=False)) for name in panel.categories]
+        slanted = sum(max(map(len, name.split("\n"))) for name in names) > 36
         axes.set_xticks(range(len(names)), names, rotation=30 * slanted, ha="right" if slanted else "center")
         axes.grid(False, axis="x")
     elif panel.x_scale == "linear" and max(map(abs, axes.get_xlim())) > 1e5:
         axes.locator_params(axis="x", nbins=3)  # eastings are too long for more
+    elif panel.x_scale == "linear" and panel.series and all(np.all(each.x % 1 == 0) for each in panel.series):
+        axes.locator_params(axis="x", integer=True)
     if panel.equal_axes:
         axes.set_aspect("equal")
 

@@ -114,8 +114,7 @@ def test_babbitt_from_three_tables_and_a_solid_to_a_block_model(user, tmp_path):
     assert 0.2 < grades.to_numpy().mean() < 0.45
     assert grades.to_numpy().max() <= 1.5
     user.select("copper")
-    user.press("Check a simulation")
-    user.run()
+    user.press("Check it")
     user.screenshot(tmp_path / "6 check.png")
     user.select("copper")
     user.press("Average to mining blocks")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from PySide6.QtWidgets import QLabel
 
 from geosim_app.main import main
 from geosim_core.project.project import Project
@@ -11,22 +12,22 @@ from tests.support.toy import stacked
 
 
 def verdicts(user):
-    table = user.bench.tables.body.frame_model.frame
-    return dict(zip(table["Check"], table["Verdict"].str.lower(), strict=True))
+    return [
+        each.text() for each in user.bench.panel.findChildren(QLabel) if each.text().endswith((": pass", ": warning"))
+    ]
 
 
-def test_the_demo_gives_a_checked_simulation_in_five_clicks(newcomer, tmp_path):
+def test_the_demo_gives_a_checked_simulation_in_four_clicks(newcomer, tmp_path):
     user = newcomer
     user.click(user.window.start_page.demo)
     user.click(user.bench.tour.links["Moving average"])
     user.click(user.form.run_button)
     assert user.coloured_share() > 0.1
     user.screenshot(tmp_path / "1.png")
-    user.press("Check a simulation")
-    user.click(user.form.run_button)
+    user.press("Check it")
     user.screenshot(tmp_path / "2.png")
     assert user.bench.tabs.currentWidget() is user.bench.plots
-    assert verdicts(user)["Samples honoured"] == "pass"
+    assert len(verdicts(user)) >= 6 and "honoured: pass" in verdicts(user)[0]
     assert list(user.bench.tour.links) == [step.name for step in demo_steps()[1]]
 
 
@@ -121,6 +122,6 @@ def test_stanford_v_from_a_training_image_to_cumulant_maps(user, tmp_path):
     assert user.coloured_share() > 0.2
     user.menu("cumulants")
     user.screenshot(tmp_path / "3.png")
-    outcome = user.run(samples="wells", training_image="image", simulation="value high-order")
+    outcome = user.run(training_image="image")
     user.screenshot(tmp_path / "4.png")
     assert sum(panel.image is not None for panel in outcome.findings.charts[0].panels) >= 3

@@ -13,6 +13,15 @@ from geosim_core.model.variable import likely_grade
 from geosim_core.project.entry import Entry
 
 
+def _rims(xyz: np.ndarray, slices: Slices, settings: Settings) -> list[Piece]:
+    """Dark rims on a section, where a sample would otherwise vanish into the cell that honours it."""
+    if not slices.face_on or slices.corridor is None:
+        return []
+    normal = slices.frame.axes[slices.axes[0]]
+    flat = xyz - np.outer((xyz - slices.crossing) @ normal, normal)
+    return [dots(flat, size=settings["size"] + 3, colour="#101418", on_slice=True)]
+
+
 class PointLayer(Layer[PointSet], kind=PointSet.kind):
     follows_slices = True
 
@@ -20,7 +29,7 @@ class PointLayer(Layer[PointSet], kind=PointSet.kind):
         super().__init__(entry, item)
         self._scales = {name: Scale.of(name, variable) for name, variable in item.variables.items()}
         self._bounds = np.array([item.xyz.min(axis=0), item.xyz.max(axis=0)]) if len(item) else None
-        self._drawn: tuple[object, Piece, np.ndarray, KDTree] | None = None
+        self._drawn: tuple[object, list[Piece], np.ndarray, KDTree] | None = None
 
     def bounds(self) -> np.ndarray | None:
         return self._bounds
@@ -44,7 +53,7 @@ class PointLayer(Layer[PointSet], kind=PointSet.kind):
         if self.item.planar:  # shown where they are modelled: in the grid's layer
             xyz = np.column_stack([xyz[:, :2], np.full(len(xyz), slices.crossing[2])])
         moves = slices.corridor is not None or self.item.planar
-        key = settings, moves and (slices.axes, slices.corridor, tuple(slices.crossing))
+        key = settings, moves and (slices.axes, slices.corridor, slices.face_on, tuple(slices.crossing))
         if self._drawn is None or self._drawn[0] != key:
             keep, name = slices.near(xyz), settings["variable"]
             if name in self._scales:
@@ -53,8 +62,13 @@ class PointLayer(Layer[PointSet], kind=PointSet.kind):
                 piece = dots(xyz[keep], values=variable.values[keep], scale=self._scales[name], size=settings["size"])
             else:
                 piece = dots(xyz[keep], size=settings["size"])
-            self._drawn = key, piece, np.flatnonzero(keep), KDTree(xyz[keep], balanced_tree=False)
-        return Drawing([self._drawn[1]])
+            self._drawn = (
+                key,
+                [piece, *_rims(xyz[keep], slices, settings)],
+                np.flatnonzero(keep),
+                KDTree(xyz[keep], balanced_tree=False),
+            )
+        return Drawing(self._drawn[1])
 
     def read(self, pointer: Pointer, settings: Settings, slices: Slices) -> Reading | None:
         if self._drawn is None:

@@ -27,7 +27,7 @@ class SurfaceLayer(Layer[Surface], kind=Surface.kind):
         return np.array([self.item.vertices.min(axis=0), self.item.vertices.max(axis=0)])
 
     def defaults(self) -> Settings:
-        return {"colour": next(iter(_COLOURS)), "opacity": 6, "wireframe": False}
+        return {"colour": next(iter(_COLOURS)), "opacity": 4, "wireframe": False}
 
     def add_controls(self, controls: Controls, settings: Settings) -> None:
         controls.choice("colour", "Colour", _COLOURS)

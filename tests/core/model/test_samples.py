@@ -47,3 +47,4 @@ def test_the_sample_nearest_the_centre_sets_a_cell_and_outside_ones_are_kept():
 def test_forms_offer_grades_and_rock_types_before_bookkeeping():
     variables = {"BHID": True, "FROM": False, "Ley de cobre": False, "Tipo de roca": False}
     assert (likely_grade(variables), likely_classes(variables)) == ("Ley de cobre", "Tipo de roca")
+    assert likely_grade({"CU uncapped": False, "CU": False}) == "CU"

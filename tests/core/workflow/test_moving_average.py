@@ -111,7 +111,7 @@ def test_a_detection_limit_spike_repeats_and_samples_on_faces(project):
     assert (stack(ensemble) == np.float32(values.min())).mean() == pytest.approx(0.4, abs=0.05)
     expected = [values[0], values[1], values[2:4].mean()]
     np.testing.assert_allclose(stack(ensemble)[0, PLANE.locate(xyz[:3])], expected, rtol=1e-6)
-    assert "1 samples coincide" in said(findings)
+    assert "1 sample coincides" in said(findings)
 
 
 def test_samples_above_a_single_bench_inform_it(project):

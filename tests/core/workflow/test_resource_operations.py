@@ -42,7 +42,7 @@ def test_grade_tonnage_of_an_estimate_with_a_density_model(project):
     settings = {"density_model": "model", "density_variable": "density", "grade_unit": "ppm"}
     _, findings = run(project, "grade_tonnage", source="model", cutoffs=[0.5], **settings)
     assert findings.tables["Grade–tonnage"].iloc[0].tolist() == pytest.approx([0.5, 9000, 12.7 / 9, 12.7])
-    assert "1 cells have a grade but no density" in said(findings)
+    assert "1 cell has a grade but no density" in said(findings)
 
 
 def test_each_realization_goes_with_its_own_simulated_domains(project):

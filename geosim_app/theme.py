@@ -19,6 +19,7 @@ _COLOURS = {
     "text": ("#1d2329", "#e4e6ea"),
     "muted": ("#5f6974", "#9ba3ad"),
     "line": ("#d0d5db", "#444a53"),
+    "tick_box": ("#a9b0b8", "#7d858f"),
     "hover": ("#e2e9f0", "#333b46"),
     "accent": ("#0b6aa5", "#1f78b4"),
     "accent_hover": ("#095687", "#2f8ccb"),

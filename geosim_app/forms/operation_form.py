@@ -215,3 +215,5 @@ class OperationForm(QWidget):
             self.run_button.setEnabled(True)
             self.run_button.setText("Run")
             self.show_error(job.error)
+            if job.outcome is not None:  # its name is now taken
+                self.name.clear()

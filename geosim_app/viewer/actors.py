@@ -34,6 +34,9 @@ class PieceActor:
         look.SetRenderPointsAsSpheres(bool(piece.mesh.n_verts))
         look.SetAmbient(0.4)  # these two add up to one, so that what is unlit keeps its exact colour
         look.SetDiffuse(0.6)
+        if piece.mesh.n_verts:  # shaded less, so that a small ball still shows its colour
+            look.SetAmbient(0.7)
+            look.SetDiffuse(0.35)
         if piece.wireframe:
             look.SetRepresentationToWireframe()
 

@@ -12,7 +12,17 @@ from geosim_app.widgets import row
 # Inside an installed package, or beside the packages in a checkout.
 FOLDER = next((path for path in [theme.RESOURCES / "manual"] if path.is_dir()), Path(__file__).parents[2] / "docs")
 _ORDER = (
-    *("tutorial", "import", "drillholes", "classical", "moving-average", "lva", "high-order", "rock-types"),
+    *(
+        "tutorial",
+        "import",
+        "drillholes",
+        "classical",
+        "moving-average",
+        "lva",
+        "high-order",
+        "training-images",
+        "rock-types",
+    ),
     *(
         "checking",
         "export",
@@ -76,6 +86,7 @@ class Manual(QWidget):
                     self._add_picture(document, run.format.toImageFormat().name())
             block = block.next()
         document.markContentsDirty(0, document.characterCount())
+        self.page.moveCursor(QTextCursor.MoveOperation.Start)
 
     def _add_picture(self, document: QTextDocument, name: str) -> None:
         image = QImage(str(FOLDER / name))

@@ -62,7 +62,7 @@ class ObjectPanel(QWidget):
         for note in first:
             self._warnings.addWidget(label(str(note), "warning"))
         for table in findings.tables.values():
-            for name, verdict in zip(table.get("Check", ()), table.get("Verdict", ()), strict=False):
+            for name, verdict in zip(table.get("Check", ()), table.get("Result", ()), strict=False):
                 mark = QLabel()
                 mark.setPixmap(icon(*_VERDICTS.get(str(verdict).lower(), ("minus-circle-outline",))).pixmap(16))
                 self._warnings.addLayout(line := row(mark, label(f"{name}: {str(verdict).lower()}")))

@@ -19,7 +19,7 @@ def _rims(xyz: np.ndarray, slices: Slices, settings: Settings) -> list[Piece]:
         return []
     normal = slices.frame.axes[slices.axes[0]]
     flat = xyz - np.outer((xyz - slices.crossing) @ normal, normal)
-    return [dots(flat, size=settings["size"] + 3, colour="#101418", on_slice=True)]
+    return [dots(flat, size=settings["size"] + 2, colour="#101418", on_slice=True)]
 
 
 class PointLayer(Layer[PointSet], kind=PointSet.kind):

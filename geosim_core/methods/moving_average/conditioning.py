@@ -71,6 +71,8 @@ class Conditioner:
             length = agreement / (direction @ effect)
             weights += length * direction
             misfit = misfit - length * effect
+        else:
+            monitor.count(1, f"times conditioning stopped at {_MOST_ITERATIONS} iterations, short of converging.")
         return weights
 
 

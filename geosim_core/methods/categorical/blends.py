@@ -6,9 +6,11 @@ All are in one file because numba's cache does not notice an edit to a function 
 import numpy as np
 
 from geosim_core.engine.grid_search import nearest_informed
+from geosim_core.methods.categorical.splines import NODES
 from geosim_core.methods.categorical.tables import CORRELATION_STEPS_PER_RANGE, Tables
 from geosim_core.model.compiled import compiled_fast, compiled_inline
 
+_NODE_COUNT = len(NODES)
 _TINY = 1e-9
 _LEAST_CORRELATION = 1e-6
 _CONTROL_INTERVAL = 32
@@ -54,29 +56,60 @@ def _redundancy(
 
 
 @compiled_inline
+def _third_place(angle: int, node: int, other_node: int, code: int, other_code: int, classes: int) -> int:
+    """Where the residuals of two neighbours start in `Tables.third`."""
+    return (
+        (((angle * _NODE_COUNT + node) * _NODE_COUNT + other_node) * classes + code) * classes + other_code
+    ) * classes
+
+
+@compiled_inline
+def _pair_space(neighbours: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rows for each neighbour's entry, sector, place and power, and for each pair's place and power."""
+    return np.empty((4, neighbours**2), np.uint32), np.empty((2, neighbours**2), np.float32)
+
+
+@compiled_fast
 def _log_linear(
-    tables: Tables, rows: np.ndarray, codes: np.ndarray, count: int, powers: np.ndarray, odds: np.ndarray
+    tables: Tables,
+    rows: np.ndarray,
+    codes: np.ndarray,
+    count: int,
+    powers: np.ndarray,
+    odds: np.ndarray,
+    places: np.ndarray,
+    weights: np.ndarray,
 ) -> None:
-    """`odds` come in as the logarithms of the prior."""
-    second, third, entries, nodes, sectors = tables.second, tables.third, tables.entries, tables.nodes, tables.sectors
-    within = np.float32(0)
+    """`odds` come in as the logarithms of the prior. `places` and `weights` are working space, from `_pair_space`."""
+    second, third, angles, classes = tables.second, tables.third, tables.angles, len(odds)
+    # Unsigned indices skip the test for counting from the end, which here costs as much as the sums.
     for i in range(count):
-        entry, code, power = entries[rows[i]], codes[i], powers[i]
-        for k in range(len(odds)):
-            odds[k] += power * second[entry, code, k]
-        if len(third) and nodes[entry] < third.shape[1] - 1:
-            within += power
-    if len(third):
-        scale = np.float32(1 / max(1.0, float(within) - 1))
+        places[0, i] = tables.entries[np.uint64(rows[i])]
+    for k in range(classes):
+        total = odds[k]
         for i in range(count):
-            if powers[i] > 0:
-                near = entries[rows[i]]
-                for j in range(i + 1, count):
-                    far = entries[rows[j]]
-                    angle, power = tables.angles[sectors[near], sectors[far]], scale * powers[i] * powers[j]
-                    if angle >= 0 and power > 0:
-                        for k in range(len(odds)):
-                            odds[k] += power * third[angle, nodes[near], nodes[far], codes[i], codes[j], k]
+            total += powers[i] * second[places[0, i], codes[i], k]
+        odds[k] = total
+    if len(third):
+        within, paired, pairs = np.float32(0), np.uint64(0), np.uint64(0)
+        for i in range(count):
+            node, sector = tables.nodes[places[0, i]], tables.sectors[places[0, i]]
+            if powers[i] > 0 and node < _NODE_COUNT - 1:
+                start = _third_place(0, node, 0, codes[i], 0, classes)
+                for j in range(paired):
+                    angle = angles[np.uint64(sector), places[1, j]]
+                    places[3, pairs] = start + places[2, j] + _third_place(angle, 0, 0, 0, 0, classes)
+                    weights[1, pairs] = powers[i] * weights[0, j]
+                    pairs += np.uint64(angle >= 0)
+                places[1, paired], places[2, paired] = sector, _third_place(0, 0, node, 0, codes[i], classes)
+                weights[0, paired] = powers[i]
+                within, paired = within + powers[i], paired + np.uint64(1)
+        scale = np.float32(1 / max(1.0, float(within) - 1))
+        for k in range(classes):
+            total = np.float32(0)
+            for pair in range(pairs):
+                total += weights[1, pair] * third[np.uint64(places[3, pair] + k)]
+            odds[k] += scale * total
     highest = odds[0]
     for k in range(1, len(odds)):
         highest = max(highest, odds[k])
@@ -113,12 +146,11 @@ def _recursion(tables: Tables, rows: np.ndarray, codes: np.ndarray, count: int, 
         for k in range(classes):
             moments[subset, k] = tables.second[other, codes[last], k] if size == 1 else moments[subset, k] / total
             if angle >= 0:
-                moments[subset, k] += tables.third[
-                    angle, tables.nodes[one], tables.nodes[other], codes[first], codes[last], k
-                ]
+                place = _third_place(angle, tables.nodes[one], tables.nodes[other], codes[first], codes[last], classes)
+                moments[subset, k] += tables.third[place + k]
 
 
-@compiled_inline
+@compiled_fast
 def _published(
     tables: Tables, rows: np.ndarray, codes: np.ndarray, count: int, moments: np.ndarray, odds: np.ndarray
 ) -> int:
@@ -141,12 +173,13 @@ def workspace(tables: Tables, neighbours: int) -> np.ndarray:
 def _predict(tables: Tables, rows: np.ndarray, codes: np.ndarray, work: np.ndarray, found: np.ndarray) -> None:
     count = rows.shape[1]
     powers = np.empty(count, np.float32)
+    places, weights = _pair_space(count)
     for target in range(len(rows)):
         if tables.published:
             _published(tables, rows[target], codes[target], count, work, found[target])
         else:
             _redundancy(tables.lags, tables.correlations, rows[target], count, work, powers)
-            _log_linear(tables, rows[target], codes[target], count, powers, found[target])
+            _log_linear(tables, rows[target], codes[target], count, powers, found[target], places, weights)
 
 
 def predict(tables: Tables, rows: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -184,6 +217,7 @@ def simulate_slots(
     classes, most = len(targets), known_powers.shape[1]
     rows, codes, powers = np.empty(most, np.int32), np.empty(most, np.uint8), np.empty(most, np.float32)
     prior, odds = np.empty(classes, np.float32), np.empty(classes, np.float32)
+    places, weights = _pair_space(most)
     alone = negative = 0
     for step in range(len(slots)):
         if step % _CONTROL_INTERVAL == 0:
@@ -220,7 +254,7 @@ def simulate_slots(
                 known_keys[place] = key
                 for i in range(count):
                     known_powers[place, i] = powers[i]
-            _log_linear(tables, rows, codes, count, powers, odds)
+            _log_linear(tables, rows, codes, count, powers, odds, places, weights)
         for k in range(1, classes):
             odds[k] += odds[k - 1]
         threshold, chosen = uniforms[step] * odds[classes - 1], 0

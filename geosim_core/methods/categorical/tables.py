@@ -23,7 +23,7 @@ class Tables(NamedTuple):
     """Rows stand for lags from the cell being drawn to a neighbour. Rows with almost the same lag share an entry.
 
     `second[entry, neighbour's class, class]` is the log ratio or, for the published blend, the moment.
-    `third[angle, node, node, class, class, class]` is the residual of two neighbours, the cell's class last.
+    `third` is `Residuals.third`, flattened, or empty.
     """
 
     lags: np.ndarray
@@ -41,7 +41,10 @@ class Tables(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """`second[sector, node, neighbour's class, class]`, and `third` as in `Tables`. None for an order without any."""
+    """`second[sector, node, class, class]` and `third[angle, node, node, class, class, class]`, or None.
+
+    The class of the cell being drawn comes last, after its neighbours'.
+    """
 
     second: np.ndarray | None = None
     third: np.ndarray | None = None
@@ -76,7 +79,7 @@ class Trend:
             sectors_of(means),
             nearest_node(lengths),
             second,
-            np.zeros((0,) * 6, np.float32),
+            np.zeros(0, np.float32),
             sector_angles(lags.shape[1]),
             model.correlation(steps),
             np.ascontiguousarray(model.proportions, np.float64),
@@ -94,5 +97,5 @@ class Trend:
             high = residuals.second[tables.sectors, np.minimum(below + 1, len(NODES) - 1)]
             tables = tables._replace(second=np.ascontiguousarray(tables.second + low + share * (high - low)))
         if residuals.third is not None:
-            tables = tables._replace(third=np.ascontiguousarray(residuals.third, np.float32))
+            tables = tables._replace(third=residuals.third.astype(np.float32).ravel())
         return tables

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosim_core.model.compiled import compiled
+from geosim_core.model.compiled import compiled, compiled_leaf
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.orientation import Ellipsoid
@@ -111,7 +111,7 @@ def on_lattice(i: int, j: int, k: int, table: np.ndarray, row: int, shape: tuple
     )
 
 
-@compiled
+@compiled_leaf
 def nearest_informed(
     informed: np.ndarray, slot: int, shape: tuple[int, int, int], table: np.ndarray, found: np.ndarray
 ) -> int:

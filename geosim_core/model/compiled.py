@@ -34,6 +34,14 @@ def compiled_fast(function: Function) -> Function:
     return _compile(function, fastmath=_REORDERING)
 
 
+def compiled_leaf(function: Function) -> Function:
+    """As `compiled`, for a function that makes no arrays and is called for every cell.
+
+    It does not count references to the arrays it is given: those counts are atomic, and can cost more than its work.
+    """
+    return _compile(function, _nrt=False)
+
+
 def compiled_inline(function: Function) -> Function:
     """Compile a small formula that is pasted into its callers."""
     return _compile(function, inline="always")

@@ -8,7 +8,7 @@ import numpy as np
 from geosim_core.engine.grid_search import nearest_informed
 from geosim_core.methods.categorical.splines import NODES
 from geosim_core.methods.categorical.tables import CORRELATION_STEPS_PER_RANGE, Tables
-from geosim_core.model.compiled import compiled_fast, compiled_inline
+from geosim_core.model.compiled import compiled, compiled_inline, compiled_leaf
 
 _NODE_COUNT = len(NODES)
 _TINY = 1e-9
@@ -25,7 +25,7 @@ def _correlation(table: np.ndarray, x: float, y: float, z: float) -> float:
     return 1.0 if position == 0 else table[below] + (position - below) * (table[below + np.uint64(1)] - table[below])
 
 
-@compiled_fast
+@compiled_leaf
 def _redundancy(
     lags: np.ndarray, correlations: np.ndarray, rows: np.ndarray, count: int, work: np.ndarray, powers: np.ndarray
 ) -> None:
@@ -69,7 +69,7 @@ def _pair_space(neighbours: int) -> tuple[np.ndarray, np.ndarray]:
     return np.empty((4, neighbours**2), np.uint32), np.empty((2, neighbours**2), np.float32)
 
 
-@compiled_fast
+@compiled_leaf
 def _log_linear(
     tables: Tables,
     rows: np.ndarray,
@@ -117,7 +117,7 @@ def _log_linear(
         odds[k] = np.exp(odds[k] - highest)
 
 
-@compiled_fast
+@compiled_leaf
 def _recursion(tables: Tables, rows: np.ndarray, codes: np.ndarray, count: int, moments: np.ndarray) -> None:
     """Equations 11 and 12: `moments[subset, class]` for every subset of the neighbours, a bit for each.
 
@@ -150,7 +150,7 @@ def _recursion(tables: Tables, rows: np.ndarray, codes: np.ndarray, count: int, 
                 moments[subset, k] += tables.third[place + k]
 
 
-@compiled_fast
+@compiled_leaf
 def _published(
     tables: Tables, rows: np.ndarray, codes: np.ndarray, count: int, moments: np.ndarray, odds: np.ndarray
 ) -> int:
@@ -169,7 +169,7 @@ def workspace(tables: Tables, neighbours: int) -> np.ndarray:
     return np.zeros((rows, max(neighbours + 1, len(tables.proportions))))
 
 
-@compiled_fast
+@compiled
 def _predict(tables: Tables, rows: np.ndarray, codes: np.ndarray, work: np.ndarray, found: np.ndarray) -> None:
     count = rows.shape[1]
     powers = np.empty(count, np.float32)
@@ -190,7 +190,7 @@ def predict(tables: Tables, rows: np.ndarray, codes: np.ndarray) -> np.ndarray:
     return found / found.sum(axis=1, keepdims=True, dtype=np.float64)
 
 
-@compiled_fast
+@compiled
 def simulate_slots(
     state: np.ndarray,
     slots: np.ndarray,

@@ -30,7 +30,7 @@ def drilled(count):
 
 
 def seconds_a_realization(simulator):
-    return cpu_seconds(partial(simulate, simulator, 1, 1, QUIET), repeats=2)
+    return cpu_seconds(partial(simulate, simulator, 1, 1, QUIET), repeats=4)
 
 
 def run():

@@ -202,7 +202,7 @@ def simulate_slots(
     tables: Tables,
     row_keys: np.ndarray,
     known_keys: np.ndarray,
-    known_powers: np.ndarray,
+    known: np.ndarray,
     targets: np.ndarray,
     control: float,
     tallies: np.ndarray,
@@ -211,10 +211,11 @@ def simulate_slots(
     """Draw the `slots` of `state`, which holds each class plus 1, or 0. `tallies` count what has been drawn.
 
     Neighbours are found by walking the `offsets`, unless their slots are `given`, each with its own row of the tables.
-    A multigrid path meets the same arrangement of neighbours again and again, so their powers are remembered under
-    the sum of their `row_keys`. Returns how many cells had no neighbour, and how many had a negative moment.
+    A multigrid path meets the same arrangement of neighbours again and again, so their powers are kept in `known`
+    under the sum of their `row_keys`. So is their evidence, under a sum that takes in their classes too.
+    Returns how many cells had no neighbour, and how many had a negative moment.
     """
-    classes, most = len(targets), known_powers.shape[1]
+    classes, most, last_place = len(targets), given.shape[1], np.uint64(len(known_keys) - 1)
     rows, codes, powers = np.empty(most, np.int32), np.empty(most, np.uint8), np.empty(most, np.float32)
     prior, odds = np.empty(classes, np.float32), np.empty(classes, np.float32)
     places, weights = _pair_space(most)
@@ -226,11 +227,11 @@ def simulate_slots(
                 drawn += tallies[k]
             for k in range(classes):
                 steering = min(control * np.log(targets[k] * drawn / tallies[k]), _STRONGEST_CONTROL)
-                prior[k] = np.log(tables.proportions[k]) + max(steering, -_STRONGEST_CONTROL)
+                prior[k] = tables.proportions[k] * np.exp(max(steering, -_STRONGEST_CONTROL))
         slot = slots[step]
-        key = np.uint64(1)
+        key, event = np.uint64(1), np.uint64(2)
         if len(given):
-            count, key = int(given_counts[step]), np.uint64(0)
+            count, key, event = int(given_counts[step]), np.uint64(0), np.uint64(0)
             for i in range(count):
                 rows[i], codes[i] = step * most + i, state[given[step, i]] - 1
         else:
@@ -239,24 +240,34 @@ def simulate_slots(
                 row = np.uint64(rows[i])
                 codes[i] = state[np.uint64(slot + offsets[row, 3])] - 1
                 key += row_keys[row]
+                event += row_keys[row] * np.uint64(2 * codes[i] + 3)
         alone += count == 0
-        for k in range(classes):
-            odds[k] = prior[k]
-        if tables.published:
-            negative += _published(tables, rows, codes, count, work, odds)
+        place, event_place = key & last_place, event & last_place
+        if key and known_keys[event_place] == event:
+            for k in range(classes):
+                odds[k] = known[event_place, k]
         else:
-            place = key & np.uint64(len(known_keys) - 1)
-            if key and known_keys[place] == key:
-                for i in range(count):
-                    powers[i] = known_powers[place, i]
+            for k in range(classes):
+                odds[k] = 0.0
+            if tables.published:
+                negative += _published(tables, rows, codes, count, work, odds)
             else:
-                _redundancy(tables.lags, tables.correlations, rows, count, work, powers)
-                known_keys[place] = key
-                for i in range(count):
-                    known_powers[place, i] = powers[i]
-            _log_linear(tables, rows, codes, count, powers, odds, places, weights)
-        for k in range(1, classes):
-            odds[k] += odds[k - 1]
+                if key and known_keys[place] == key:
+                    for i in range(count):
+                        powers[i] = known[place, i]
+                else:
+                    _redundancy(tables.lags, tables.correlations, rows, count, work, powers)
+                    known_keys[place] = key
+                    for i in range(count):
+                        known[place, i] = powers[i]
+                _log_linear(tables, rows, codes, count, powers, odds, places, weights)
+                known_keys[event_place] = event
+                for k in range(classes):
+                    known[event_place, k] = odds[k]
+        total = np.float32(0)
+        for k in range(classes):
+            total += odds[k] * prior[k]
+            odds[k] = total
         threshold, chosen = uniforms[step] * odds[classes - 1], 0
         for k in range(classes - 1):
             chosen += odds[k] <= threshold

@@ -75,7 +75,7 @@ class _Drawing:
         self._carried: tuple[Any, ...] = (
             np.random.default_rng(0).integers(2**64, size=len(lattice.table), dtype=np.uint64),
             np.zeros(_REMEMBERED_ARRANGEMENTS, np.uint64),
-            np.empty((_REMEMBERED_ARRANGEMENTS, most), np.float32),
+            np.empty((_REMEMBERED_ARRANGEMENTS, max(most, len(fit.targets))), np.float32),
             fit.targets,
             float(fit.options.proportion_control),
             fit.targets * _CONTROL_INERTIA,

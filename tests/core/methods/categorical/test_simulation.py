@@ -148,6 +148,13 @@ def test_a_grid_within_one_body_is_not_forced_to_the_whole_deposit_s_proportions
     assert simulate(prepare(sampled(truth)[1], replace(PLANE, shape=(25, 70, 1))), 5).mean() < 0.01
 
 
+def test_remembering_neighbourhoods_changes_nothing(monkeypatch):
+    made = prepare(sampled(cycles(), count=500)[1], mode="residuals")
+    remembered = simulate(made, 2)
+    monkeypatch.setattr(simulator, "_REMEMBERED_ARRANGEMENTS", 1)
+    np.testing.assert_array_equal(simulate(made, 2), remembered)
+
+
 def test_samples_outside_the_grid_inform_it():
     truth = zoned(smoothing=6)
     strip = replace(PLANE, corner=(0, 30, 0), shape=(70, 1, 1))

@@ -29,8 +29,9 @@ def drilled(count):
     return Samples(GRID.centres(cells), codes[cells], "rock", Classes.named(map(str, range(count))))
 
 
-def seconds_a_realization(simulator):
-    return cpu_seconds(partial(simulate, simulator, 1, 1, QUIET), repeats=4)
+def seconds_a_realization(*simulators):
+    """The best of four for each, taken in turn so that all meet the same load."""
+    return np.min([[cpu_seconds(partial(simulate, each, 1, 1, QUIET)) for each in simulators] for _ in range(4)], 0)
 
 
 def run():
@@ -41,15 +42,15 @@ def run():
         lengths = [100] * 2 if count == 2 else 100 + 5 * np.arange(count)
         models = [VariogramModel(0.0, [Structure("spherical", 1.0, (length, 70, 30))]) for length in lengths]
         sis = SequentialIndicator(samples, GRID, models, Search(Ellipsoid((200, 140, 60)), 8), monitor=QUIET)
-        theirs, default = seconds_a_realization(sis), prepare()
+        default = prepare()
         used = " and ".join(str(order.order) for order in default.fit.orders if order.penalty)
-        ours = seconds_a_realization(default)
+        ours, theirs = seconds_a_realization(default, sis)
         what = f"A realization in {count} classes, 8 neighbours, " + (
             f"residuals of order {used}" if used else "no residuals"
         )
-        yield Figure(what, f"{ours:.2f} s against SIS's {theirs:.2f} s", "as fast as SIS", ours <= theirs)
+        yield Figure(what, f"{ours:.2f} s against SIS's {theirs:.2f} s", "as fast as SIS", bool(ours <= theirs))
     fitting = cpu_seconds(prepare)
     measured = f"{fitting:.1f} s against {20 * ours:.1f} s"
-    yield Figure("Fitting 7 classes, against 20 realizations", measured, "less", fitting < 20 * ours)
-    published = seconds_a_realization(prepare(CategoricalOptions(blend="published")))
+    yield Figure("Fitting 7 classes, against 20 realizations", measured, "less", bool(fitting < 20 * ours))
+    (published,) = seconds_a_realization(prepare(CategoricalOptions(blend="published")))
     yield Figure("A realization in 7 classes with the published blend, 6 neighbours", f"{published:.1f} s")

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 from scipy import ndimage
 
 from geosim_core.engine.driver import simulate
@@ -104,7 +105,8 @@ def save_picture(name, rows, limits, height=2.3):
             axes.set_title(title, fontsize=11)
             axes.set_axis_off()
     IMAGES.mkdir(exist_ok=True)
-    figure.savefig(IMAGES / f"high-order-{name}.png")
+    figure.savefig(path := IMAGES / f"high-order-{name}.png")
+    Image.open(path).convert("RGB").quantize(64).save(path, optimize=True)
 
 
 @cache

@@ -71,7 +71,8 @@ def _candidates(name: str, workspace: Workspace) -> Iterator[Entry]:
             yield from filter(None, [entry if is_target(entry) else used])
         elif name == "samples" and entry.kind == PointSet.kind:
             yield entry
-    yield from latest
+    # An empty grid is nothing to work on, except as the target.
+    yield from sorted(latest, key=lambda entry: entry.kind == BlockModel.kind and not entry.variables)
 
 
 def _last_variable(name: str, wanted: VariableOf, workspace: Workspace, source: Entry | None) -> dict[str, str]:

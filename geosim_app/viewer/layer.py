@@ -14,7 +14,7 @@ from geosim_app.viewer.drawing import Drawing
 from geosim_app.viewer.slices import Slices
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.variable import Variable
+from geosim_core.model.variable import Variable, likely_grade
 from geosim_core.project.entry import Entry
 
 Drawn = TypeVar("Drawn")
@@ -88,6 +88,15 @@ def layer_types() -> dict[str, type[Layer[Any]]]:
     for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
         importlib.import_module(module.name)
     return _LAYERS
+
+
+def first_variable(entry: Entry) -> str:
+    """The variable to show at first: the one that the object's operation made or changed, or a likely grade."""
+    made = [entry.settings.get("new_variable"), entry.settings.get("variable")]
+    if entry.operation == "make_classes":
+        made[1] = list(entry.variables)[-1]
+    names = [*made, likely_grade(entry.variables), *entry.variables]
+    return next((name for name in names if isinstance(name, str) and name in entry.variables), "")
 
 
 def format_value(variable: Variable, row: int) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from geosim_app.viewer.cells import block_shell, slice_picture, smooth_shell
 from geosim_app.viewer.controls import Controls
 from geosim_app.viewer.drawing import Drawing, Piece, Scale, box_corners, outline
-from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings, format_value, without_hidden
+from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings, first_variable, format_value, without_hidden
 from geosim_app.viewer.slices import Slices
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
@@ -124,7 +124,7 @@ class BlockModelLayer(CellLayer[BlockModel], kind=BlockModel.kind):
         return bool(self.item.variables) or self.grid.mask is not None
 
     def defaults(self) -> Settings:
-        name = next(iter(self.item.variables), "")
+        name = first_variable(self.entry)
         isosurface = {"shell": "smooth", "below": True} if name == "distance" and 1 not in self.grid.shape else {}
         return super().defaults() | {"variable": name} | isosurface
 

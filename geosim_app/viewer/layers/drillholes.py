@@ -5,11 +5,10 @@ from scipy.spatial import KDTree
 
 from geosim_app.viewer.controls import Controls
 from geosim_app.viewer.drawing import Drawing, Scale, dots, segments
-from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings, format_value, without_hidden
+from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings, first_variable, format_value, without_hidden
 from geosim_app.viewer.slices import Slices
 from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.variable import likely_grade
 from geosim_core.project.entry import Entry
 
 # Long intervals are drawn in pieces of at most this share of the longest hole, so that they follow its curve.
@@ -55,7 +54,7 @@ class DrillholeLayer(Layer[Drillholes], kind=Drillholes.kind):
         return self._bounds
 
     def defaults(self) -> Settings:
-        variable = likely_grade(self.item.variable_kinds()) or next(iter(self.item.variables), "")
+        variable = first_variable(self.entry)
         few = len(self.item.names) <= _FEW_HOLES
         return {"variable": variable, "width": 4 if few else 3, "labels": "few", "hidden": []}
 

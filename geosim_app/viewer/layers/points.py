@@ -5,11 +5,10 @@ from scipy.spatial import KDTree
 
 from geosim_app.viewer.controls import Controls
 from geosim_app.viewer.drawing import Drawing, Piece, Scale, dots
-from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings, format_value, without_hidden
+from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings, first_variable, format_value, without_hidden
 from geosim_app.viewer.slices import Slices
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
-from geosim_core.model.variable import likely_grade
 from geosim_core.project.entry import Entry
 
 
@@ -35,7 +34,7 @@ class PointLayer(Layer[PointSet], kind=PointSet.kind):
         return self._bounds
 
     def defaults(self) -> Settings:
-        variable = likely_grade(self.item.variable_kinds()) or next(iter(self.item.variables), "")
+        variable = first_variable(self.entry)
         return {
             "variable": variable,
             "size": 8 if len(self.item) < 1500 else 5 if len(self.item) < 20_000 else 3,

@@ -7,6 +7,8 @@ from scipy import ndimage
 
 from geosim_core.model.grid import Grid
 
+MOST_CELLS = 1_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Connectivity:
@@ -22,6 +24,14 @@ class Connectivity:
     probability: float
     largest_share: float
     curves: np.ndarray
+
+
+def measured_shape(grid: Grid) -> np.ndarray:
+    """Of the part of a grid to measure: its longest sides are cut until it has at most `MOST_CELLS`."""
+    shape = np.array(grid.shape)
+    while shape.prod() > MOST_CELLS:
+        shape[shape.argmax()] *= 0.9
+    return shape
 
 
 def connectivity(selected: np.ndarray, grid: Grid, lags: int = 0) -> Connectivity:

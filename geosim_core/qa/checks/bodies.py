@@ -11,9 +11,8 @@ from geosim_core.model.monitor import Monitor
 from geosim_core.model.variable import Variable
 from geosim_core.qa.checks.evidence import Evidence
 from geosim_core.qa.checks.verdict import Check, Verdict, mean_of_known
-from geosim_core.stats.connectivity import connectivity
+from geosim_core.stats.connectivity import MOST_CELLS, connectivity, measured_shape
 
-_MOST_CELLS = 1_000_000
 _MOST_REALIZATIONS = 8
 _TOP_SHARES = np.array([5, 10, 15, 20, 25, 30, 40, 50, 60, 70])
 _TOLERANCE = 0.15
@@ -21,9 +20,7 @@ _TOLERANCE = 0.15
 
 def _middle(variable: Variable, grid: Grid) -> tuple[Variable, Grid]:
     """The middle of a large grid."""
-    shape = np.array(grid.shape)
-    while shape.prod() > _MOST_CELLS:
-        shape[shape.argmax()] *= 0.9
+    shape = measured_shape(grid)
     window = tuple(map(slice, ((grid.shape - shape) // 2)[::-1], ((grid.shape + shape) // 2)[::-1]))
     part = replace(variable, values=grid.volume(variable.values)[window].ravel())
     return part, Grid(
@@ -83,6 +80,6 @@ def check_bodies(evidence: Evidence, reference: tuple[Variable, Grid] | None, mo
     x_label = "" if names else "Richest share of the cells (%)"
     panel = Panel("", x_label, "Probability of being in one body", series, y_limits=(0, 1.03), categories=list(names))
     caption = "The chance that two such cells are joined through others like them, across faces."
-    if ensemble.grid.cell_count > _MOST_CELLS:
+    if ensemble.grid.cell_count > MOST_CELLS:
         caption += " Measured on the million cells at the middle of the grid."
     return Check(verdicts, [Chart("Connected bodies", [panel], caption)])

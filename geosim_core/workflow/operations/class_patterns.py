@@ -11,14 +11,13 @@ from geosim_core.methods.categorical.prepare import fit_categorical
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.variable import unknown_name
-from geosim_core.stats.connectivity import class_connectivity
+from geosim_core.stats.connectivity import class_connectivity, measured_shape
 from geosim_core.stats.indicator_moments import shares
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.operations.categorical import KEY, CategoricalParameters, class_counts
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, option
 
 _MEASURED_REALIZATIONS = 10
-_MOST_JOINED_CELLS = 1_000_000
 _MOST_JOINED_LAGS = 40
 
 
@@ -47,9 +46,7 @@ def _chosen_trios(names: list[str], patterns: Patterns) -> list[Trio]:
 def _connectivity_curves(codes: np.ndarray, patterns: Patterns, context: Context) -> np.ndarray:
     """[class, axis, lag - 1]. Of a large grid, in the part around the middle of the cells in use."""
     grid = patterns.fit.samples.grid
-    shape = np.array(grid.shape)
-    while shape.prod() > _MOST_JOINED_CELLS:
-        shape[shape.argmax()] *= 0.9
+    shape = measured_shape(grid)
     if shape.prod() < grid.cell_count:
         context.monitor.note(
             "Connectivity was measured on {} × {} × {} cells in the middle of the grid.".format(*shape)

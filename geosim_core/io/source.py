@@ -15,7 +15,7 @@ from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.memory import format_bytes, require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 
-QUIET = Monitor(on_note=lambda note: None)
+QUIET = LOG_ONLY.quiet()
 LARGEST_FILE = 4_000_000_000
 # The bytes, the cells cut from them and the numbers are all in memory at the peak.
 _MEMORY_PER_BYTE = 5

@@ -45,6 +45,10 @@ class Monitor:
         """A monitor whose 0 to 1 covers `start` to `end` of this one."""
         return replace(self, on_progress=lambda done, own: self.progress(start + done * (end - start), own or text))
 
+    def quiet(self) -> "Monitor":
+        """One that reports progress and can be cancelled, but drops its notes."""
+        return replace(self, on_note=lambda note: None)
+
     def note(self, text: str) -> None:
         self.on_note(Note(text))
 

@@ -45,7 +45,7 @@ def warm_up(report: Callable[[str], object]) -> None:
         with Project(scratch, create=True) as project:
             for number, step in enumerate(steps, 1):
                 report(f"Compiling the methods, once: {number} of {len(steps)}")
-                run_step(project, step, Monitor(on_note=lambda note: None))
+                run_step(project, step, Monitor().quiet())
         shutil.rmtree(scratch, ignore_errors=True)
         (kernel_cache() / "ready").touch()
     remove_old_kernels()

@@ -83,7 +83,7 @@ class _Survey:
 
     def variogram(self, direction: Direction, lags: Lags) -> ExperimentalVariogram:
         # How many there will be is not known in advance.
-        part = replace(self.monitor.part(1 - 0.7**self.done, 1 - 0.7 ** (self.done + 1)), on_note=lambda note: None)
+        part = self.monitor.part(1 - 0.7**self.done, 1 - 0.7 ** (self.done + 1)).quiet()
         self.done += 1
         return experimental_variograms(self.xyz, self.scores, lags, [direction], most_pairs=_MOST_PAIRS, monitor=part)[
             0

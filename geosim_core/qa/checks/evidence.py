@@ -105,7 +105,7 @@ def _fair_part(grid: Grid, count: int, rng: np.random.Generator) -> np.ndarray:
 
 def gather(ensemble: Ensemble, samples: Samples, monitor: Monitor) -> Evidence:
     grid, count, rng = ensemble.grid, len(ensemble.realizations), np.random.default_rng(0)
-    assigned = assign_to_cells(samples.xyz, grid, Monitor(on_note=lambda note: None)).inside()
+    assigned = assign_to_cells(samples.xyz, grid, Monitor().quiet()).inside()
     in_use = grid.active[assigned.cells]
     if not in_use.any():
         raise InputError(

@@ -4,8 +4,6 @@ Each statistic is measured on the samples, and in the same way on realizations d
 places. So the layout of the holes affects both alike, and the scatter between drillings shows what gap is chance.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -66,7 +64,7 @@ def _gap(observed: np.ndarray, simulated: np.ndarray, least: float) -> tuple[flo
 
 
 def _quiet(monitor: Monitor, done: float) -> Monitor:
-    return replace(monitor.part(done, done), on_note=lambda note: None)
+    return monitor.part(done, done).quiet()
 
 
 def _directions(evidence: Evidence) -> list[tuple[Direction, float]]:

@@ -69,7 +69,7 @@ def class_patterns(parameters: PatternParameters, context: Context) -> None:
     options = CategoricalParameters(**entry.settings).options() if entry.operation == KEY else CategoricalOptions()
     if entry.operation != KEY or entry.settings.get("domain"):
         context.monitor.note("The model plotted is fitted here to all the samples. It is not the one simulated.")
-    quiet = replace(context.monitor.part(0, 0.3), on_note=lambda note: None)
+    quiet = context.monitor.part(0, 0.3).quiet()
     fit = fit_categorical(ensemble.samples, ensemble.grid, replace(options, mode="boundary"), monitor=quiet)
     patterns = Patterns(fit, context.monitor.part(0.3, 0.3))
     trios = _chosen_trios(parameters.classes, patterns)

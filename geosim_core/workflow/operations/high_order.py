@@ -1,6 +1,5 @@
 """High-order simulation of grades, and a look inside it."""
 
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -120,7 +119,7 @@ def _simulator_at(name: str, cell: int, index: int, context: Context) -> HighOrd
     if not all(map(context.project.by_id, entry.inputs.values())):
         raise InputError(f"The samples, grid or image behind '{name}' have been deleted or replaced.", "simulation")
     if (simulator := _last_prepared.get(entry.id)) is None:
-        quiet = Context(context.project, replace(context.monitor, on_note=lambda note: None))
+        quiet = Context(context.project, context.monitor.quiet())
         simulator = HIGH_ORDER.run(step_of(entry, context.project).parameters(), quiet).simulator
         _last_prepared.clear()
         _last_prepared[entry.id] = simulator

@@ -13,6 +13,7 @@ from geosim_app import theme
 from geosim_app.jobs.tasks import Tasks
 from geosim_app.plots.pager import Pager
 from geosim_app.widgets import choose_path, tip
+from geosim_core.io.export.names import spreadsheet_safe
 from geosim_core.model.files import replacing
 
 Index = QModelIndex | QPersistentModelIndex
@@ -22,11 +23,9 @@ _WIDEST_COLUMN = 360
 _VERDICTS = {"pass": "good", "warning": "warning", "error": "error"}
 
 
-def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
+def _for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
     def safe(value: Any) -> Any:
-        return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
+        return spreadsheet_safe(value) if isinstance(value, str) else value
 
     columns = (column if pd.api.types.is_numeric_dtype(column) else column.map(safe) for _, column in table.items())
     return pd.concat(columns, axis=1).set_axis([safe(name) for name in table], axis=1) if len(table.columns) else table
@@ -35,7 +34,7 @@ def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
 def save_table(table: pd.DataFrame, path: Path) -> None:
     with replacing(path) as temporary:
         # The byte-order mark is what makes Excel read it as UTF-8.
-        spreadsheet_safe(table).to_csv(temporary, index=False, encoding="utf-8-sig", compression=None)
+        _for_spreadsheets(table).to_csv(temporary, index=False, encoding="utf-8-sig", compression=None)
 
 
 def format_cell(value: Any) -> str:
@@ -120,7 +119,7 @@ class FrameView(QTableView):
             part = self.selectionModel().selection().at(0)
             block = self.frame_model.frame.iloc[part.top() : part.bottom() + 1, part.left() : part.right() + 1]
             QGuiApplication.clipboard().setText(
-                spreadsheet_safe(block).to_csv(sep="\t", index=False, header=block.size > 1)
+                _for_spreadsheets(block).to_csv(sep="\t", index=False, header=block.size > 1)
             )
         else:
             super().keyPressEvent(event)

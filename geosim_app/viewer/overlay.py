@@ -156,8 +156,8 @@ class Overlay(QWidget):
                 rows = list(zip(scale.classes.names, scale.classes.colours, strict=True))
                 top = self._draw_key(painter, scale.name, rows, top)
         if self.annotations.key:
-            rows = min(len(self.annotations.key), _MOST_ROWS)
-            bottom = self.height() - _MARGIN - rows * (self.fontMetrics().height() + 2)
+            count = min(len(self.annotations.key), _MOST_ROWS)
+            bottom = self.height() - _MARGIN - count * (self.fontMetrics().height() + 2)
             self._draw_key(painter, "", self.annotations.key, max(top, bottom))
 
     def _start_legend(self, painter: QPainter, title: str, texts: list[str], top: float, height: float) -> QRectF:

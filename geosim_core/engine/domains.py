@@ -104,6 +104,17 @@ def in_own_domain(samples: Samples, codes: np.ndarray, domains: list[Domain], ma
 
 
 @dataclass(frozen=True, eq=False)
+class UniformSimulator:
+    """For a domain whose samples are all alike, such as barren waste."""
+
+    value: np.generic
+    grid: Grid
+
+    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+        return np.where(self.grid.active, self.value, np.nan if self.value.dtype.kind == "f" else NO_CLASS)
+
+
+@dataclass(frozen=True, eq=False)
 class DomainSimulator:
     """Realization `i` fills domain map `i`, starting again from the first when the maps run out."""
 

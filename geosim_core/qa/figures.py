@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 from scipy.special import ndtr, ndtri
 
 from geosim_core.model.chart import Chart, Image, Panel, Series
@@ -114,14 +115,22 @@ def _draw_panel(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
         axes.set_aspect("equal")
 
 
+def _label_plainly(axis: Axis) -> None:
+    """0.5 rather than 5 × 10⁻¹, on a log axis."""
+    low, high = axis.get_view_interval()
+    if high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
 def _set_scales(axes: Axes, panel: Panel) -> None:
-    plain = FuncFormatter(lambda value, _: f"{value:g}")
     if panel.x_scale == "log" and axes.dataLim.x1 > 0:
         axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(plain)
+        _label_plainly(axes.xaxis)
     if panel.y_scale == "log" and axes.dataLim.y1 > 0:
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(plain)
+        _label_plainly(axes.yaxis)
     if panel.y_scale == "probability":
         axes.set_yscale("function", functions=(lambda share: ndtri(np.clip(share, 1e-6, 1 - 1e-6)), ndtr))
         low, high = max(axes.dataLim.y0, 1e-5), min(axes.dataLim.y1, 1 - 1e-5)

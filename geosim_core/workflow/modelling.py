@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from geosim_core.engine.domains import DomainSimulator, in_own_domain
+from geosim_core.engine.domains import DomainSimulator, UniformSimulator, in_own_domain
 from geosim_core.engine.simulator import Simulator
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
@@ -108,7 +108,14 @@ class Simulation(Operation):
         self, parameters: SimulationParameters, samples: Samples, found: Domains, context: Context
     ) -> tuple[Simulator, Samples]:
         """The merged simulator, and the samples that it can honour."""
-        simulators = found.each(partial(self.prepare, parameters), context)
+
+        def prepare(own: Samples, grid: Grid, context: Context) -> Simulator:
+            if np.ptp(own.values):
+                return self.prepare(parameters, own, grid, context)
+            context.monitor.note("All the samples have one value, so every cell takes it.")
+            return UniformSimulator(own.values[0] if own.classes else np.float32(own.values[0]), grid)
+
+        simulators = found.each(prepare, context)
         if 1 < len(found.maps) < parameters.realizations:
             context.monitor.warn(f"There are only {len(found.maps)} realizations of the domains, so they are reused.")
         own = in_own_domain(samples, found.codes, found.domains, found.maps)

@@ -94,6 +94,8 @@ def require_room(project: Project, cost: Cost) -> None:
 def _run(project: Project, step: Step, monitor: Monitor, scheduler: str | None, reuse: bool) -> Outcome:
     operation, parameters = step.operation, step.parameters()
     inputs = step.inputs(project)
+    if operation.kept and step.name in inputs:
+        raise InputError(f"'{step.name}' is one of its own inputs. Give the result another name.", "name")
     fingerprint = _fingerprint(step, inputs)
     earlier = project.entry(step.name) if reuse and operation.kept and step.name in project else None
     wanted = getattr(parameters, "realizations", 0) if isinstance(operation, Simulation) else None

@@ -28,6 +28,15 @@ def test_grades_do_not_cross_a_fixed_boundary_and_samples_are_honoured(project, 
     np.testing.assert_allclose(values[0, set_by.cells], ensemble.samples.values[set_by.samples], rtol=1e-6)
 
 
+def test_a_barren_domain_does_not_stop_a_method_that_needs_variation(project, inputs):
+    holes = project.load("holes")
+    grade = holes.variables["Cu"].values
+    put(project, "barren", holes.with_variables({"Cu": Variable(np.where(grade > 10, grade, 0))}))
+    ensemble, findings = run(project, "moving_average", **inputs | {"samples": "barren"}, realizations=1)
+    assert (ensemble.realizations[0][~WEST] == 0).all() and ensemble.realizations[0][WEST].min() > 10
+    assert "one value, so every cell takes it. [East]" in said(findings)
+
+
 def test_kriging_keeps_to_its_domains(project, inputs):
     estimate = run(project, "kriging", **inputs)[0].variables["estimate"].values
     assert estimate[WEST].min() > 10 and estimate[~WEST].max() < 3

@@ -68,6 +68,12 @@ def test_reuse_keeps_only_what_is_unchanged(project, inputs):
         run_step(project, step)
 
 
+def test_a_step_cannot_replace_its_own_input(project, inputs):
+    with pytest.raises(InputError, match="its own inputs"):
+        run_step(project, Step("toy", "holes", inputs), reuse=True)
+    assert project.entry("holes").kind == "points"
+
+
 def test_deleting_an_input_during_its_job_spoils_nothing(project, inputs):
     def delete_once(fraction, text):
         for name in {"holes", "blocks"} & {entry.name for entry in project.entries()}:

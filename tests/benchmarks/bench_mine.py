@@ -8,6 +8,7 @@ import tempfile
 import time
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from geosim_core.engine.simulator import realization_rng
 from geosim_core.model.grid import BlockModel, Grid
@@ -21,7 +22,7 @@ from geosim_core.workflow.modelling import Simulation
 from geosim_core.workflow.operation import Context
 from geosim_core.workflow.runner import forecast
 from geosim_core.workflow.step import Step
-from tests.benchmarks.measure import Figure, cpu_seconds
+from tests.benchmarks.measure import Figure
 from tests.support.steps import put
 from tests.support.steps import run as run_operation
 
@@ -63,12 +64,21 @@ def measure(case, size, holes, per_hole):
         step = Step(op, "result", {"samples": "holes", "variable": deposit.GRADE, "grid": "blocks"} | settings)
         if simulates := isinstance(step.operation, Simulation):
             step.settings["realizations"] = 1
-        ticks, made = [time.process_time()], []
-        monitor = Monitor(lambda fraction, text: ticks.append(time.process_time()), lambda note: None)
-        first = cpu_seconds(lambda: made.append(step.operation.run(step.parameters(), Context(project, monitor))))
-        each = cpu_seconds(lambda: made[0].simulator.draw(0, realization_rng(1, 0), monitor)) if simulates else 0
-        cost = forecast(project, step)
-        return first, each, float(np.diff([*ticks, time.process_time()]).max()), cost.seconds, cost.memory
+        cost, parameters, ticks = forecast(project, step), step.parameters(), []
+
+        def tick(*progress):
+            ticks.append(time.process_time())
+            return ticks[-1]
+
+        monitor = Monitor(tick, lambda note: None)
+        with threadpool_limits(1):
+            started = tick()
+            made = step.operation.run(parameters, Context(project, monitor))
+            prepared = tick()
+            if simulates:
+                made.simulator.draw(0, realization_rng(1, 0), monitor)
+            each = (tick() - prepared) * simulates
+        return prepared - started, each, float(np.diff(ticks).max()), cost.seconds, cost.memory
 
 
 def run():

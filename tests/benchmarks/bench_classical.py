@@ -73,6 +73,6 @@ def run():
     for name, method in (("Kriging", kriging), ("SGS", sgs), ("SIS", sis)):
         # The small grid is timed on both sides of the large one, as the machine's speed drifts.
         grids = (GRID, replace(GRID, shape=(250, 200, 100)), GRID)
-        before, large, after = (cpu_seconds(partial(method, grid)) for grid in grids)
+        before, large, after = (cpu_seconds(partial(method, grid), 2) for grid in grids)
         ratio = 2 * large / (before + after)
         yield Figure(f"{name}, ten times the cells and samples", f"{ratio:.1f}× the time", "≤ 13×", ratio <= 13)

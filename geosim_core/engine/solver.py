@@ -13,7 +13,7 @@ from geosim_core.model.compiled import compiled_fast, compiled_inline
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.variogram import SHAPES, VariogramModel, reducing_matrix
 
-_LANES = 32
+_LANES = 64
 # A neighbour whose variance, given the nearer ones, is below this share of the sill says nothing new, and is dropped.
 _REDUNDANT = 1e-10
 # An unused place is filled with a neighbour this many ranges away.
@@ -80,6 +80,14 @@ def _decay(exponent: float) -> float:
     for _ in range(8):
         value *= value
     return value
+
+
+@compiled_fast
+def _aligned(count: int) -> np.ndarray:
+    """Zeros that start on a cache line. numba aligns to half of one, where every widest load would straddle two."""
+    room = np.zeros(count + 8)
+    skip = -np.int64(room.ctypes.data) % 64 // 8
+    return room[skip : skip + count]
 
 
 @compiled_fast
@@ -160,11 +168,13 @@ def _solve(
 ) -> int:
     targets, most, dimensions = separations.shape
     width, axes = (most + 3) // 4 * 4, reducing.shape[1]
-    system = np.empty((most + 2, width, lanes))
+    system = _aligned((most + 2) * width * lanes).reshape((most + 2, width, lanes))
     rows = system.reshape((most + 2, width * lanes))
-    world, places = np.empty((most, dimensions, lanes)), np.empty((most + 1, axes, lanes))
-    squares, inverse, used = np.zeros((most, lanes)), np.empty((most, lanes)), np.empty((most, lanes))
-    flat_squares, total = squares.reshape(most * lanes), np.empty(lanes)
+    world = _aligned(most * dimensions * lanes).reshape((most, dimensions, lanes))
+    places = _aligned((most + 1) * axes * lanes).reshape((most + 1, axes, lanes))
+    by_place = _aligned(3 * most * lanes).reshape((3, most, lanes))
+    squares, inverse, used = by_place[0], by_place[1], by_place[2]
+    flat_squares, total = squares.reshape(most * lanes), _aligned(lanes)
     dropped = 0
     for start in range(0, targets, lanes):
         size = 0

@@ -63,7 +63,9 @@ class Workbench(QWidget):
         self.form: OperationForm | None = None
         self.panel: ObjectPanel | None = None
         self._details = Latest(workspace.tasks, self)
+        self._chosen_tab = 0
         self._lay_out()
+        self.tabs.tabBarClicked.connect(partial(setattr, self, "_chosen_tab"))
         self.tree.chosen.connect(self.select)
         self.tree.menu_wanted.connect(self._object_menu)
         self.tour.step_wanted.connect(self.open_step)
@@ -200,9 +202,10 @@ class Workbench(QWidget):
         self.tables.show_tables(tables)
         self.tabs.setTabText(1, f"Plots ({len(findings.charts)})" if findings.charts else "Plots")
         self.tabs.setTabText(2, f"Tables ({len(tables)})" if tables else "Tables")
-        # Stay on the tab in use if the object has something for it.
+        # Stay on a tab that the user chose, if the object has something for it.
         filled = {self.viewer: self.viewer.can_show(entry), self.plots: findings.charts, self.tables: tables}
-        if not filled.get(self.tabs.currentWidget(), entry.kind in ("ensemble", "grid")):
+        suits = filled.get(self.tabs.currentWidget(), entry.kind in ("ensemble", "grid"))
+        if not (suits and self.tabs.currentIndex() == self._chosen_tab):
             self.tabs.setCurrentWidget(next((page for page, content in filled.items() if content), self.viewer))
 
     def _drop_deleted(self) -> None:

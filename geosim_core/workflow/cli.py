@@ -24,7 +24,10 @@ def run_command(path: Path, folder: Path | None, workers: int, scheduler: str | 
     try:
         steps = read_workflow(path)
         with ExitStack() as stack:
-            home = folder or stack.enter_context(tempfile.TemporaryDirectory("-geosim", ignore_cleanup_errors=True))
+            # Named after the file, because a report takes its title from the project's folder.
+            home = folder or Path(
+                stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)), path.stem
+            )
             project = stack.enter_context(Project(home, create=True))
             for problem in project.problems:
                 print(f"Warning: {problem}", file=sys.stderr)

@@ -28,6 +28,8 @@ def test_the_demo_gives_a_checked_simulation_in_four_clicks(newcomer, tmp_path):
     user.screenshot(tmp_path / "2.png")
     assert user.bench.tabs.currentWidget() is user.bench.plots
     assert len(verdicts(user)) >= 6 and "honoured: pass" in verdicts(user)[0]
+    user.select("Moving average")
+    assert user.bench.tabs.currentWidget() is user.bench.viewer
     assert list(user.bench.tour.links) == [step.name for step in demo_steps()[1]]
 
 

@@ -82,7 +82,9 @@ def _unblocked(entities: Iterable[Any], depth: int = 0, layer: str = "0") -> Ite
 def _polygons(entity: Any) -> list[list[Any]] | None:
     kind = entity.dxftype()
     if kind == "3DFACE":
-        return [entity.wcs_vertices()]
+        corners = entity.wcs_vertices()
+        # A triangle repeats a corner as its fourth: the third by the standard, the first in Vulcan's files.
+        return [corners[:3] if corners[3:] == corners[:1] else corners]
     if kind == "MESH":
         mesh = entity.get_data()
         return [[mesh.vertices[index] for index in face] for face in mesh.faces]

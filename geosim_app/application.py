@@ -18,6 +18,17 @@ from geosim_app.window.main_window import MainWindow
 _DISPLAY_SETTINGS = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
 
+def start_application(theme: str) -> QApplication:
+    """Everything that must be in place before a window is made."""
+    request_opengl()
+    application = QApplication(sys.argv[:1])
+    application.setApplicationName("GeoSim")
+    application.setDesktopFileName("geosim")
+    apply_theme(theme)
+    MainThreadCollector(application)
+    return application
+
+
 def open_window(project: str | None) -> int:
     """Show the window, with the project in that folder or the demo, and return the exit status when it closes."""
     if sys.platform == "linux" and not any(map(os.environ.get, _DISPLAY_SETTINGS)):
@@ -28,14 +39,9 @@ def open_window(project: str | None) -> int:
     if project not in (None, "demo") and not Path(project).is_dir():
         print(f"geosim: there is no project folder {project}.", file=sys.stderr)
         return 2
-    request_opengl()
-    application = QApplication(sys.argv[:1])
-    application.setApplicationName("GeoSim")
-    application.setDesktopFileName("geosim")
+    application = start_application(Preferences().text("theme"))
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # the project is whole at every moment, so Ctrl+C may end it at once
-    apply_theme(Preferences().text("theme"))
     reporter = ErrorReporter()
-    MainThreadCollector(application)
     window = MainWindow()
     compiler = BackgroundCompiler(window)
     compiler.status.connect(window.activity.setText)

@@ -1,19 +1,15 @@
 """The `geosim` command. It imports nothing heavy until it knows what is wanted."""
 
 import argparse
-import os
 import sys
 from pathlib import Path
 
 from geosim_core import __version__
+from geosim_core.model.monitor import default_workers
 
 _USAGE = """geosim [PROJECT]    open the window
        geosim demo         open the demo project
        geosim run FILE.toml [--project DIR] [--workers N] [--scheduler ADDRESS]"""
-
-
-def default_workers() -> int:
-    return min(os.cpu_count() or 1, 8)
 
 
 def _positive(text: str) -> int:
@@ -44,7 +40,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--compile", action="store_true", help="compile the methods now instead of at first use")
     options = parser.parse_args(arguments)
     if options.compile:
-        from geosim_core.workflow.warm_up import warm_up
+        from geosim_core.demo.warm_up import warm_up
 
         warm_up(lambda line: print(line, flush=True))
         return 0

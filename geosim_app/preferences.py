@@ -6,7 +6,7 @@ from pathlib import Path
 from platformdirs import user_config_path, user_data_path, user_log_path
 from PySide6.QtCore import QByteArray, QSettings
 
-from geosim_app.main import default_workers
+from geosim_core.model.monitor import default_workers
 
 _MOST_RECENT = 8
 

@@ -10,12 +10,12 @@ from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.findings import Findings
 from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.hand_made import checked
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Classes, Variable
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
-from geosim_core.workflow.hand_made import checked
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.runner import run_step
 from geosim_core.workflow.step import Step

@@ -16,7 +16,7 @@ APPLICATION = ROOT / "dist" / "GeoSim"
 
 def main() -> None:
     WORK.mkdir(exist_ok=True)
-    drawing = ROOT / "geosim_app" / "resources" / "icon.svg"
+    drawing = ROOT / "resources" / "icon.svg"
     _ = QGuiApplication(["freeze", "-platform", "offscreen"])
     QIcon(str(drawing)).pixmap(512, 512).save(str(WORK / "icon.png"))  # PyInstaller converts it for each system
     os.chdir(ROOT)

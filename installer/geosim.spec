@@ -12,7 +12,7 @@ analysis = Analysis(
     [str(root / "geosim_app" / "__main__.py")],
     pathex=[str(root)],
     datas=[
-        (str(root / "geosim_app" / "resources"), "geosim_app/resources"),
+        (str(root / "resources"), "geosim_app/resources"),
         (str(root / "docs"), "geosim_app/resources/manual"),
         *((str(path), str(path.parent.relative_to(root))) for path in (root / "geosim_core").rglob("*.toml")),
         # The libraries' licences, which must travel with them.

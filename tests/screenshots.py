@@ -6,8 +6,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from geosim_app import application as app
-from tests.support.display import use_virtual_display
+from tests.support.display import show_window
 from tests.support.user import User
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -55,14 +54,8 @@ def follow_tutorial(user):
 
 
 if __name__ == "__main__":
-    use_virtual_display()
     with tempfile.TemporaryDirectory() as home:
         os.environ["GEOSIM_HOME"] = home
-        app.request_opengl()
-        application = app.QApplication([])
-        app.apply_theme("light")
-        app.MainThreadCollector(application)
-        window = app.MainWindow()
-        window.show()
+        window = show_window()
         follow_tutorial(User(window))
         window.close()

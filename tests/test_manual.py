@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from geosim_app.main import main
-from geosim_core.workflow.reference import reference
+from geosim_core.reference import reference
 from geosim_core.workflow.registry import operations
 
 ROOT = Path(__file__).parents[1]
@@ -49,4 +49,4 @@ def test_links_lead_somewhere():
 
 def test_the_reference_is_current():
     stored = (ROOT / "docs" / "operations.md").read_text("utf-8")
-    assert stored == reference(), "renew it: python -m geosim_core.workflow.reference docs/operations.md"
+    assert stored == reference(), "renew it: python -m geosim_core.reference docs/operations.md"

@@ -13,11 +13,12 @@ import geosim_app, geosim_core
 from geosim_app import theme
 from geosim_app.main import main
 from geosim_app.window import manual
-from geosim_core.workflow.demo.tour import demo_steps
+from geosim_core.demo.tour import demo_steps
 
 for path in (geosim_app.__file__, geosim_core.__file__, manual.FOLDER / "tutorial.md", theme.RESOURCES / "style.qss"):
     assert "unpacked" in str(path) and open(path).read()
-assert (manual.FOLDER / "images" / "window.png").exists() and all(demo_steps())
+assert (theme.RESOURCES / "icon.svg").exists() and (manual.FOLDER / "images" / "window.png").exists()
+assert all(demo_steps())
 raise SystemExit(main(["run", "job.toml"]))
 """
 

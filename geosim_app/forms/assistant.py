@@ -3,14 +3,11 @@
 import functools
 import importlib
 import pkgutil
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from PySide6.QtWidgets import QWidget
 
-from geosim_app.forms import assistants as package
-
-if TYPE_CHECKING:
-    from geosim_app.forms.operation_form import OperationForm
+from geosim_app.forms.operation_form import OperationForm
 
 _ASSISTANTS: dict[str, type["FormAssistant"]] = {}
 
@@ -29,7 +26,7 @@ class FormAssistant(QWidget):
         super().__init_subclass__()
         _ASSISTANTS.update(dict.fromkeys(cls.operations, cls))
 
-    def __init__(self, form: "OperationForm") -> None:
+    def __init__(self, form: OperationForm) -> None:
         super().__init__()
         self.form = form
 
@@ -39,6 +36,17 @@ class FormAssistant(QWidget):
 
 @functools.cache
 def assistant_types() -> dict[str, type[FormAssistant]]:
+    package = importlib.import_module("geosim_app.forms.assistants")
     for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
         importlib.import_module(module.name)
     return _ASSISTANTS
+
+
+def assist(form: OperationForm) -> FormAssistant | None:
+    """Give the form its operation's assistant, if there is one."""
+    if (kind := assistant_types().get(form.operation.key)) is None:
+        return None
+    assistant = kind(form)
+    form.settled.connect(assistant.refresh)
+    form.adopt(assistant, under_fields=assistant.placement == "under")
+    return assistant

@@ -9,7 +9,6 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QLineEdit, QWidget
 
-from geosim_app.forms.assistant import assistant_types
 from geosim_app.forms.editors import readable
 from geosim_app.forms.group import GroupEditor
 from geosim_app.forms.naming import usual_name
@@ -33,6 +32,7 @@ class OperationForm(QWidget):
     """Assistants use `values`, `set_values`, `step`, `editors`, `workspace` and `viewer`."""
 
     dismissed = Signal()
+    settled = Signal()
     help_wanted = Signal(str)
 
     def __init__(self, operation: Operation, workspace: Workspace, viewer: Viewer, values: dict[str, Any]) -> None:
@@ -56,12 +56,15 @@ class OperationForm(QWidget):
         workspace.changed.connect(self._refresh)
         workspace.jobs.finished.connect(self._job_finished)
         QApplication.instance().focusChanged.connect(self._explain)  # type: ignore[union-attr]
-        kind = assistant_types().get(operation.key)
-        self.assistant = kind(self) if kind else None
-        if self.assistant and self.assistant.placement == "under":
-            self._fields.insertWidget(self._fields.count() - 1, self.assistant)
+        self.assistant: QWidget | None = None
         self._refresh()
         self._chain_locations()
+
+    def adopt(self, assistant: QWidget, *, under_fields: bool) -> None:
+        """The assistant is put away with the form."""
+        self.assistant = assistant
+        if under_fields:
+            self._fields.insertWidget(self._fields.count() - 1, assistant)
 
     def values(self) -> dict[str, Any]:
         """What differs from the defaults, unchecked."""
@@ -180,8 +183,7 @@ class OperationForm(QWidget):
         self._settling.start()
 
     def _settled(self) -> None:
-        if self.assistant is not None:
-            self.assistant.refresh()
+        self.settled.emit()
         if self.operation.cost is not None:
             step, workers = self.step(), Preferences().workers
             self._forecasts.request(lambda: self._forecast(step, workers), self._show_cost, lambda _: self.cost.hide())

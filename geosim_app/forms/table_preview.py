@@ -18,7 +18,7 @@ from geosim_core.io.table import read_table, sheets_holding
 from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.files import explain_os_error
 from geosim_core.model.monitor import Monitor, Note
-from geosim_core.workflow.tables import TableParameters
+from geosim_core.operations.data.tables import TableParameters
 
 _ROWS, _COLUMNS = 100, 300
 _MOST_BUTTONS = 4

@@ -21,7 +21,7 @@ class BackgroundCompiler(QObject):
         self.process.finished.connect(self._finished)
 
     def start(self) -> None:
-        from geosim_core.workflow.warm_up import is_warm
+        from geosim_core.demo.warm_up import is_warm
 
         if not is_warm():
             module = [] if getattr(sys, "frozen", False) else ["-P", "-m", "geosim_app"]

@@ -16,8 +16,8 @@ from geosim_app.widgets import choose_path, column, label, scrolling
 from geosim_core.model.chart import Chart
 from geosim_core.model.errors import InputError
 from geosim_core.model.files import replacing
-from geosim_core.qa.chart_data import chart_table
-from geosim_core.qa.figures import chart_layout, draw_chart
+from geosim_core.reporting.chart_data import chart_table
+from geosim_core.reporting.figures import chart_layout, draw_chart
 
 _FORMATS = "PNG picture (*.png);;SVG drawing (*.svg);;PDF drawing (*.pdf);;The plotted numbers (*.csv)"
 _LEAST_ROW_PIXELS = 210

@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from geosim_app.viewer import layers as package
 from geosim_app.viewer.controls import Controls
 from geosim_app.viewer.drawing import Drawing
 from geosim_app.viewer.slices import Slices
@@ -85,6 +84,7 @@ class Layer(Generic[Drawn]):
 
 @functools.cache
 def layer_types() -> dict[str, type[Layer[Any]]]:
+    package = importlib.import_module("geosim_app.viewer.layers")
     for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
         importlib.import_module(module.name)
     return _LAYERS

@@ -8,7 +8,7 @@ from geosim_app.forms.operation_form import OperationForm
 from geosim_app.jobs.queue import Job
 from geosim_app.window.workbench import Workbench
 from geosim_core.model.monitor import Note
-from geosim_core.workflow.dropped import import_steps_for
+from geosim_core.operations.data.dropped import import_steps_for
 from geosim_core.workflow.step import Step
 
 

@@ -15,7 +15,6 @@ from geosim_app.window.menus import add_uses, next_steps, taking
 from geosim_app.workspace import Workspace
 from geosim_core.model.findings import Findings
 from geosim_core.project.entry import Entry
-from geosim_core.workflow.modelling import Simulation
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.step import step_of
 
@@ -118,7 +117,7 @@ class ObjectPanel(QWidget):
             self._making.addWidget(
                 button("Run again with changes…", lambda: self.again_wanted.emit(self.entry), "link", "refresh")
             )
-        if isinstance(operation, Simulation) and idle:
+        if operation and operation.extendable and idle:
             total = QSpinBox(minimum=entry.planned + 1, maximum=10_000, value=2 * entry.planned, suffix=" realizations")
             self._making.addLayout(
                 row(button("Extend to", lambda: self._workspace.resume(entry, total.value())), total)

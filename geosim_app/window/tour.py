@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QPushButton, QWidget
 from geosim_app.theme import icon
 from geosim_app.widgets import STRETCH, button, column, holding, label, row, scrolling, tip, tool_button
 from geosim_app.workspace import Workspace
-from geosim_core.workflow.demo.tour import DEMO_DATA, demo_steps
+from geosim_core.demo.tour import DEMO_DATA, demo_steps
 from geosim_core.workflow.parameters import Input
 from geosim_core.workflow.step import Step
 

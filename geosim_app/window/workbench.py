@@ -8,6 +8,7 @@ import pandas as pd
 from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtWidgets import QMenu, QSplitter, QTabWidget, QWidget
 
+from geosim_app.forms.assistant import assist
 from geosim_app.forms.operation_form import OperationForm
 from geosim_app.forms.prefill import starting_values
 from geosim_app.jobs.panel import JobPanel
@@ -18,7 +19,7 @@ from geosim_app.plots.table_view import TableView
 from geosim_app.preferences import Preferences
 from geosim_app.viewer.side_by_side import SideBySide
 from geosim_app.viewer.viewer import Viewer
-from geosim_app.widgets import STRETCH, button, column, discard, holding, label
+from geosim_app.widgets import STRETCH, button, column, confirm, discard, holding, label
 from geosim_app.window.menus import add_uses
 from geosim_app.window.messages import Messages
 from geosim_app.window.object_panel import ObjectPanel
@@ -30,6 +31,7 @@ from geosim_core.model.findings import Findings
 from geosim_core.model.monitor import Note
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
+from geosim_core.workflow.filling import CannotContinue
 from geosim_core.workflow.operation import Operation
 from geosim_core.workflow.registry import find_operation, operations
 from geosim_core.workflow.step import Step, step_of
@@ -90,14 +92,15 @@ class Workbench(QWidget):
             values = starting_values(operation, self.workspace, self.tree.selected)
         self._show_on_right(None)
         form = OperationForm(operation, self.workspace, self.viewer, values)
+        assistant = assist(form)
         form.name.setText(self.workspace.free_name(name) if name else "")
         form.dismissed.connect(lambda: self._show_object(self.tree.selected))
         form.help_wanted.connect(self.help_wanted)
         self._show_on_right(form)
-        if form.assistant is not None and form.assistant.placement != "under":
-            self._centre.addWidget(form.assistant)
-            self.tabs.setVisible(form.assistant.placement != "centre")
-            below = form.assistant.placement == "below"
+        if assistant is not None and assistant.placement != "under":
+            self._centre.addWidget(assistant)
+            self.tabs.setVisible(assistant.placement != "centre")
+            below = assistant.placement == "below"
             self._centre.setOrientation(Qt.Orientation.Vertical if below else Qt.Orientation.Horizontal)
             self.tabs.setCurrentWidget(self.viewer)
             room, share = (self._centre.height(), 0.5) if below else (self._centre.width(), 0.6)
@@ -217,6 +220,8 @@ class Workbench(QWidget):
     def _job_finished(self, job: Job) -> None:
         if job.error is not None:
             self.messages.add(job.title, Note(str(job.error), warning=True))
+        if isinstance(job.error, CannotContinue):
+            self._offer_to_run_again(job.error)
         if job.outcome is None:
             return
         for note in job.outcome.findings.notes if not job.outcome.reused else ():
@@ -230,6 +235,11 @@ class Workbench(QWidget):
             self.tabs.setCurrentWidget(self.viewer)
             self._hide_superseded(entry)
             self.select(entry, keep_form=its_form and job.step.operation.instant)
+
+    def _offer_to_run_again(self, refusal: CannotContinue) -> None:
+        text = f"{refusal} The realizations that it has now are kept, under another name."
+        if confirm(self, "Cannot be continued", text, "Run again"):
+            self.workspace.run(refusal.step, reuse=True)
 
     def _hide_superseded(self, result: Entry) -> None:
         """Hide what the result takes the place of: the samples it edits, an empty grid, the last path clicked."""

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosim_core.model.compiled import compiled, compiled_leaf
+from geosim_core.model.compiled import compiled, compiled_inline, compiled_leaf
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.orientation import Ellipsoid
@@ -111,11 +111,10 @@ def on_lattice(i: int, j: int, k: int, table: np.ndarray, row: int, shape: tuple
     )
 
 
-@compiled_leaf
-def nearest_informed(
-    informed: np.ndarray, slot: int, shape: tuple[int, int, int], table: np.ndarray, found: np.ndarray
+@compiled_inline
+def _walk(
+    informed: np.ndarray, packed: bool, slot: int, shape: tuple[int, int, int], table: np.ndarray, found: np.ndarray
 ) -> int:
-    """Fill `found` with the table rows of the informed slots nearest to `slot`, nearest first. Returns how many."""
     nx, ny, _ = shape
     i, j, k = slot % nx, slot // nx % ny, slot // (nx * ny)
     count = 0
@@ -123,10 +122,40 @@ def nearest_informed(
         if count == len(found):
             break
         if on_lattice(i, j, k, table, row, shape):
+            other = slot + table[row, 3]
             # Always written and sometimes kept: a branch here could not be predicted.
             found[np.uint64(count)] = row
-            count += informed[np.uint64(slot + table[row, 3])] != 0
+            count += informed[np.uint64(other >> 3)] >> (other & 7) & 1 if packed else informed[np.uint64(other)] != 0
     return count
+
+
+@compiled_leaf
+def nearest_informed(
+    informed: np.ndarray, slot: int, shape: tuple[int, int, int], table: np.ndarray, found: np.ndarray
+) -> int:
+    """Fill `found` with the table rows of the informed slots nearest to `slot`, nearest first. Returns how many."""
+    return _walk(informed, False, slot, shape, table, found)
+
+
+@compiled_leaf
+def nearest_in_turn(
+    informed: np.ndarray,
+    slots: np.ndarray,
+    shape: tuple[int, int, int],
+    table: np.ndarray,
+    rows: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """`nearest_informed` for each of the `slots`, which then counts as informed. `informed` comes from `as_bits`."""
+    for visit in range(len(slots)):
+        slot = slots[visit]
+        counts[visit] = _walk(informed, True, slot, shape, table, rows[visit])
+        informed[slot >> 3] |= 1 << (slot & 7)
+
+
+def as_bits(informed: np.ndarray) -> np.ndarray:
+    """One bit a slot, so that a large grid stays in the processor's cache."""
+    return np.packbits(informed, bitorder="little")
 
 
 @compiled

@@ -55,7 +55,7 @@ class PointSearch:
             quotas = search.per_octant or search.most, search.per_hole or search.most
             find_with_quotas(self._tree, reduced, limits, self._holes, *quotas, found.neighbours, found.counts)
         else:
-            find_nearest(self._tree, reduced, limits[0], found.neighbours, found.counts)
+            find_nearest(self._tree, reduced, limits[0], None, 1.0, found.neighbours, found.counts)
         found.counts[found.counts < search.least] = 0
         _separate(self._points, local, found.neighbours, found.counts, found.separations)
         return found

@@ -50,18 +50,44 @@ def _gap(low: np.ndarray, high: np.ndarray, node: int, targets: np.ndarray, targ
     return total
 
 
+@compiled_inline
+def _turned_gap(
+    low: np.ndarray, high: np.ndarray, node: int, targets: np.ndarray, target: int, matrices: np.ndarray
+) -> float:
+    """A lower bound on the squared distance to a node's box, from the box's shadow on each axis of the ellipsoid."""
+    total = 0.0
+    for row in range(3):
+        middle = half = 0.0
+        for axis in range(3):
+            middle += matrices[target, row, axis] * ((low[node, axis] + high[node, axis]) / 2 - targets[target, axis])
+            half += abs(matrices[target, row, axis]) * (high[node, axis] - low[node, axis]) / 2
+        total += max(abs(middle) - half, 0.0) ** 2
+    return total
+
+
 @compiled
-def find_nearest(tree: Tree, targets: np.ndarray, before: np.ndarray, found: np.ndarray, counts: np.ndarray) -> None:
-    """For each target, the nearest points within a distance of 1 that are numbered below its `before`."""
+def find_nearest(
+    tree: Tree,
+    targets: np.ndarray,
+    before: np.ndarray,
+    matrices: np.ndarray | None,
+    radius: float,
+    found: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """For each target, the nearest points within `radius` that are numbered below its `before`.
+
+    With `matrices` (targets, 3, 3), each target measures distance through its own.
+    """
     columns, numbers, edges, low, high = tree
     most, leaves, dimensions = found.shape[1], len(edges) - 1, len(columns)
     nodes, gaps = np.empty(64, np.int64), np.empty(64)
     kept, squares = np.empty(most), np.empty(_LEAF)
     count = 0
     for target in range(len(targets)):
-        bound = 1.0
+        bound = radius * radius
         # The last target's neighbours are still there, at most one step farther off.
-        if count == most and before[target] >= before[target - 1]:
+        if matrices is None and count == most and before[target] >= before[target - 1]:
             step = 0.0
             for axis in range(dimensions):
                 step += (targets[target, axis] - targets[target - 1, axis]) ** 2
@@ -74,7 +100,12 @@ def find_nearest(tree: Tree, targets: np.ndarray, before: np.ndarray, found: np.
             if gaps[depth] > bound:
                 continue
             if node < leaves:
-                left, right = _gap(low, high, 2 * node, targets, target), _gap(low, high, 2 * node + 1, targets, target)
+                if matrices is None:
+                    left = _gap(low, high, 2 * node, targets, target)
+                    right = _gap(low, high, 2 * node + 1, targets, target)
+                else:
+                    left = _turned_gap(low, high, 2 * node, targets, target, matrices)
+                    right = _turned_gap(low, high, 2 * node + 1, targets, target, matrices)
                 nodes[depth], gaps[depth] = 2 * node + (left <= right), max(left, right)
                 nodes[depth + 1], gaps[depth + 1] = 2 * node + (left > right), min(left, right)
                 depth += 2
@@ -83,8 +114,16 @@ def find_nearest(tree: Tree, targets: np.ndarray, before: np.ndarray, found: np.
             size = edges[node - leaves + 1] - first
             for member in range(size):
                 square = 0.0
-                for axis in range(dimensions):
-                    square += (columns[axis, np.uint64(first + member)] - targets[target, axis]) ** 2
+                if matrices is None:
+                    for axis in range(dimensions):
+                        square += (columns[axis, np.uint64(first + member)] - targets[target, axis]) ** 2
+                else:
+                    for row in range(3):
+                        along = 0.0
+                        for axis in range(3):
+                            offset = columns[axis, np.uint64(first + member)] - targets[target, axis]
+                            along += matrices[target, row, axis] * offset
+                        square += along * along
                 squares[member] = square
             for member in range(size):
                 square, number = squares[member], numbers[np.uint64(first + member)]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosim_core.engine.grid_search import GridSearch, nearest_with_quotas, on_lattice
+from geosim_core.engine.grid_search import GridSearch, as_bits, nearest_in_turn, nearest_with_quotas
 from geosim_core.engine.neighbourhood import Neighbourhoods, Search
 from geosim_core.engine.point_search import NO_HOLE, PointSearch
 from geosim_core.model.compiled import compiled
@@ -93,7 +93,7 @@ class GridSequence:
 
         informed: np.ndarray = np.zeros(self.size, np.bool_)
         informed[slots] = True
-        informed = informed if search.has_quotas else np.packbits(informed, bitorder="little")
+        informed = informed if search.has_quotas else as_bits(informed)
         separations = np.ascontiguousarray(lattice.offsets @ steps)
         octants = ((separations @ search.ellipsoid.axes.T).round(9) >= 0) @ np.array([1, 2, 4])
         per_octant, per_hole = search.per_octant or search.most, search.per_hole or search.most
@@ -110,7 +110,7 @@ class GridSequence:
             if search.has_quotas:
                 _scan_with_quotas(*where, octants, hole_of_slot, per_octant, per_hole, found.neighbours, found.counts)
             else:
-                _scan(*where, found.neighbours, found.counts)
+                nearest_in_turn(*where, found.neighbours, found.counts)
             _look_up(own, lattice.table, separations, found.neighbours, found.counts, found.separations)
             short = np.flatnonzero(found.counts < (search.least if search.has_quotas else most))
             if lattice.radius < 1 and len(short):
@@ -131,31 +131,6 @@ class GridSequence:
         found.neighbours[targets] = slots[farther.neighbours[beyond]]
         found.separations[targets] = farther.separations[beyond]
         found.counts[short] += beyond.sum(axis=1, dtype=np.int32)
-
-
-@compiled
-def _scan(
-    informed: np.ndarray,
-    slots: np.ndarray,
-    shape: tuple[int, int, int],
-    table: np.ndarray,
-    rows: np.ndarray,
-    counts: np.ndarray,
-) -> None:
-    """As `nearest_informed`, but with one bit a slot, so that a large grid stays in the processor's cache."""
-    nx, ny, _ = shape
-    for visit in range(len(slots)):
-        slot, count = slots[visit], 0
-        i, j, k = slot % nx, slot // nx % ny, slot // (nx * ny)
-        for row in range(len(table)):
-            if on_lattice(i, j, k, table, row, shape):
-                other = slot + table[row, 3]
-                rows[visit, np.uint64(count)] = row
-                count += informed[np.uint64(other >> 3)] >> (other & 7) & 1
-                if count == rows.shape[1]:
-                    break
-        counts[visit] = count
-        informed[slot >> 3] |= 1 << (slot & 7)
 
 
 @compiled

@@ -1,6 +1,7 @@
 """How long computations report progress and what they assumed, and learn that they should stop."""
 
 import logging
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -63,3 +64,7 @@ class Monitor:
 
 LOG_ONLY = Monitor()
 """The default for Python callers: notes go to the `geosim` logger."""
+
+
+def default_workers() -> int:
+    return min(os.cpu_count() or 1, 8)

@@ -42,6 +42,15 @@ class Samples:
         """The declustering weights, or ones."""
         return np.ones(len(self)) if self.declustering is None else self.declustering
 
+    def groups(self, by_hole: bool) -> np.ndarray:
+        """A number for each sample, shared `by_hole` with the rest of its drillhole: what a test leaves out whole."""
+        rows = np.arange(len(self))
+        if not by_hole:
+            return rows
+        if self.holes is None:
+            raise InputError("These samples name no drillholes, so leave out samples instead.", "leave_out")
+        return np.where(self.holes < 0, int(self.holes.max()) + 1 + rows, self.holes)
+
     def take(self, selection: np.ndarray) -> "Samples":
         """A subset. It has no declustering weights, because those depend on the samples left out."""
         holes, rows = (None if column is None else column[selection] for column in (self.holes, self.rows))

@@ -1,1 +1,1 @@
-"""Checks, summaries and reports."""
+"""Checks and scores."""

@@ -1,1 +1,1 @@
-"""Operations, their registry, the workflow file and the command line."""
+"""The machinery that runs operations: parameters, registry, steps, the runner, workflow files, the command line."""

@@ -91,3 +91,8 @@ class Operation:
     instant: bool = False
     cost: Callable[[Any, Context], Cost] | None = None
     manual: str = "operations"
+
+    @property
+    def extendable(self) -> bool:
+        """Whether raising its `realizations` key only adds to the ensemble that it made."""
+        return False

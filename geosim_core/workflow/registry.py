@@ -5,7 +5,6 @@ import importlib
 import pkgutil
 
 from geosim_core.model.variable import unknown_name
-from geosim_core.workflow import operations as package
 from geosim_core.workflow.operation import Operation
 
 
@@ -13,7 +12,8 @@ from geosim_core.workflow.operation import Operation
 def operations() -> dict[str, Operation]:
     """In menu order. Loading them also makes their kinds of object known to projects."""
     found: list[Operation] = []
-    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+    package = importlib.import_module("geosim_core.operations")  # by name: operations are built on this layer
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         found += getattr(importlib.import_module(module.name), "OPERATIONS", [])
     return {operation.key: operation for operation in sorted(found, key=lambda each: (each.rank, each.title))}
 

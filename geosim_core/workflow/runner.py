@@ -1,17 +1,14 @@
 """Running one step on a project. The window, workflow files and Python programs all come through here."""
 
-import hashlib
-import json
 import shutil
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-import numpy as np
+from typing import Literal
 
 from geosim_core import __version__
-from geosim_core.engine.driver import draw_realizations
-from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.files import explain_os_error
 from geosim_core.model.findings import Findings
@@ -19,15 +16,13 @@ from geosim_core.model.memory import format_bytes, require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor, Note
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
-from geosim_core.workflow.modelling import Simulation
+from geosim_core.workflow.filling import CannotContinue, draws_the_same, fill
+from geosim_core.workflow.fingerprint import fingerprint_of
 from geosim_core.workflow.operation import Context, Cost, PlannedEnsemble
-from geosim_core.workflow.parameters import File, Input
 from geosim_core.workflow.step import Step, step_of
 
 # Share of a simulation's progress bar given to its preparation.
 _PREPARATION = 0.15
-# Beyond this, a file's size and date stand for its content, so that an oversized file is refused without a wait.
-_LARGEST_DIGESTED = 500_000_000
 
 
 @dataclass(frozen=True)
@@ -46,13 +41,10 @@ def run_step(
 
     With `reuse`, an object of that name is kept if nothing behind it has changed, is resumed or extended if it is an
     ensemble short of realizations, and is otherwise replaced. Without it, the name must be free.
+    An ensemble that another release drew, and that this one would not continue exactly, is kept under another name.
     """
-    try:
-        return _run(project, step.resolved(Path.cwd()), monitor, scheduler, reuse)
-    except OSError as error:
-        raise InputError(explain_os_error(error)) from error
-    except MemoryError as error:
-        raise InputError(f"There is not enough memory: {error}. Use a smaller grid or fewer workers.") from error
+    with _explaining():
+        return _run(project, step.resolved(Path.cwd()), monitor, scheduler, "reuse" if reuse else "new")
 
 
 def resume(
@@ -67,12 +59,15 @@ def resume(
             raise InputError(f"'{name}' cannot go on, because its input '{source}' has been deleted or replaced.")
     step = step_of(entry, project)
     if total is not None:
-        if not isinstance(step.operation, Simulation) or total < entry.planned:
+        if not step.operation.extendable or total < entry.planned:
             raise InputError(f"'{name}' has {entry.planned} realizations, and cannot be extended to {total}.")
         step.settings["realizations"] = total
-    if _fingerprint(step, step.inputs(project)) != entry.fingerprint:
+    if fingerprint_of(step, step.inputs(project)) != entry.fingerprint:
+        if entry.version != __version__:
+            raise CannotContinue(entry, step)
         raise InputError(f"'{name}' cannot go on, because its inputs have changed. Run it again instead.")
-    return run_step(project, step, monitor, scheduler=scheduler, reuse=True)
+    with _explaining():
+        return _run(project, step.resolved(Path.cwd()), monitor, scheduler, "continue")
 
 
 def forecast(project: Project, step: Step, workers: int = 1) -> Cost | None:
@@ -91,14 +86,26 @@ def require_room(project: Project, cost: Cost) -> None:
         )
 
 
-def _run(project: Project, step: Step, monitor: Monitor, scheduler: str | None, reuse: bool) -> Outcome:
+@contextmanager
+def _explaining() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(explain_os_error(error)) from error
+    except MemoryError as error:
+        raise InputError(f"There is not enough memory: {error}. Use a smaller grid or fewer workers.") from error
+
+
+def _run(
+    project: Project, step: Step, monitor: Monitor, scheduler: str | None, mode: Literal["new", "reuse", "continue"]
+) -> Outcome:
     operation, parameters = step.operation, step.parameters()
     inputs = step.inputs(project)
     if operation.kept and step.name in inputs:
         raise InputError(f"'{step.name}' is one of its own inputs. Give the result another name.", "name")
-    fingerprint = _fingerprint(step, inputs)
-    earlier = project.entry(step.name) if reuse and operation.kept and step.name in project else None
-    wanted = getattr(parameters, "realizations", 0) if isinstance(operation, Simulation) else None
+    fingerprint = fingerprint_of(step, inputs)
+    earlier = project.entry(step.name) if mode != "new" and operation.kept and step.name in project else None
+    wanted = getattr(parameters, "realizations", 0) if operation.extendable else None
     unchanged = earlier if earlier and earlier.fingerprint == fingerprint else None
     if unchanged and wanted is not None and wanted < unchanged.planned:
         unchanged = None
@@ -124,28 +131,35 @@ def _run(project: Project, step: Step, monitor: Monitor, scheduler: str | None, 
     if not isinstance(result, PlannedEnsemble):
         monitor.progress(1.0, "Saving")
         return Outcome(project.add(entry, result, findings, instead_of=earlier), findings)
+    scheduler = scheduler if wanted else None
+    if earlier and earlier.planned and earlier.version != __version__:
+        # Quiet, so that these trial draws are not counted in the notes.
+        trial = replace(monitor.part(_PREPARATION, _PREPARATION), on_note=lambda note: None)
+        if not (unchanged and draws_the_same(project, unchanged, result, trial, scheduler)):
+            if mode == "continue" and earlier.finished:
+                raise CannotContinue(earlier, step)
+            if cost:
+                require_room(project, cost)
+            if earlier.finished:
+                _set_aside(project, earlier, monitor)
+                earlier = None
+            unchanged = None
     if unchanged:
-        if unchanged.version != __version__:
-            monitor.warn(f"The first realizations were drawn by GeoSim {unchanged.version}, the rest by {__version__}.")
         entry = project.update(unchanged, planned=result.ensemble.planned, settings=entry.settings, inputs=entry.inputs)
     else:
         entry = project.add(entry, result.ensemble, findings, instead_of=earlier)
-    _fill(project, entry, result, monitor.part(_PREPARATION, 1), scheduler if wanted else None)
+    fill(project, entry, result, monitor.part(_PREPARATION, 1), scheduler)
     project.set_notes(entry, findings)
     return Outcome(project.by_id(entry.id) or entry, findings)
 
 
-def _fill(project: Project, entry: Entry, plan: PlannedEnsemble, monitor: Monitor, scheduler: str | None) -> None:
-    stored = project.load(entry)
-    assert isinstance(stored, Ensemble)
-    missing = [index for index in range(entry.planned) if index not in stored.realizations]
-    dtype = np.float32 if stored.classes is None else stored.classes.dtype
-
-    def store(index: int, values: np.ndarray) -> None:
-        assert values.shape == (stored.grid.cell_count,)
-        project.add_realization(entry, index, values.astype(dtype, copy=False))
-
-    draw_realizations(plan.simulator, missing, plan.seed, store, monitor, scheduler)
+def _set_aside(project: Project, entry: Entry, monitor: Monitor) -> None:
+    """This release cannot make these realizations again, so replacing them would lose them for good."""
+    kept = project.rename(entry, project.free_name(f"{entry.name} (GeoSim {entry.version})"))
+    monitor.warn(
+        f"Every realization is drawn again, so as not to mix them with those of GeoSim {entry.version}, "
+        f"which are kept as '{kept.name}'."
+    )
 
 
 def _recording(monitor: Monitor, findings: Findings) -> Monitor:
@@ -157,28 +171,3 @@ def _recording(monitor: Monitor, findings: Findings) -> Monitor:
             monitor.on_note(note)
 
     return replace(monitor, on_note=record)
-
-
-def _fingerprint(step: Step, inputs: dict[str, Entry]) -> str:
-    """Digest of the settings, of which objects they name and of the content of the files they read."""
-    # Defaults are left out, so that a key added in a later release does not make every old object look changed.
-    canonical = Step(step.op, settings=step.parameters().model_dump(mode="json", exclude_defaults=True))
-    if isinstance(step.operation, Simulation):
-        canonical.settings.pop("realizations", None)
-    for slot in canonical.slots(Input):
-        slot.set([inputs[slot.value].id, inputs[slot.value].finished])
-    for slot in canonical.slots(File):
-        if not slot.marker.write:
-            path = Path(slot.value)
-            if not path.is_file():
-                raise InputError(f"There is no file {path}.", slot.field)
-            slot.set(_file_digest(path))
-    return hashlib.sha256(json.dumps([step.op, canonical.settings], sort_keys=True).encode()).hexdigest()
-
-
-def _file_digest(path: Path) -> str:
-    status = path.stat()
-    if status.st_size > _LARGEST_DIGESTED:
-        return f"{status.st_size} {status.st_mtime_ns}"
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

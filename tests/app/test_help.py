@@ -2,7 +2,7 @@ from PySide6.QtCore import QUrl
 from PySide6.QtGui import QTextDocument
 
 from geosim_app.jobs.compiler import BackgroundCompiler
-from geosim_core.workflow import warm_up
+from geosim_core.demo import warm_up
 
 
 def test_the_manual_opens_offline_at_a_forms_page_with_its_pictures(user):

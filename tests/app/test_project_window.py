@@ -11,7 +11,7 @@ from geosim_app.preferences import Preferences, log_file
 from geosim_app.window.preferences_dialog import PreferencesDialog
 from geosim_core.project.project import Project
 from geosim_core.workflow.registry import operations
-from tests.support.toy import put_inputs, stacked
+from tests.support.toy import age, put_inputs, stacked
 
 
 @pytest.fixture
@@ -109,6 +109,19 @@ def test_cancel_resume_and_extend(miner):
     miner.press("Extend")
     miner.run("toy", name="whole", realizations=13)
     np.testing.assert_array_equal(stacked(miner.project, "slow"), stacked(miner.project, "whole"))
+
+
+def test_an_ensemble_that_cannot_be_continued_is_offered_a_new_run(miner, monkeypatch):
+    miner.run("toy", name="old", realizations=2)
+    age(miner.project, "old", 1)
+    asked = []
+    monkeypatch.setattr(QMessageBox, "exec", lambda box: asked.append(box.text()) or QMessageBox.StandardButton.Yes)
+    miner.select("old")
+    miner.press("How it was made")
+    miner.press("Extend")
+    assert "two different models" in asked[0]
+    assert miner.project.entry("old").finished == 4
+    assert miner.project.entry("old (GeoSim 1.0.0)").finished == 2
 
 
 def test_closing_during_a_job_asks_and_keeps_the_finished_realizations(miner):

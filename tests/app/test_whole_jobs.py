@@ -5,8 +5,8 @@ import pandas as pd
 from PySide6.QtWidgets import QLabel
 
 from geosim_app.main import main
+from geosim_core.demo.tour import demo_steps
 from geosim_core.project.project import Project
-from geosim_core.workflow.demo.tour import demo_steps
 from tests.support.data import shared
 from tests.support.toy import stacked
 

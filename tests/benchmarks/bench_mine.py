@@ -10,15 +10,15 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from geosim_core.demo import deposit
 from geosim_core.engine.simulator import realization_rng
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.memory import format_bytes
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Variable
+from geosim_core.operations.modelling.method import Simulation
 from geosim_core.project.project import Project
-from geosim_core.workflow.demo import deposit
-from geosim_core.workflow.modelling import Simulation
 from geosim_core.workflow.operation import Context
 from geosim_core.workflow.runner import forecast
 from geosim_core.workflow.step import Step

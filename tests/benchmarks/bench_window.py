@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 from tests.benchmarks.measure import Figure
-from tests.support.display import use_virtual_display
+from tests.support.display import show_window, use_virtual_display
 
 SHAPE = (250, 200, 200)
 
@@ -34,15 +34,7 @@ def browse(folder):
     """Runs in a process of its own, so that imports and memory count from nothing."""
     use_virtual_display()
     started = time.perf_counter()
-    from geosim_app import application as app
-
-    app.request_opengl()
-    application = app.QApplication([])
-    app.apply_theme("light")
-    app.MainThreadCollector(application)
-    window = app.MainWindow()
-    window.show()
-    application.processEvents()
+    window = show_window()
     shown = time.perf_counter() - started
     from tests.support.user import User
 

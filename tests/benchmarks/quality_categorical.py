@@ -18,9 +18,9 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.samples import Samples
 from geosim_core.model.variable import PALETTE, Classes, Variable
+from geosim_core.operations.modelling.method import declustered
 from geosim_core.stats.connectivity import class_connectivity
 from geosim_core.stats.indicator_moments import grid_counts, shares
-from geosim_core.workflow.modelling import declustered
 from geosim_core.workflow.operation import Context
 from geosim_core.workflow.registry import find_operation
 from tests.support.data import DATA

@@ -19,7 +19,7 @@ from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Variable
 from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.project.project import Project
-from geosim_core.qa.figures import draw_chart
+from geosim_core.reporting.figures import draw_chart
 from tests.support.data import shared
 from tests.support.lva import SQUARE, folds, sampled
 from tests.support.steps import put, run

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from geosim_core.demo import deposit
 from geosim_core.model.grid import Grid
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.project.project import Project
 from geosim_core.stats.declustering import declustering_weights
-from geosim_core.workflow.demo import deposit
 from tests.support.data import shared
 from tests.support.fields import copper_table, walker_samples, walker_truth
 from tests.support.high_order import stanford

@@ -25,3 +25,15 @@ def use_virtual_display(size="1366x768"):
     atexit.register(lambda: setattr(server, "returncode", 0))
     os.environ.pop("WAYLAND_DISPLAY", None)
     os.environ.update(DISPLAY=f":{number}", QT_QPA_PLATFORM="xcb")
+
+
+def show_window():
+    """The main window on a virtual display, for scripts that run outside pytest."""
+    use_virtual_display()
+    from geosim_app.application import MainWindow, start_application
+
+    application = start_application("light")
+    window = MainWindow()
+    window.show()
+    application.processEvents()
+    return window

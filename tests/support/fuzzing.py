@@ -21,7 +21,7 @@ from geosim_core.io.table import read_table
 from geosim_core.io.wireframes import read_lines, read_surface
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
-from geosim_core.workflow.dropped import import_steps_for
+from geosim_core.operations.data.dropped import import_steps_for
 from tests.support.drilling import ASSAY, COLLAR, SURVEY
 from tests.support.solids import box, obj_text, stl_binary, stl_text
 

@@ -2,7 +2,7 @@
 
 from geosim_core.model.findings import Findings
 from geosim_core.project.entry import Entry
-from geosim_core.qa.figures import draw_chart
+from geosim_core.reporting.figures import draw_chart
 from geosim_core.workflow.runner import run_step
 from geosim_core.workflow.step import Step
 

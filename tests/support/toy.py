@@ -9,7 +9,8 @@ from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import LOG_ONLY
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Classes, Variable
-from geosim_core.workflow.modelling import Simulation, SimulationParameters
+from geosim_core.operations.modelling.method import Simulation, SimulationParameters
+from geosim_core.project.realizations import write_realization
 from geosim_core.workflow.operation import Cost
 from geosim_core.workflow.parameters import option
 from tests.support.steps import put
@@ -63,3 +64,12 @@ def put_inputs(project):
 
 def stacked(project, name):
     return np.stack(list(project.load(name).realizations.values()))
+
+
+def age(project, name, differing=None):
+    """Pass an ensemble off as release 1.0.0's, which drew one cell of the `differing` realization otherwise."""
+    entry = project.update(name, version="1.0.0")
+    if differing is not None:
+        values = np.array(project.load(entry).realizations[differing])
+        values[0] += 1
+        write_realization(project.folder / "objects" / entry.id, differing, values)

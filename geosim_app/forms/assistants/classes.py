@@ -13,10 +13,10 @@ from geosim_app.jobs.tasks import Latest
 from geosim_app.widgets import STRETCH, button, clear, column, holding, label, row, scrolling
 from geosim_core.model.errors import InputError
 from geosim_core.model.variable import Classes
+from geosim_core.operations.data.classes import renamed_classes
+from geosim_core.operations.data.variables import load_holder
 from geosim_core.project.project import Project
 from geosim_core.workflow.operation import Context
-from geosim_core.workflow.operations.classes import renamed_classes
-from geosim_core.workflow.variables import load_holder
 
 _MOST_ROWS = 300
 _HINT = "Type a new name to rename a class. Give two classes the same name to merge them, or clear it to remove one."

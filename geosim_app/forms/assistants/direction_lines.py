@@ -11,7 +11,7 @@ from geosim_core.methods.lva.flow import Region, flow_lines
 from geosim_core.methods.lva.lattice import fitted
 from geosim_core.methods.lva.orientations import field_from_lines, slice_normal
 from geosim_core.model.grid import BlockModel
-from geosim_core.workflow.lva.sources import LineParameters
+from geosim_core.operations.lva.sources import LineParameters
 from geosim_core.workflow.operation import Context
 
 _HINT = (

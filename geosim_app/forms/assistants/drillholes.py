@@ -26,8 +26,8 @@ from geosim_app.plots.table_view import FrameView
 from geosim_app.widgets import STRETCH, button, choose_path, column, holding, label, literal, row
 from geosim_core.io.drillholes import Database
 from geosim_core.model.monitor import Monitor
-from geosim_core.workflow.operations.drillholes import ImportDrillholesParameters
-from geosim_core.workflow.tables import TABLE_PATTERNS
+from geosim_core.operations.data.import_drillholes import ImportDrillholesParameters
+from geosim_core.operations.data.tables import TABLE_PATTERNS
 
 _HOLE = Role("hole", "Hole", "hole")
 _ROLES = {

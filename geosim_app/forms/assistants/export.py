@@ -3,7 +3,7 @@
 from geosim_app.forms.assistant import FormAssistant
 from geosim_app.forms.editors import ChecklistEditor
 from geosim_core.model.ensemble import Ensemble
-from geosim_core.qa.summaries import CLASS_SUMMARIES, GRADE_SUMMARIES
+from geosim_core.tonnage.summaries import CLASS_SUMMARIES, GRADE_SUMMARIES
 
 
 class ExportChoices(FormAssistant):

@@ -11,7 +11,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.variable import Variable
 from geosim_core.project.entry import Entry
-from geosim_core.qa.summaries import summarise
+from geosim_core.tonnage.summaries import summarise
 
 _OF_GRADES = {"realization": "Realization", "mean": "Mean", "sd": "Standard deviation"}
 _OF_CLASSES = {

@@ -75,12 +75,8 @@ def cross_validate(
 ) -> Kriged:
     """Krige each sample from the others or, `by_hole`, from the other drillholes."""
     search = search or Search(search_ellipsoid(model, UNBOUNDED))
-    if by_hole and samples.holes is None:
-        raise InputError("These samples name no drillholes, so leave out one sample at a time.", "leave_out")
-    rows = np.arange(len(samples))
-    holes = None if samples.holes is None else samples.holes.astype(np.int64)
-    if holes is not None:
-        holes = np.where(holes < 0, holes.max() + 1 + rows, holes)
+    rows = samples.groups(False)
+    holes = samples.groups(True) if by_hole or samples.holes is not None else None
     kriging = Kriging(samples.xyz, samples.values, model, search, mean=mean, holes=holes, monitor=monitor)
     kriged = kriging.at(samples.xyz, monitor, barred=holes if by_hole else None, without=rows)
     missed = int(np.isnan(kriged.estimate).sum())

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosim_core.engine.grid_search import nearest_informed
+from geosim_core.engine.grid_search import as_bits, nearest_in_turn
 from geosim_core.engine.path import visiting_path
 from geosim_core.methods.high_order.cells import Events, Work, new_work, simulate_cells
 from geosim_core.methods.high_order.learning import learn
 from geosim_core.methods.high_order.passes import RUN
 from geosim_core.methods.high_order.prototypes import learn_mixture
 from geosim_core.methods.high_order.settings import HighOrderSettings
-from geosim_core.model.compiled import compiled
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -72,7 +71,7 @@ class HighOrder:
     def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
         search, model, inside = self.learned.search, self.learned.model, self._assignment.inside()
         field = self._field()
-        work, informed = self._work(), np.isfinite(field)
+        work, informed = self._work(), as_bits(np.isfinite(field))
         path = search.slots(visiting_path(search.grid, rng, inside.cells, multigrid=False, monitor=monitor))
         visits = len(path) * (1 + sum(share * times for share, times in self.revisits))
         comparisons = max(model.image.scanned * RUN, len(model.matches.weights)) * model.rules.neighbours
@@ -103,7 +102,7 @@ class HighOrder:
         sampled = np.isfinite(field)
         field[slots] = np.where(sampled[slots], field[slots], scale.from_grades(grades))
         field[slot] = np.nan
-        work, events = self._work(), self._events(slot, np.isfinite(field))
+        work, events = self._work(), self._events(slot, as_bits(np.isfinite(field)))
         simulate_cells(field, self._steps, events, model, work, np.random.default_rng(seed))
         rows, mixture = events.rows[0, : events.counts[0]], work.mixture
         size = learn_mixture(work.series, model.prototypes, mixture)
@@ -147,19 +146,5 @@ class HighOrder:
         """The neighbours of these slots if they are visited in turn. Marks them `informed`."""
         search, model = self.learned.search, self.learned.model
         counts, rows = np.zeros(len(slots), np.int32), np.zeros((len(slots), model.rules.neighbours), np.int32)
-        _find_neighbours(informed, slots, search.shape, search.table, counts, rows)
+        nearest_in_turn(informed, slots, search.shape, search.table, rows, counts)
         return Events(slots, counts, rows)
-
-
-@compiled
-def _find_neighbours(
-    informed: np.ndarray,
-    slots: np.ndarray,
-    shape: tuple[int, int, int],
-    table: np.ndarray,
-    counts: np.ndarray,
-    rows: np.ndarray,
-) -> None:
-    for cell in range(len(slots)):
-        counts[cell] = nearest_informed(informed, slots[cell], shape, table, rows[cell])
-        informed[slots[cell]] = True

@@ -1,11 +1,8 @@
-"""Charts and tables of variograms, embeddings and cross-validation."""
-
-from collections.abc import Mapping
+"""Charts and tables of variograms and embeddings."""
 
 import numpy as np
 import pandas as pd
 
-from geosim_core.engine.kriging import Kriged
 from geosim_core.methods.lva.embedding import Embedding
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.variogram import VariogramModel
@@ -53,43 +50,3 @@ def embedding_chart(embedding: Embedding) -> Chart:
         Panel("By number of dimensions", "Dimensions", "Root-mean-square error, %", [bars], categories=names),
     ]
     return Chart("Error of the embedding", panels, "These pairs had no part in making the embedding.")
-
-
-def validation_table(values: np.ndarray, results: Mapping[str, Kriged]) -> pd.DataFrame:
-    """Scores on the samples that every method could estimate."""
-    common = np.all([np.isfinite(kriged.estimate) for kriged in results.values()], axis=0)
-    rows = []
-    for name, kriged in results.items():
-        estimate, true = kriged.estimate[common], values[common]
-        errors, spread = estimate - true, np.cov(estimate, true, ddof=0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            rows.append(
-                {
-                    "Method": name,
-                    "RMSE": np.sqrt(np.mean(errors**2)),
-                    "Mean absolute error": np.abs(errors).mean(),
-                    "Mean error": errors.mean(),
-                    "Correlation": spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1]),
-                    "Slope of true on estimate": spread[0, 1] / spread[0, 0],
-                    "Squared error over kriging variance": np.mean(errors**2) / kriged.variance[common].mean(),
-                }
-            )
-    return pd.DataFrame(rows)
-
-
-def validation_chart(name: str, values: np.ndarray, results: Mapping[str, Kriged], table: pd.DataFrame) -> Chart:
-    some = slice(None, None, 1 + len(values) // _MOST_POINTS)
-    ends = np.array([values.min(), values.max()])
-    panels = [
-        Panel(
-            f"{method}: RMSE {error:.3g}",
-            f"Estimated {name}",
-            f"True {name}",
-            [
-                Series("points", kriged.estimate[some], values[some], "Samples"),
-                Series("dashed", ends, ends, "No error", "#444444"),
-            ],
-        )
-        for (method, kriged), error in zip(results.items(), table["RMSE"], strict=True)
-    ]
-    return Chart("Cross-validation", panels, "Each sample is estimated without its own fold. Lower RMSE is better.")

@@ -1,6 +1,4 @@
-"""Kriging in anisotropic distance, and its cross-validation."""
-
-from collections.abc import Callable
+"""Kriging in anisotropic distance."""
 
 import numpy as np
 
@@ -71,27 +69,4 @@ def krige_points(
         kriged.variance[start:stop] = np.where(counts, solution.variance, np.nan)
 
     map_chunks(work, len(targets), _PIECE, monitor.part(space.preparation, 1, "Kriging"))
-    return kriged
-
-
-def split_into_folds(samples: Samples, count: int, by_hole: bool) -> np.ndarray:
-    """The fold of each sample. `by_hole`, a drillhole's samples stay together."""
-    groups = np.arange(len(samples))
-    if by_hole and samples.holes is not None:
-        groups = np.where(samples.holes < 0, -1 - groups, samples.holes)
-    distinct, group = np.unique(groups, return_inverse=True)
-    if len(distinct) < 2:
-        raise InputError("Cross-validation needs at least two samples, or two drillholes, to leave out.", "leave_out")
-    return (np.random.default_rng(0).permutation(len(distinct)) % count)[group]
-
-
-def held_out(
-    samples: Samples, folds: np.ndarray, krige: Callable[[Samples, np.ndarray, Monitor], Kriged], monitor: Monitor
-) -> Kriged:
-    """Each fold's samples as `krige(other samples, their places, monitor)` estimates them."""
-    kriged, count = Kriged(np.empty(len(samples)), np.empty(len(samples))), folds.max() + 1
-    for fold in range(count):
-        left_out = folds == fold
-        own = krige(samples.take(~left_out), samples.xyz[left_out], monitor.part(fold / count, (fold + 1) / count))
-        kriged.estimate[left_out], kriged.variance[left_out] = own.estimate, own.variance
     return kriged

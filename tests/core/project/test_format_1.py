@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from geosim_core import api
-from geosim_core.qa.figures import draw_chart
+from geosim_core.reporting.figures import draw_chart
 from geosim_core.workflow.runner import resume
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from geosim_core.model.samples import Samples
 from geosim_core.qa.comparison import rank_methods
+from geosim_core.qa.folds import deal_folds, spatial_blocks
 from geosim_core.qa.scoring import (
     coverage,
-    deal_folds,
     score_classes,
     score_estimates,
     score_realizations,
-    spatial_blocks,
 )
 
 
@@ -52,3 +52,10 @@ def test_about_a_hundred_blocks_are_dealt_whole_and_evenly(extent):
     folds = deal_folds(blocks, 5, 1)
     assert 80 < len(set(blocks)) == len(set(zip(blocks, folds, strict=True))) < 130
     assert np.ptp(np.bincount(folds)) < 60
+
+
+def test_folds_keep_a_drillhole_together():
+    samples = Samples(np.zeros((60, 3)), np.zeros(60), holes=np.arange(60) // 5)
+    by_hole = deal_folds(samples.groups(by_hole=True), 4, 0).reshape(12, 5)
+    assert (by_hole == by_hole[:, :1]).all()
+    assert np.bincount(by_hole[:, 0]).tolist() == [3] * 4

@@ -16,9 +16,9 @@ from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.variable import likely_grade
 from geosim_core.model.variogram import VariogramModel
-from geosim_core.qa.variography import variogram_panels
+from geosim_core.operations.variography.charts import variogram_panels
+from geosim_core.operations.variography.variogram_model import ModelParameters
 from geosim_core.workflow.operation import Context
-from geosim_core.workflow.operations.variogram_model import ModelParameters
 
 _CONTROLS_WIDTH = 370
 

@@ -7,11 +7,11 @@ import numpy as np
 from geosim_core.model.errors import InputError
 from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.variogram import VariogramModel
+from geosim_core.operations.variography.subjects import Subject
+from geosim_core.operations.variography.variogram_model import ModelParameters, fitted_model, model_subjects
 from geosim_core.stats.axis_variograms import axis_variograms, empty_axis_variograms
 from geosim_core.stats.variograms import ExperimentalVariogram
 from geosim_core.workflow.operation import Context
-from geosim_core.workflow.operations.variogram_model import ModelParameters, fitted_model, model_subjects
-from geosim_core.workflow.variography.subjects import Subject
 
 # The points stay where they are until a range has changed by this factor, so that a curve can be brought to them.
 _STRETCH = 1.7

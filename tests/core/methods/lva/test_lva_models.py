@@ -10,7 +10,7 @@ from geosim_core.methods.lva import LvaSearch, lva_krige, lva_simulator
 from geosim_core.methods.lva.embedding import embed
 from geosim_core.methods.lva.first_pass import field_from_samples
 from geosim_core.methods.lva.graph import graph_of
-from geosim_core.methods.lva.kriging import krige_points, split_into_folds
+from geosim_core.methods.lva.kriging import krige_points
 from geosim_core.methods.lva.metric import metric_of
 from geosim_core.methods.lva.nearest import nearest_to_nodes
 from geosim_core.methods.lva.path_solver import PathSolver
@@ -167,13 +167,6 @@ def test_a_coarse_lattice_and_targets_between_nodes_give_nearly_the_same_estimat
         for nodes in (1600, 400)
     )
     assert 0 < np.std(fine.estimate - coarse.estimate) < 0.05 * truth.std()
-
-
-def test_folds_keep_a_drillhole_together():
-    samples = Samples(np.zeros((60, 3)), np.zeros(60), holes=np.arange(60) // 5)
-    by_hole = split_into_folds(samples, 4, True).reshape(12, 5)
-    assert (by_hole == by_hole[:, :1]).all()
-    assert np.bincount(by_hole[:, 0]).tolist() == [3] * 4
 
 
 def test_dense_samples_alone_reveal_broad_folds():

@@ -1,0 +1,1 @@
+"""Checking a simulation, and comparing methods."""

@@ -1,0 +1,1 @@
+"""Kriging, SGS and SIS."""

@@ -1,0 +1,182 @@
+"""Sequential Gaussian and sequential indicator simulation."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+
+from geosim_core.engine.sequence import SEARCH_RANGES, working_memory
+from geosim_core.methods.classical import SequentialGaussian, SequentialIndicator
+from geosim_core.methods.classical.costs import SECONDS_PER_WEIGHT, seconds_per_cell
+from geosim_core.methods.classical.sgs import NEIGHBOURS, shared_path_memory
+from geosim_core.methods.classical.sis import class_proportions, pooled_model
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import Grid
+from geosim_core.model.samples import Samples
+from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel, Variography
+from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation, SimulationParameters
+from geosim_core.operations.modelling.tails import TailSettings
+from geosim_core.operations.variography.charts import model_table
+from geosim_core.operations.variography.models import (
+    FITTING_SECONDS,
+    given_variography,
+    grade_model,
+    show_model,
+    warn_of_poor_settings,
+)
+from geosim_core.operations.variography.settings import SearchSettings, search_option
+from geosim_core.operations.variography.subjects import indicator_samples
+from geosim_core.stats.variogram_fit import fit_variogram
+from geosim_core.workflow.operation import Context, Cost
+from geosim_core.workflow.parameters import Input, Parameters, option
+
+# A class with fewer samples than this, or fewer outside it, has no variogram worth fitting.
+_FEWEST_OF_A_CLASS = 15
+_USUAL_CLASSES = 4
+
+
+class SequentialSettings(Parameters):
+    conditional: bool = option(
+        True, "Honour the samples", "Untick to keep only their histogram and variogram.", advanced=True
+    )
+    path: Literal["multigrid", "random"] = option(
+        "multigrid", "Path", "Multigrid visits widely spaced cells first, to carry long ranges.", advanced=True
+    )
+    search: SearchSettings = search_option()
+
+
+class SgsParameters(TailSettings, SequentialSettings, SimulationParameters):
+    variogram: Annotated[str, Input(Variography)] | None = option(
+        None, "Variogram", "A variogram model of the normal scores. Automatic: one is fitted and shown."
+    )
+    shared_path: bool = option(
+        False,
+        "Share one path",
+        "All realizations visit the cells in one order, so the kriging is done once: far faster, with more memory.",
+    )
+
+
+class SisParameters(SequentialSettings, ClassSimulationParameters):
+    variograms: list[Annotated[str, Input(Variography)]] = option(
+        [],
+        "Variograms",
+        "Indicator models, matched to classes by name; a later one replaces an earlier. One that names no class "
+        "serves all the rest. Any class left over gets a fitted model.",
+    )
+
+
+def prepare_sgs(parameters: SgsParameters, samples: Samples, grid: Grid, context: Context) -> SequentialGaussian:
+    scores = parameters.scores_of(samples)
+    scored = replace(samples, values=scores.scores, name=f"normal scores of {samples.name}")
+    split = 0.2 if parameters.shared_path else 1.0
+    monitor = context.monitor.part(0, split, "Variogram")
+    model = grade_model(parameters.variogram, samples.name, scored, "normal_scores", context, monitor)
+    search = parameters.search.search(model, SEARCH_RANGES, NEIGHBOURS)
+    warn_of_poor_settings(samples, grid, model, search, monitor)
+    return SequentialGaussian(
+        samples if parameters.conditional else None,
+        grid,
+        model,
+        search,
+        normal_scores=scores,
+        multigrid=parameters.path == "multigrid",
+        shared_path_seed=parameters.seed if parameters.shared_path else None,
+        monitor=context.monitor.part(split, 1, "Kriging along the shared path"),
+    )
+
+
+def _given_models(parameters: SisParameters, samples: Samples, context: Context) -> dict[str, VariogramModel]:
+    assert samples.classes is not None
+    given: dict[str, VariogramModel] = {}
+    for name in parameters.variograms:
+        models = given_variography(name, samples.name, "indicator", context).models
+        if not set(models) & {WHOLE_VARIABLE, *samples.classes.names}:
+            raise InputError(
+                f"'{name}' is for {', '.join(models)}, and '{samples.name}' has no such class.", "variograms"
+            )
+        given |= models
+    return given
+
+
+def _class_models(parameters: SisParameters, samples: Samples, context: Context) -> list[VariogramModel]:
+    """One for each class, commonest first, so that a rare class can borrow the first."""
+    assert samples.classes is not None
+    names, given = samples.classes.names, _given_models(parameters, samples, context)
+    counts, shares = np.bincount(samples.values, minlength=len(names)), class_proportions(samples)
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    models: dict[str, VariogramModel] = {}
+    for number, code in enumerate(order):
+        name, own = names[code], indicator_samples(samples, code)
+        monitor = context.monitor.part(number / len(order), (number + 1) / len(order), "Variograms")
+        model = given.get(name) or given.get(WHOLE_VARIABLE)
+        if model is None and number and (len(order) == 2 or counts[code] < _FEWEST_OF_A_CLASS):
+            model = models[names[order[0]]]
+            if len(order) > 2:
+                monitor.note(
+                    f"'{name}' has only {counts[code]} samples, so it takes the variogram of '{names[order[0]]}'."
+                )
+        elif model is None:
+            sill = shares[code] * (1 - shares[code]) if len(order) > 1 else None
+            model = fit_variogram(own.xyz, own.values, own.declustering, sill=sill, monitor=monitor.part(0, 0.7))
+            monitor.note("Classes with no variogram given had one fitted.")
+        if len(order) > 1:
+            model = model.with_sill(shares[code] * (1 - shares[code]))
+            show_model(own, model, context, monitor.part(0.7, 1))
+        models[name] = model
+    context.tabulate("Classes", pd.DataFrame({"Class": names, "Samples": counts, "Target proportion": shares}))
+    context.tabulate("Variogram models", model_table(models))
+    return [models.get(name, models[names[order[0]]]) for name in names]
+
+
+def prepare_sis(parameters: SisParameters, samples: Samples, grid: Grid, context: Context) -> SequentialIndicator:
+    models, monitor = _class_models(parameters, samples, context), context.monitor.part(1, 1)
+    pooled = pooled_model(models, class_proportions(samples))
+    search = parameters.search.search(pooled, SEARCH_RANGES)
+    warn_of_poor_settings(samples, grid, pooled, search, monitor)
+    multigrid = parameters.path == "multigrid"
+    return SequentialIndicator(
+        samples, grid, models, search, conditional=parameters.conditional, multigrid=multigrid, monitor=monitor
+    )
+
+
+def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid) -> Cost:
+    search, count = parameters.search, parameters.realizations
+    most = search.most or NEIGHBOURS
+    solving = seconds_per_cell(most, bool(search.per_octant or search.per_hole))
+    each = (solving + count * most * SECONDS_PER_WEIGHT) if parameters.shared_path else count * solving
+    memory = working_memory(grid) + parameters.shared_path * shared_path_memory(grid, most)
+    return Cost(FITTING_SECONDS + each * grid.active_count, memory)
+
+
+def _sis_cost(parameters: SisParameters, sample_count: int, grid: Grid) -> Cost:
+    search = parameters.search
+    each = seconds_per_cell(search.most or 24, bool(search.per_octant or search.per_hole), systems=_USUAL_CLASSES)
+    seconds = _USUAL_CLASSES * FITTING_SECONDS + each * parameters.realizations * grid.active_count
+    return Cost(seconds, working_memory(grid))
+
+
+OPERATIONS = [
+    Simulation(
+        key="sgs",
+        title="Sequential Gaussian simulation",
+        summary="The usual way to simulate a grade: it honours the samples, their histogram and a variogram model.",
+        section="Classical",
+        rank=11,
+        parameters=SgsParameters,
+        prepare=prepare_sgs,
+        cost_of=_sgs_cost,
+        manual="classical",
+    ),
+    Simulation(
+        key="sis",
+        title="Sequential indicator simulation",
+        summary="The usual way to simulate rock types: it honours the samples, and a variogram model of each class.",
+        section="Classical",
+        rank=12,
+        parameters=SisParameters,
+        prepare=prepare_sis,
+        cost_of=_sis_cost,
+        manual="classical",
+    ),
+]

@@ -1,0 +1,1 @@
+"""Importing, compositing, editing and flagging data, and defining grids."""

@@ -1,0 +1,95 @@
+"""Importing drillholes."""
+
+from geosim_core.io.drillholes import Database, Source, read_database
+from geosim_core.io.drillholes.sources import COLLAR, INTERVALS, SURVEY
+from geosim_core.io.drillholes.surveys import DipSign
+from geosim_core.model.drillholes import Drillholes
+from geosim_core.model.errors import InputError
+from geosim_core.model.monitor import Monitor
+from geosim_core.operations.data.tables import TableParameters, TablePath, column_option
+from geosim_core.workflow.operation import Context, Operation
+from geosim_core.workflow.parameters import REQUIRED, Parameters, option
+
+
+class _HoleTable(TableParameters):
+    hole: str | None = column_option("Hole", "the hole's name")
+
+
+class CollarTable(_HoleTable):
+    x: str | None = column_option("Easting (x)", "the collar's easting")
+    y: str | None = column_option("Northing (y)", "the collar's northing")
+    z: str | None = column_option("Elevation (z)", "the collar's elevation")
+    length: str | None = column_option("Hole length", "the length of the hole", may_lack=True)
+
+
+class SurveyTable(_HoleTable):
+    depth: str | None = column_option("Depth", "the depth of each measurement")
+    azimuth: str | None = column_option("Azimuth", "the azimuth in degrees")
+    dip: str | None = column_option("Dip", "the dip in degrees from the horizontal")
+
+
+class IntervalTable(_HoleTable):
+    depth_from: str | None = column_option("From", "the depth where each interval starts")
+    depth_to: str | None = column_option("To", "the depth where each interval ends")
+
+
+class ImportDrillholesParameters(Parameters):
+    collar: TablePath = option(REQUIRED, "Collars", "One row a hole, with its name, x, y and z.")
+    survey: TablePath | None = option(
+        None,
+        "Surveys",
+        "Azimuth and dip by depth. Without it, holes follow the collar table or are vertical.",
+        blank="none",
+    )
+    intervals: list[TablePath] = option(
+        REQUIRED, "Intervals", "Assays, lithology and any other tables with a hole, a from and a to.", min_length=1
+    )
+    downward_dip: DipSign | None = option(
+        None, "Dips that point down", "The sign of a downward hole's dip. Automatic: the sign that most holes have."
+    )
+    collar_table: CollarTable = option(CollarTable(), "Collar table", "How to read the collars.", advanced=True)
+    survey_table: SurveyTable = option(SurveyTable(), "Survey table", "How to read the surveys.", advanced=True)
+    interval_tables: list[IntervalTable] = option(
+        [], "Interval tables", "How to read each interval table, in the same order.", advanced=True
+    )
+
+    def read(self, monitor: Monitor) -> Database:
+        if len(self.interval_tables) > len(self.intervals):
+            raise InputError("`interval_tables` has more entries than `intervals` has files.", "interval_tables")
+
+        def source(path: TablePath, table: TableParameters, kind: dict[str, str], key: str) -> Source:
+            return Source(path, table.table_options(), {name: getattr(table, name) for name in kind}, key)
+
+        tables = self.interval_tables + [IntervalTable()] * len(self.intervals)
+        return read_database(
+            source(self.collar, self.collar_table, COLLAR, "collar_table"),
+            source(self.survey, self.survey_table, SURVEY, "survey_table") if self.survey else None,
+            [source(path, tables[n], INTERVALS, f"interval_tables.{n + 1}") for n, path in enumerate(self.intervals)],
+            self.downward_dip,
+            monitor,
+        )
+
+
+def import_drillholes(parameters: ImportDrillholesParameters, context: Context) -> Drillholes:
+    database = parameters.read(context.monitor)
+    if len(database.summary):
+        context.tabulate("Validation summary", database.summary)
+        context.tabulate("Validation", database.problems)
+    else:
+        context.monitor.note("Validation found no overlaps, gaps, duplicates, unknown holes or depths past the end.")
+    return database.drillholes
+
+
+OPERATIONS = [
+    Operation(
+        key="import_drillholes",
+        title="Import drillholes",
+        summary="Collar, survey and interval tables, checked, desurveyed by minimum curvature and merged.",
+        menu="Data",
+        section="Import",
+        rank=11,
+        parameters=ImportDrillholesParameters,
+        run=import_drillholes,
+        manual="drillholes",
+    ),
+]

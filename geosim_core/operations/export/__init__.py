@@ -1,0 +1,1 @@
+"""Files for mine software, and reports."""

@@ -1,0 +1,1 @@
+"""High-order simulation of grades, its training images and cumulants."""

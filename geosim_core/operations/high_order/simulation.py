@@ -1,0 +1,166 @@
+"""High-order simulation of grades, and a look inside it."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from geosim_core.engine.domains import DomainSimulator
+from geosim_core.engine.simulator import Simulator
+from geosim_core.methods.high_order import HighOrder
+from geosim_core.methods.high_order.charts import inspection_chart, neighbour_table, scale_name
+from geosim_core.methods.high_order.learning import SCANNED_CELLS
+from geosim_core.methods.high_order.simulator import BYTES_PER_CELL, REVISITS
+from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.samples import Samples
+from geosim_core.operations.high_order.image_input import load_image
+from geosim_core.operations.high_order.parameters import HighOrderParameters
+from geosim_core.operations.modelling.method import Simulation
+from geosim_core.workflow.operation import Context, Cost, Operation
+from geosim_core.workflow.parameters import REQUIRED, Input, Location, Parameters, option
+from geosim_core.workflow.step import step_of
+
+_SECONDS_PER_CELL = 12e-6
+_SECONDS_PER_KERNEL_VALUE = 0.3e-9
+_SECONDS_PER_SAMPLE_MATCH = 1e-3
+# By the id of its simulation, so that the inspector answers every click after the first at once.
+_last_prepared: dict[str, Simulator] = {}
+
+
+def prepare(parameters: HighOrderParameters, samples: Samples, grid: Grid, context: Context) -> HighOrder:
+    volume = None
+    if parameters.training_image is not None and parameters.mode == "samples":
+        context.monitor.warn("Mode 'samples' does not use the training image.")
+    elif parameters.training_image is not None:
+        values, own = load_image(context, parameters.training_image, parameters.training_variable, samples.name, grid)
+        volume = own.volume(values)
+    simulator = HighOrder(samples, grid, volume, parameters.settings(), context.monitor)
+    _describe(simulator, context)
+    return simulator
+
+
+def _describe(simulator: HighOrder, context: Context) -> None:
+    learned = simulator.learned
+    rules, image, ellipsoid = learned.model.rules, learned.model.image, learned.ellipsoid
+    outlined = rules.sharp < rules.neighbours
+    context.monitor.note(
+        f"Mode '{learned.mode}'{', as published' * rules.published}, with {rules.neighbours} neighbours"
+        f"{', following outlines' * outlined}. The grade is {scale_name(learned)}."
+    )
+    radii = np.multiply(ellipsoid.ranges, learned.search.radius)
+    rows = {
+        "Mode": learned.mode,
+        "Grade": scale_name(learned),
+        "Neighbours": f"{rules.neighbours}, of which {rules.sharp} under the Legendre kernel",
+        "Search radii": "{:.3g} × {:.3g} × {:.3g}".format(*radii),
+        "Search azimuth, dip and rake": "{:.0f}°, {:.0f}°, {:.0f}°".format(*np.round(ellipsoid.angles) + 0.0),
+        "First cells revisited": "yes" if simulator.revisits else "no",
+    }
+    if len(image.starts):
+        rows["Share of the image scanned for each cell"] = f"{100 * image.scanned / len(image.starts):.3g} %"
+    if centres := np.count_nonzero(learned.model.matches.weights):
+        rows["Samples serving as replicates"] = f"{centres:,}"
+    context.tabulate("Settings used", pd.DataFrame(rows.items(), columns=["Setting", "Value"]))
+
+
+def _cost(parameters: HighOrderParameters, sample_count: int, grid: Grid) -> Cost:
+    """The image is not read, so it is taken to be a large one."""
+    imaged = parameters.training_image is not None and parameters.mode != "samples"
+    usual = 1.4 * SCANNED_CELLS if imaged else min(sample_count + 256, 2048)
+    scanned = parameters.replicates if imaged and (parameters.replicates or 0) > 0 else usual
+    outlined = imaged and parameters.outline is not False and not parameters.as_published
+    # An outline's neighbour costs about a quarter of a kernel's, and a sample's twice as much.
+    passes = (parameters.neighbours or (48 if outlined else 12)) * (0.25 if outlined else 1 if imaged else 2) + 4
+    passes *= 1.3 if parameters.mode in ("series", "multiscale") else 1
+    revisit = outlined if parameters.revisit is None else parameters.revisit
+    visits = grid.active_count * (1 + revisit * sum(share * times for share, times in REVISITS))
+    each = _SECONDS_PER_CELL + _SECONDS_PER_KERNEL_VALUE * (scanned or usual) * passes
+    matching = _SECONDS_PER_SAMPLE_MATCH * min(sample_count, 2048) * (not imaged or parameters.mode == "multiscale")
+    return Cost(matching + parameters.realizations * visits * each, BYTES_PER_CELL * grid.cell_count)
+
+
+HIGH_ORDER = Simulation(
+    key="high_order",
+    title="High-order simulation",
+    summary="Simulates a grade from patterns in a training image or the samples, with no Gaussian assumption. Use it "
+    "where high grades join up in channels, veins or shoots.",
+    section="High-order",
+    rank=40,
+    parameters=HighOrderParameters,
+    prepare=prepare,
+    cost_of=_cost,
+    manual="high-order",
+)
+
+
+class InspectorParameters(Parameters):
+    simulation: Annotated[str, Input(Ensemble)] = option(
+        REQUIRED, "Simulation", "A high-order simulation of a grade, whose settings are used."
+    )
+    location: Location = option(REQUIRED, "Cell", "Any point in the cell to look at.", unit="length")
+    filled: float = option(
+        0.0,
+        "Already simulated",
+        "How much of the realization is taken as known, at random. With none, only samples make up the data event.",
+        unit="%",
+        ge=0,
+        le=100,
+    )
+    realization: int = option(1, "Realization", "Which realization gives the known cells.", advanced=True, ge=1)
+
+
+def _simulator_at(name: str, cell: int, index: int, context: Context) -> HighOrder:
+    """The simulator that filled this cell, prepared again."""
+    entry = context.entry(name)
+    if entry.operation != HIGH_ORDER.key:
+        raise InputError(f"'{name}' is not a high-order simulation of a grade.", "simulation")
+    if not all(map(context.project.by_id, entry.inputs.values())):
+        raise InputError(f"The samples, grid or image behind '{name}' have been deleted or replaced.", "simulation")
+    if (simulator := _last_prepared.get(entry.id)) is None:
+        quiet = Context(context.project, context.monitor.quiet())
+        simulator = HIGH_ORDER.run(step_of(entry, context.project).parameters(), quiet).simulator
+        _last_prepared.clear()
+        _last_prepared[entry.id] = simulator
+    if isinstance(simulator, DomainSimulator):
+        domain = simulator.maps[index % len(simulator.maps)][cell]
+        simulator = next(part for codes, part in simulator.parts if domain in codes)
+    assert isinstance(simulator, HighOrder)
+    return simulator
+
+
+def inspect_cell(parameters: InspectorParameters, context: Context) -> None:
+    ensemble, index = context.load(parameters.simulation, Ensemble), parameters.realization - 1
+    if index not in ensemble.realizations:
+        raise InputError(f"'{parameters.simulation}' has no realization {parameters.realization}.", "realization")
+    grades, cell = ensemble.realizations[index], int(ensemble.grid.locate(np.array(parameters.location)))
+    if cell == OUTSIDE or np.isnan(grades[cell]):
+        raise InputError("That point is not in a simulated cell.", "location")
+    simulator = _simulator_at(parameters.simulation, cell, index, context)
+    chosen = np.random.default_rng(0).random(len(grades), np.float32) < parameters.filled / 100
+    cells = np.flatnonzero(chosen & simulator.learned.search.grid.active & np.isfinite(grades))
+    found = simulator.inspect(cell, cells, grades[cells])
+    place = ", ".join(map(str, ensemble.grid.indices(np.array(cell)) + 1))
+    context.monitor.note(f"Cell {place} is {grades[cell]:.4g} in realization {parameters.realization}.")
+    if ensemble.samples is not None and cell in ensemble.grid.locate(ensemble.samples.xyz):
+        context.monitor.note("A sample sets this cell. It is left out here, to show what its neighbours predict.")
+    context.show(inspection_chart(found, simulator.learned, ensemble.name, float(grades[cell])))
+    context.tabulate("Data event", neighbour_table(found, simulator.learned, ensemble.name))
+
+
+OPERATIONS = [
+    HIGH_ORDER,
+    Operation(
+        key="high_order_inspector",
+        title="Inspect a high-order cell",
+        summary="Click a cell of a high-order simulation to see its neighbours, and the distribution they give it.",
+        menu="Model",
+        section="High-order",
+        rank=41,
+        parameters=InspectorParameters,
+        run=inspect_cell,
+        instant=True,
+        manual="high-order",
+    ),
+]

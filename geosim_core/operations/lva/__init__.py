@@ -1,0 +1,1 @@
+"""Locally varying anisotropy: fields, paths through them, and models along them."""

@@ -1,0 +1,207 @@
+"""What all estimation and simulation operations share: their inputs, declustering and domains."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+
+from geosim_core.engine.domains import DomainSimulator, UniformSimulator, in_own_domain
+from geosim_core.engine.simulator import Simulator
+from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
+from geosim_core.model.points import PointSet
+from geosim_core.model.samples import Samples, select_samples
+from geosim_core.model.variable import NO_CLASS, Variable
+from geosim_core.operations.modelling.by_domain import Domains, find_domains
+from geosim_core.stats.declustering import declustering_weights
+from geosim_core.workflow.operation import Context, Cost, Menu, Operation, PlannedEnsemble
+from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
+
+
+class ModellingParameters(Parameters):
+    samples: Annotated[str, Input(PointSet)] = option(REQUIRED, "Samples", "The samples or composites to model.")
+    variable: Annotated[str, VariableOf("samples", "grades")] = option(REQUIRED, "Variable", "The grade to model.")
+    grid: Annotated[str, Input(BlockModel)] = option(REQUIRED, "Grid", "The cells to fill.")
+    domain: Annotated[str, VariableOf("samples", "classes")] | None = option(
+        None,
+        "By domain",
+        "Model each domain or rock type from its own samples, with hard boundaries between them.",
+        blank="no domains",
+    )
+    domain_model: Annotated[str, Input(BlockModel, Ensemble)] | None = option(
+        None,
+        "Domain model",
+        "Gives each cell its domain, matched by name: a flagged grid, or simulated rock types, of which each "
+        "realization is filled in turn.",
+        blank="the grid itself",
+        when=("domain", None),
+    )
+
+
+class SimulationParameters(ModellingParameters):
+    realizations: int = option(20, "Realizations", "How many equally likely models to draw.", ge=1, le=10_000)
+    seed: int = option(1, "Seed", "The same seed gives the same realizations, with any number of workers.", ge=0)
+    decluster: bool = option(
+        True, "Decluster", "Give less weight to closely spaced samples in the target histogram.", advanced=True
+    )
+    decluster_cell: float | None = option(
+        None,
+        "Declustering cell",
+        "Horizontal size of the declustering cells. Automatic: from the spacing of the sparsely sampled areas.",
+        unit="length",
+        advanced=True,
+        when=("decluster", [True]),
+        gt=0,
+    )
+
+
+class ClassSimulationParameters(SimulationParameters):
+    variable: Annotated[str, VariableOf("samples", "classes")] = option(
+        REQUIRED, "Classes", "The rock type or other classes to model: text, or numeric codes."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation(Operation):
+    """A simulation method. `prepare(parameters, samples, grid, context)` fits whatever it needs to those samples.
+
+    It must not read `parameters.samples` or `parameters.grid`: domains and hold-out tests pass it subsets. Given the
+    same arguments it must build the same simulator, so that a stopped run can resume. A boolean parameter named
+    `conditional`, if the method has one, tells the checks whether samples are honoured.
+    `cost_of(parameters, sample_count, grid)` forecasts the whole run's time, and its memory, on one thread.
+    """
+
+    prepare: Callable[[Any, Samples, Grid, Context], Simulator]
+    cost_of: Callable[[Any, int, Grid], Cost]
+    menu: Menu = "Model"
+    run: Callable[[Any, Context], PlannedEnsemble] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "run", self._plan)
+        object.__setattr__(self, "cost", self._forecast)
+
+    @property
+    def extendable(self) -> bool:
+        return True
+
+    @property
+    def simulates_classes(self) -> bool:
+        return issubclass(self.parameters, ClassSimulationParameters)
+
+    def _forecast(self, parameters: SimulationParameters, context: Context) -> Cost:
+        cost, grid = _method_cost(self.cost_of, parameters, context)
+        workers = min(context.monitor.workers, parameters.realizations)
+        disk = parameters.realizations * grid.cell_count * (1 if self.simulates_classes else 4)
+        return Cost(cost.seconds / workers, cost.memory * workers, disk)
+
+    def _plan(self, parameters: SimulationParameters, context: Context) -> PlannedEnsemble:
+        samples, grid = _inputs(parameters, context, self.simulates_classes)
+        samples = declustered(samples, parameters, context)
+        if found := _domains(parameters, samples, grid, context):
+            simulator, samples = self._prepare_by_domain(parameters, samples, found, context)
+        else:
+            simulator = self.prepare(parameters, samples, grid, context)
+        conditional = getattr(parameters, "conditional", True)
+        ensemble = Ensemble(grid, samples.name, parameters.realizations, samples.classes, samples, conditional)
+        return PlannedEnsemble(ensemble, simulator, parameters.seed)
+
+    def _prepare_by_domain(
+        self, parameters: SimulationParameters, samples: Samples, found: Domains, context: Context
+    ) -> tuple[Simulator, Samples]:
+        """The merged simulator, and the samples that it can honour."""
+
+        def prepare(own: Samples, grid: Grid, context: Context) -> Simulator:
+            if np.ptp(own.values):
+                return self.prepare(parameters, own, grid, context)
+            context.monitor.note("All the samples have one value, so every cell takes it.")
+            return UniformSimulator(own.values[0] if own.classes else np.float32(own.values[0]), grid)
+
+        simulators = found.each(prepare, context)
+        if 1 < len(found.maps) < parameters.realizations:
+            context.monitor.warn(f"There are only {len(found.maps)} realizations of the domains, so they are reused.")
+        own = in_own_domain(samples, found.codes, found.domains, found.maps)
+        context.monitor.count(
+            int((~own & (found.codes != NO_CLASS)).sum()),
+            "samples lie in a cell of another domain. They inform their own domain, but do not set that cell.",
+        )
+        parts = [(domain.codes, simulator) for domain, simulator in zip(found.domains, simulators, strict=True)]
+        return DomainSimulator(parts, found.maps), replace(samples.take(own), declustering=samples.weights[own])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimation(Operation):
+    """A kriging method. `estimate(parameters, samples, grid, context)` gives flat `estimate` and `variance`.
+
+    As for a `Simulation`, it must use the samples and the grid it is handed.
+    """
+
+    estimate: Callable[[Any, Samples, Grid, Context], dict[str, np.ndarray]]
+    cost_of: Callable[[Any, int, Grid], Cost]
+    menu: Menu = "Model"
+    run: Callable[[Any, Context], BlockModel] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "run", self._fill)
+        object.__setattr__(self, "cost", self._forecast)
+
+    def _forecast(self, parameters: ModellingParameters, context: Context) -> Cost:
+        cost, grid = _method_cost(self.cost_of, parameters, context)
+        return Cost(cost.seconds / context.monitor.workers, cost.memory, 16 * grid.cell_count)
+
+    def _fill(self, parameters: ModellingParameters, context: Context) -> BlockModel:
+        samples, grid = _inputs(parameters, context, classes=False)
+        found = _domains(parameters, samples, grid, context)
+        if found is None:
+            results = self.estimate(parameters, samples, grid, context)
+        elif len(found.maps) > 1:
+            raise InputError("An estimate needs fixed domains: use the most likely rock type.", "domain_model")
+        else:
+            results = {}
+            for domain, own in zip(found.domains, found.each(partial(self.estimate, parameters), context), strict=True):
+                for name, values in own.items():
+                    results[name] = np.where(domain.grid.active, values, results.get(name, np.nan))
+        return BlockModel(grid, {name: Variable(values) for name, values in results.items()})
+
+
+def declustered(samples: Samples, parameters: SimulationParameters, context: Context) -> Samples:
+    """The samples with the declustering weights that the parameters ask for."""
+    if not parameters.decluster:
+        return samples
+    return replace(samples, declustering=declustering_weights(samples.xyz, parameters.decluster_cell, context.monitor))
+
+
+def _method_cost(
+    cost_of: Callable[[Any, int, Grid], Cost], parameters: ModellingParameters, context: Context
+) -> tuple[Cost, Grid]:
+    grid = context.load(parameters.grid, BlockModel).grid
+    cost = cost_of(parameters, len(context.load(parameters.samples, PointSet)), grid)
+    model = context.load(parameters.domain_model, BlockModel, Ensemble) if parameters.domain_model else None
+    if isinstance(model, Ensemble) and model.classes:
+        # A simulated rock type turns up almost anywhere in one realization or another, so each is a full run.
+        cost = replace(cost, seconds=cost.seconds * len(model.classes))
+    return cost, grid
+
+
+def _domains(parameters: ModellingParameters, samples: Samples, grid: Grid, context: Context) -> Domains | None:
+    if parameters.domain is None:
+        return None
+    assert samples.rows is not None
+    labels = context.load(parameters.samples, PointSet).variable(parameters.domain, "domain")
+    labels = labels.as_classes(parameters.domain, "domain").take(samples.rows)
+    model = context.load(parameters.domain_model or parameters.grid, BlockModel, Ensemble)
+    assert isinstance(model, BlockModel | Ensemble)
+    return find_domains(samples, labels, model, parameters.domain, grid, context)
+
+
+def _inputs(parameters: ModellingParameters, context: Context, classes: bool) -> tuple[Samples, Grid]:
+    grid = context.load(parameters.grid, BlockModel).grid
+    points = context.load(parameters.samples, PointSet)
+    samples = select_samples(points, parameters.variable, grid, classes=classes, monitor=context.monitor)
+    outside = int((grid.locate(samples.xyz) == OUTSIDE).sum())
+    if outside == len(samples):
+        raise InputError(f"No sample of '{parameters.samples}' lies in the grid. Check the grid's corner.", "grid")
+    context.monitor.count(outside, "samples lie outside the grid. Those near it still inform it.")
+    return samples, grid

@@ -1,0 +1,1 @@
+"""High-order simulation of rock types, and their patterns."""

@@ -1,0 +1,189 @@
+"""High-order simulation of rock types."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from geosim_core.engine.simulator import Simulator
+from geosim_core.methods.categorical import CategoricalOptions, charts, prepare_categorical
+from geosim_core.methods.categorical.patterns import Patterns
+from geosim_core.methods.categorical.simulator import BYTES_PER_CELL, CategoricalFit, CategoricalSimulator
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.orientation import Ellipsoid, Triple
+from geosim_core.model.samples import Samples
+from geosim_core.model.variable import Variable, likely_classes
+from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation
+from geosim_core.workflow.operation import Context, Cost
+from geosim_core.workflow.parameters import Input, VariableOf, option
+
+KEY = "high_order_categorical"
+
+
+class CategoricalParameters(ClassSimulationParameters):
+    mode: Literal["residuals", "boundary"] = option(
+        "residuals",
+        "Mode",
+        "Boundary builds the high-order moments from the two-point model alone. Residuals adds what the samples' "
+        "own pairs and triples show, where that predicts held-out samples better.",
+    )
+    training_image: Annotated[str, Input(BlockModel)] | None = option(
+        None,
+        "Training image",
+        "Secondary patterns, read cell for cell, with classes of the same names. It is used only as far as it helps "
+        "to predict the samples.",
+        blank="none",
+        advanced=True,
+        when=("mode", ["residuals"]),
+    )
+    training_variable: Annotated[str, VariableOf("training_image", "classes")] | None = option(
+        None, "Its classes", "The training image's variable.", advanced=True, when=("training_image", None)
+    )
+    blend: Literal["log_linear", "published"] = option(
+        "log_linear",
+        "Blend",
+        "How the neighbours are combined. The published recursion gives cleaner, blockier bodies, but is "
+        "overconfident and slower.",
+        advanced=True,
+    )
+    boundary_decay: float = option(
+        5.0,
+        "Boundary influence",
+        "The published recursion's a: how quickly the pull of each boundary condition fades over the range.",
+        advanced=True,
+        when=("blend", ["published"]),
+        ge=0,
+        le=100,
+    )
+    neighbours: int | None = option(
+        None,
+        "Neighbours",
+        "How many of the nearest samples and simulated cells inform each cell.",
+        blank="8, or 6 if published",
+        advanced=True,
+        ge=1,
+        le=48,
+    )
+    least_replicates: float = option(
+        5.0,
+        "Fewest replicates",
+        "An order is tried only with this many replicates for each combination of classes and lags.",
+        advanced=True,
+        when=("mode", ["residuals"]),
+        gt=0,
+    )
+    proportion_control: float = option(
+        3.0,
+        "Proportion control",
+        "How firmly each realization is steered to the declustered proportions. This keeps rare classes, but narrows "
+        "the spread of tonnages. 0 turns it off.",
+        advanced=True,
+        ge=0,
+        le=50,
+    )
+    nugget: float | None = option(
+        None,
+        "Nugget",
+        "The share of the sill that is noise from one cell to the next.",
+        advanced=True,
+        ge=0,
+        lt=1,
+    )
+    ranges: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = option(
+        None,
+        "Practical ranges",
+        "Where the samples cannot show them. Every contact then has this one anisotropy.",
+        unit="length",
+        parts=("major", "minor", "vertical"),
+        advanced=True,
+    )
+    angles: Triple = option(
+        (0.0, 0.0, 0.0),
+        "Angles",
+        "Of those ranges, as in GSLIB: azimuth clockwise from north, and dip negative downward.",
+        unit="°",
+        parts=("azimuth", "dip", "rake"),
+        advanced=True,
+        when=("ranges", None),
+    )
+
+    def options(self) -> CategoricalOptions:
+        shared = {name: getattr(self, name) for name in CategoricalOptions.__dataclass_fields__}
+        shared["ranges"] = self.ranges and Ellipsoid(self.ranges, self.angles)
+        return CategoricalOptions(**shared)
+
+
+def _training_image(parameters: CategoricalParameters, grid: Grid, context: Context) -> tuple[Grid, Variable] | None:
+    if parameters.training_image is None:
+        return None
+    image = context.load(parameters.training_image, BlockModel)
+    if not image.variables:
+        raise InputError(f"'{parameters.training_image}' is an empty grid, not a training image.", "training_image")
+    name = parameters.training_variable or (parameters.variable if parameters.variable in image.variables else None)
+    name = name or likely_classes(image.variable_kinds()) or next(iter(image.variables))
+    sized = "" if image.grid.cell_size == grid.cell_size else ", each of its cells standing for one cell of the grid"
+    context.monitor.note(f"The training image is '{name}' of '{parameters.training_image}'{sized}.")
+    return image.grid, image.variable(name, "training_variable")
+
+
+def class_counts(samples: Samples, fit: CategoricalFit) -> np.ndarray:
+    return np.bincount(samples.values)[fit.samples.present]
+
+
+def _describe(fit: CategoricalFit, samples: Samples, context: Context) -> None:
+    found = fit.model.ellipsoid(fit.samples)
+    ranges = " × ".join(f"{length:.4g}" for length in found.ranges[: len(fit.samples.axes)])
+    context.monitor.note(
+        f"Practical ranges {ranges}, at {found.describe_angles()}. Nugget {fit.model.nugget:.0%} of the sill."
+    )
+    patterns = Patterns(fit, context.monitor.part(0.95, 1, "Plotting"))
+    context.show(*(charts.transition_chart(patterns, axis) for axis in patterns.offsets))
+    trios = patterns.usual_trios()
+    for plane in patterns.planes:
+        context.show(charts.moment_chart(patterns, plane, trios, "Model", patterns.modelled_moments(plane, trios)))
+    context.tabulate("Proportions", charts.proportion_table(fit, class_counts(samples, fit)))
+    context.tabulate("Contacts in the model", charts.contact_table(fit))
+    if fit.orders:
+        used = " and ".join(str(order.order) for order in fit.orders if order.penalty)
+        context.monitor.note(
+            f"The samples support residuals of order {used}."
+            if used
+            else "The samples support no residuals, so this is the same as boundary mode."
+        )
+        context.show(charts.order_chart(fit.orders))
+        context.tabulate("Orders", charts.order_table(fit.orders))
+
+
+def prepare(parameters: CategoricalParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
+    image = _training_image(parameters, grid, context)
+    simulator = prepare_categorical(samples, grid, parameters.options(), image, context.monitor.part(0, 0.95))
+    if isinstance(simulator, CategoricalSimulator):
+        _describe(simulator.fit, samples, context)
+        if image and not any(order.image_weight for order in simulator.fit.orders):
+            context.monitor.warn("The training image did not help to predict the samples, so it was given no weight.")
+    return simulator
+
+
+def _cost(parameters: CategoricalParameters, sample_count: int, grid: Grid) -> Cost:
+    options = parameters.options()
+    most = options.neighbour_count
+    each = 3e-7 + (6e-9 * most * 2**most if options.published else 6e-9 * most**2)
+    fitting = (0.5 + min(sample_count, 10_000) / 10_000) * (3 if options.mode == "residuals" else 1)
+    return Cost(fitting + each * parameters.realizations * grid.active_count, 2e8 + BYTES_PER_CELL * grid.cell_count)
+
+
+OPERATIONS = [
+    Simulation(
+        key=KEY,
+        title="High-order rock types",
+        summary="Simulate rock types from the samples alone, keeping which touches which. It needs no variogram and "
+        "no training image.",
+        section="High-order",
+        rank=45,
+        parameters=CategoricalParameters,
+        prepare=prepare,
+        cost_of=_cost,
+        manual="rock-types",
+    ),
+]

@@ -1,0 +1,1 @@
+"""From realizations to summaries, mining blocks, tonnes and metal."""

@@ -1,0 +1,91 @@
+"""The variogram that a method uses: the one given, or one fitted on the spot. Either way it is shown."""
+
+import numpy as np
+
+from geosim_core.engine.neighbourhood import Search
+from geosim_core.engine.point_search import PointSearch
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import Grid
+from geosim_core.model.monitor import Monitor
+from geosim_core.model.samples import Samples
+from geosim_core.model.variogram import WHOLE_VARIABLE, Transform, VariogramModel, Variography
+from geosim_core.operations.variography.charts import model_chart, model_table
+from geosim_core.stats.axis_variograms import axis_variograms
+from geosim_core.stats.variogram_fit import fit_variogram
+from geosim_core.workflow.operation import Context
+
+FITTING_SECONDS = 1.5
+_FEW_NEIGHBOURS = 8
+_PROBED_CELLS = 2000
+_KINDS_OF_VALUE = {"none": "the grades themselves", "normal_scores": "normal scores", "indicator": "an indicator"}
+
+
+def show_model(samples: Samples, model: VariogramModel, context: Context, monitor: Monitor) -> None:
+    if variograms := axis_variograms(samples, model.ellipsoid, monitor):
+        context.show(model_chart(f"Variogram model of {samples.name}", variograms, model))
+
+
+def given_variography(name: str, variable: str, transform: Transform, context: Context) -> Variography:
+    """The stored object, with a warning if it was made for something else."""
+    stored = context.load(name, Variography)
+    if stored.variable and stored.variable != variable:
+        context.monitor.warn(f"The variogram '{name}' is that of '{stored.variable}', not of '{variable}'.")
+    if stored.variable and stored.transform != transform:
+        context.monitor.warn(
+            f"The variogram '{name}' is that of {_KINDS_OF_VALUE[stored.transform]}, and this method works on "
+            f"{_KINDS_OF_VALUE[transform]}, whose nugget and ranges may differ."
+        )
+    return stored
+
+
+def grade_model(
+    name: str | None, variable: str, samples: Samples, transform: Transform, context: Context, monitor: Monitor
+) -> VariogramModel:
+    """The model of `samples`, whose values are already transformed. That of normal scores has a total sill of 1."""
+    sill = 1.0 if transform == "normal_scores" else None
+    if name is None:
+        model = fit_variogram(
+            samples.xyz, samples.values, samples.declustering, sill=sill, monitor=monitor.part(0, 0.7)
+        )
+        context.monitor.note(f"No variogram was given, so one was fitted: {model.describe()}.")
+    else:
+        stored = given_variography(name, variable, transform, context)
+        if WHOLE_VARIABLE not in stored.models:
+            raise InputError(f"'{name}' holds the variograms of classes, and this needs that of a grade.", "variogram")
+        model = stored.models[WHOLE_VARIABLE]
+        if sill is None and stored.transform != transform:
+            sill = float(np.cov(samples.values, aweights=samples.weights, ddof=0)) or None
+        if sill is not None and not np.isclose(model.sill, sill, rtol=1e-3):
+            context.monitor.note(f"The variogram's total sill was scaled from {model.sill:.4g} to {sill:.4g}.")
+        model = model.with_sill(sill or model.sill)
+    show_model(samples, model, context, monitor.part(0.7, 1))
+    context.tabulate("Variogram model", model_table({WHOLE_VARIABLE: model}))
+    return model
+
+
+def warn_of_poor_settings(
+    samples: Samples, grid: Grid, model: VariogramModel, search: Search, monitor: Monitor
+) -> None:
+    """Say what will look wrong, before the user finds it."""
+    reach = model.ellipsoid
+    cells = np.flatnonzero(grid.active)
+    probes = grid.centres(np.random.default_rng(0).choice(cells, min(len(cells), _PROBED_CELLS), replace=False))
+    unreached = np.mean(PointSearch(samples.xyz, Search(reach, 1)).find(probes).counts == 0) if len(cells) else 0
+    if unreached > 0.5:
+        monitor.warn(
+            f"About {unreached:.0%} of the cells are beyond the variogram's range from every sample. An estimate will "
+            "be flat there, with bull's-eyes at the samples, and realizations will owe nothing to nearby samples."
+        )
+    steps = grid.steps[np.array(grid.shape) > 1]
+    if len(steps) and model.covariance(steps).max() < 0.1 * model.sill:
+        monitor.warn("Neighbouring cells are all but unrelated under this variogram, so realizations will be speckle.")
+    if min(search.most, 8 * (search.per_octant or search.most)) < min(_FEW_NEIGHBOURS, len(samples)):
+        monitor.warn(
+            f"With only {search.most} neighbours, an estimate will show steps and streaks, and realizations will "
+            "not reproduce the variogram. Use 16 or more."
+        )
+    if np.linalg.norm(reach.axes * np.array(reach.ranges)[:, None] @ search.ellipsoid.matrix.T, axis=1).max() > 2:
+        monitor.warn(
+            "The search reaches less than half the variogram's range along an axis. An estimate may show rings "
+            "around the samples, and realizations will be less continuous than the variogram."
+        )

@@ -1,0 +1,1 @@
+"""The chart renderer, and reports as HTML or PDF."""

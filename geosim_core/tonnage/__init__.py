@@ -1,0 +1,1 @@
+"""Mining blocks, summaries by cell, and tonnes and metal above cut-offs."""

@@ -1,1 +1,0 @@
-"""Settings and reports shared by the operations of locally varying anisotropy."""

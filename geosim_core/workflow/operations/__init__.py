@@ -1,1 +1,0 @@
-"""Each module here lists its operations in `OPERATIONS`; the registry finds them."""

@@ -1,1 +1,0 @@
-"""What the variogram, kriging and sequential simulation operations share."""

@@ -1,3 +1,3 @@
 """GeoSim's numerics and data. Needs no display."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"

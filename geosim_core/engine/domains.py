@@ -2,11 +2,11 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from geosim_core.engine.simulator import Simulator
+from geosim_core.engine.simulator import Simulator, named_seed
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples
@@ -18,10 +18,10 @@ FEWEST_SAMPLES = 30
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """One domain, or several pooled: its `codes` in the domain model, its samples, and the cells it may occupy."""
+    """A domain's `code` in the domain model, the samples that it is modelled from, and the cells it may occupy."""
 
     name: str
-    codes: list[int]
+    code: int
     samples: Samples
     grid: Grid
 
@@ -55,51 +55,48 @@ class DomainMaps(Sequence[np.ndarray]):
 def split_into_domains(
     samples: Samples, codes: np.ndarray, classes: Classes, maps: DomainMaps, grid: Grid, monitor: Monitor = LOG_ONLY
 ) -> list[Domain]:
-    """Group the samples by their domain `codes`. A thinly sampled domain joins the one nearest to it in mean value."""
-    groups = [[code] for code in range(len(classes)) if (codes == code).any()]
-    for code, name in enumerate(classes.names):
-        if [code] not in groups and (maps.anywhere([code]) & grid.active).any():
-            monitor.warn(f"Domain '{name}' has no samples, so its cells are left empty.")
+    """Group the samples by their domain `codes`.
 
-    def members(group: list[int]) -> np.ndarray:
-        return np.flatnonzero(np.isin(codes, group))
+    A thinly sampled domain borrows the samples of those nearest to it in mean value, and they are none the wiser.
+    """
+    sampled = [code for code in range(len(classes)) if (codes == code).any()]
 
-    def title(group: list[int]) -> str:
-        return " + ".join(classes.names[code] for code in group)
-
-    def level(group: list[int]) -> np.ndarray:
-        values = samples.values[members(group)]
+    def level(code: int) -> np.ndarray:
+        values = samples.values[codes == code]
         if samples.classes is None:
             return values.mean(keepdims=True)
         return np.bincount(values, minlength=len(samples.classes)) / len(values)
 
-    while len(groups) > 1 and len(members(thin := min(groups, key=lambda g: len(members(g))))) < FEWEST_SAMPLES:
-        groups.remove(thin)
-        host = groups[int(np.argmin([np.abs(level(group) - level(thin)).sum() for group in groups]))]
-        monitor.warn(
-            f"Domain '{title(thin)}' has {len(members(thin))} samples, fewer than {FEWEST_SAMPLES}, so it is modelled "
-            f"together with '{title(host)}', whose values are the most alike."
-        )
-        host += thin
     domains = []
-    for group in groups:
-        rows, cells = members(group), grid.masked(maps.anywhere(group))
-        if cells.active_count:
-            weights = samples.weights[rows] / samples.weights[rows].mean()
-            domains.append(Domain(title(group), group, replace(samples.take(rows), declustering=weights), cells))
+    for code, name in enumerate(classes.names):
+        cells = grid.masked(maps.anywhere([code]))
+        if not cells.active_count:
+            continue
+        if code not in sampled:
+            monitor.warn(f"Domain '{name}' has no samples, so its cells are left empty.")
+            continue
+        members = codes == code
+        if (count := int(members.sum())) < FEWEST_SAMPLES and len(sampled) > 1:
+            unlike = {other: np.abs(level(other) - level(code)).sum() for other in sampled if other != code}
+            others = sorted(unlike, key=unlike.__getitem__)
+            lenders = []
+            while others and members.sum() < FEWEST_SAMPLES:
+                members |= codes == others[0]
+                lenders.append(classes.names[others.pop(0)])
+            monitor.warn(
+                f"Domain '{name}' has {count} samples, fewer than {FEWEST_SAMPLES}, so its cells are modelled from "
+                f"them together with '{' + '.join(lenders)}', whose values are the most alike."
+            )
+        domains.append(Domain(name, code, samples.take(np.flatnonzero(members)), cells))
     return domains
 
 
 def in_own_domain(samples: Samples, codes: np.ndarray, domains: list[Domain], maps: DomainMaps) -> np.ndarray:
     """Which samples lie in a cell of their own domain in every map, or outside the grid. The rest set no cell."""
     cells = domains[0].grid.locate(samples.xyz)
-    group_of = np.full(max(max(domain.codes) for domain in domains) + 2, NO_CLASS)
-    for number, domain in enumerate(domains):
-        group_of[domain.codes] = number
-    own = group_of[np.minimum(codes, len(group_of) - 1)]
-    agrees = own != NO_CLASS
+    agrees = np.isin(codes, [domain.code for domain in domains])
     for cell_codes in maps:
-        agrees &= (cells == OUTSIDE) | (group_of[np.minimum(cell_codes[cells], len(group_of) - 1)] == own)
+        agrees &= (cells == OUTSIDE) | (cell_codes[cells] == codes)
     return agrees
 
 
@@ -116,17 +113,21 @@ class UniformSimulator:
 
 @dataclass(frozen=True, eq=False)
 class DomainSimulator:
-    """Realization `i` fills domain map `i`, starting again from the first when the maps run out."""
+    """Realization `i` fills domain map `i`, starting again from the first when the maps run out.
 
-    parts: list[tuple[list[int], Simulator]]
+    Each part is a domain's name, code and simulator. Its random numbers go by the name, whatever the others are.
+    """
+
+    parts: list[tuple[str, int, Simulator]]
     maps: DomainMaps
 
     def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
         domain_of_cell = self.maps[index % len(self.maps)]
-        count = len(self.parts)
-        for number, ((codes, simulator), stream) in enumerate(zip(self.parts, rng.spawn(count), strict=True)):
+        count, seed = len(self.parts), int(rng.integers(2**63))
+        for number, (name, code, simulator) in enumerate(self.parts):
+            stream = np.random.default_rng(named_seed(seed, name))
             values = simulator.draw(index, stream, monitor.part(number / count, (number + 1) / count))
             if number == 0:
                 merged = np.full_like(values, np.nan if values.dtype.kind == "f" else NO_CLASS)
-            np.copyto(merged, values, where=np.isin(domain_of_cell, codes))
+            np.copyto(merged, values, where=domain_of_cell == code)
         return merged

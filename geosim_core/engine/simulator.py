@@ -1,5 +1,6 @@
 """What a simulation method hands to the ensemble driver."""
 
+import hashlib
 from typing import Protocol
 
 import numpy as np
@@ -21,3 +22,8 @@ class Simulator(Protocol):
 def realization_rng(seed: int, index: int) -> np.random.Generator:
     """The stream of realization `index`. It is independent of `default_rng(seed)`, which preparation may use."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
+
+
+def named_seed(seed: int, name: str) -> int:
+    """A seed of its own for each variable or domain: two that shared their random numbers would be correlated."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:16])

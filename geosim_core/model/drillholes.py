@@ -15,7 +15,7 @@ def values_at(variable: Variable, rows: np.ndarray) -> Variable:
     """The values of these rows, and a missing value for a row of -1."""
     values = variable.values[rows]
     values[rows < 0] = np.nan if variable.classes is None else NO_CLASS
-    return Variable(values, variable.classes)
+    return replace(variable, values=values)
 
 
 @dataclass(frozen=True, eq=False)

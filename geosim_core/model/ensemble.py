@@ -8,6 +8,7 @@ import numpy as np
 from geosim_core.model.grid import Grid
 from geosim_core.model.kinds import Item
 from geosim_core.model.samples import Samples
+from geosim_core.model.units import split_unit
 from geosim_core.model.variable import Classes, Variable
 
 
@@ -26,9 +27,13 @@ class Ensemble(Item, kind="ensemble", label="Simulation"):
     samples: Samples | None = None
     conditional: bool = True
     realizations: Mapping[int, np.ndarray] = field(default_factory=dict, metadata={"stored": False})
+    unit: str = ""
 
     def realization(self, index: int) -> Variable:
-        return Variable(self.realizations[index], self.classes)
+        return Variable(self.realizations[index], self.classes, self.unit_of(self.name))
+
+    def unit_of(self, name: str) -> str:
+        return self.unit or split_unit(name)[1]
 
     def describe(self) -> str:
         return f"{self.name} on {self.grid.describe()}"

@@ -2,18 +2,30 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.kinds import Item
 from geosim_core.model.orientation import Triple, triple
+from geosim_core.model.surface import Surface
 from geosim_core.model.variable import HasVariables, Variable
 
 OUTSIDE = -1
+Side = Literal["inside", "outside", "below", "above"]
 
 # Share of a cell within which a point counts as on a face: far above rounding at UTM magnitudes.
 _FACE_TOLERANCE = 1e-7
+_BY_CELL = ("mask", "fill", "density")
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """One side of a solid or of a surface."""
+
+    wireframe: Surface
+    side: Side
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +33,9 @@ class Grid:
     """`shape` (nx, ny, nz) cells from the lowest `corner`, turned `azimuth` degrees clockwise about that corner.
 
     Values on a grid are flat arrays, x fastest, then y, then z. `mask` is True for the cells in use.
+    `fill` is the share of each cell that holds rock, if some are not whole, and `density` that rock's own, in t/m³.
+    The `cuts` behind `fill` are kept because two wireframes in one cell leave neither the product of their shares
+    nor the lesser.
     """
 
     corner: Triple
@@ -28,6 +43,9 @@ class Grid:
     shape: tuple[int, int, int]
     azimuth: float = 0.0
     mask: np.ndarray | None = None
+    fill: np.ndarray | None = None
+    density: np.ndarray | None = None
+    cuts: tuple[Cut, ...] = ()
 
     def __post_init__(self) -> None:
         nx, ny, nz = map(int, self.shape)
@@ -40,8 +58,9 @@ class Grid:
             raise InputError(f"A grid needs at least one cell along each axis, not {self.shape}.", "shape")
         if not np.isfinite([*self.corner, self.azimuth]).all():
             raise InputError(f"The corner {self.corner} and azimuth {self.azimuth} must be numbers.", "corner")
-        if self.mask is not None and self.mask.shape != (self.cell_count,):
-            raise InputError(f"The mask has {self.mask.size:,} cells and the grid has {self.cell_count:,}.")
+        for name in _BY_CELL:
+            if (values := getattr(self, name)) is not None and values.shape != (self.cell_count,):
+                raise InputError(f"The {name} has {values.size:,} cells and the grid has {self.cell_count:,}.")
 
     @property
     def cell_count(self) -> int:
@@ -55,6 +74,24 @@ class Grid:
     def active(self) -> np.ndarray:
         """The mask, or all True."""
         return np.ones(self.cell_count, bool) if self.mask is None else np.asarray(self.mask)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The filled share of every cell: zero outside the mask."""
+        return self.active.astype(np.float32) if self.fill is None else np.where(self.active, self.fill, 0)
+
+    @property
+    def cell_volume(self) -> float:
+        return math.prod(self.cell_size)
+
+    @property
+    def filled_volume(self) -> float:
+        return self.cell_volume * (self.active_count if self.fill is None else float(self.shares.sum(dtype=float)))
+
+    @property
+    def bare(self) -> "Grid":
+        """The same cells, all whole and in use."""
+        return Grid(self.corner, self.cell_size, self.shape, self.azimuth)
 
     @property
     def extent(self) -> np.ndarray:
@@ -114,6 +151,19 @@ class Grid:
         """This grid, further limited to the cells in `keep`."""
         return replace(self, mask=self.active & keep)
 
+    def filled(self, shares: np.ndarray) -> "Grid":
+        """This grid with these shares of its cells filled. Those with none are masked."""
+        used, whole = shares > 0, shares >= 1
+        fill = None if (used == whole).all() else np.minimum(shares, 1).astype(np.float32)
+        return replace(self, mask=None if used.all() else used, fill=fill)
+
+    def cropped(self, low: np.ndarray, high: np.ndarray) -> tuple["Grid", np.ndarray]:
+        """The cells from the indices `low` up to `high`, and their numbers in this grid."""
+        cells = self.volume(np.arange(self.cell_count))[tuple(map(slice, low[::-1], high[::-1]))].ravel()
+        arrays = {name: values[cells] for name in _BY_CELL if (values := getattr(self, name)) is not None}
+        corner = triple(self.to_world(low * np.asarray(self.cell_size)))
+        return replace(self, corner=corner, shape=tuple(high - low), **arrays), cells
+
     def same_cells(self, other: "Grid") -> bool:
         """Whether both grids have the same cells, whatever their masks."""
         return (
@@ -124,7 +174,9 @@ class Grid:
 
     def describe(self) -> str:
         text = "{} × {} × {} cells of {:g} × {:g} × {:g}".format(*self.shape, *self.cell_size)
-        return text if self.mask is None else f"{text}, {self.active_count:,} in use"
+        text += "" if self.mask is None else f", {self.active_count:,} in use"
+        partial = 0 if self.fill is None else int(np.count_nonzero((self.fill < 1) & self.active))
+        return f"{text}, {partial:,} part filled" if partial else text
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,5 +56,5 @@ def _variables(item: PointSet | BlockModel, count: int) -> dict[str, Variable]:
                     f"with {NO_CLASS} where missing."
                 )
             values = values.astype(classes.dtype)
-        variables[name] = Variable(values, classes)
+        variables[name] = replace(variable, values=values)
     return variables

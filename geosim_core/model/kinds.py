@@ -29,6 +29,10 @@ class Item:
         """The variables a form can offer, each with whether it holds classes."""
         return {}
 
+    def unit_of(self, name: str) -> str:
+        """The unit of one of those variables, or nothing."""
+        return ""
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Its own contents, where they make sense as tables."""
         return {}

@@ -32,6 +32,19 @@ class PointSet(HasVariables, Item, kind="points", label="Samples"):
     def with_variables(self, added: dict[str, Variable]) -> "PointSet":
         return replace(self, variables=self.variables | added)
 
+    def sampled_lengths(self, name: str) -> np.ndarray | None:
+        """The length of core behind each value of a variable, if these are composites or intervals."""
+        numbers = {key.casefold(): each.values for key, each in self.variables.items() if each.classes is None}
+        if f"{name} length".casefold() in numbers:
+            return numbers[f"{name} length".casefold()]
+        # A composite's own length takes an underscore where the assay table had a column of that name.
+        own = [key for key in numbers if key.rstrip("_") == "length"]
+        if own and {"from", "to"} <= numbers.keys():
+            return numbers[max(own, key=len)]
+        if {"from", "to"} <= numbers.keys():
+            return numbers["to"] - numbers["from"]
+        return numbers["length"] if own == ["length"] and self.hole_variable and name.casefold() != "length" else None
+
     def to_frame(self) -> pd.DataFrame:
         columns = pd.DataFrame({name: variable.to_column() for name, variable in self.variables.items()})
         return pd.concat([pd.DataFrame(np.asarray(self.xyz), columns=["x", "y", "z"]), columns], axis=1)

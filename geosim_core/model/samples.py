@@ -11,6 +11,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.points import PointSet
+from geosim_core.model.units import with_unit
 from geosim_core.model.variable import Classes
 
 # Samples closer than a centimetre are one sample, unless the whole data set is so small that this is no longer tiny.
@@ -23,7 +24,7 @@ class Samples:
     """Distinct locations `xyz` (n, 3) with no missing `values`: float64 grades, or codes of `classes`.
 
     `declustering` weights have a mean of 1. `holes` numbers each sample's drillhole, where that is known.
-    `rows` tells where in the point set each came from.
+    `rows` tells where in the point set each came from, and `lengths` how much core it stands for.
     """
 
     xyz: np.ndarray
@@ -33,9 +34,16 @@ class Samples:
     declustering: np.ndarray | None = None
     holes: np.ndarray | None = None
     rows: np.ndarray | None = field(default=None, metadata={"stored": False})
+    lengths: np.ndarray | None = field(default=None, metadata={"stored": False})
+    unit: str = ""
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def label(self) -> str:
+        """The name with its unit, for an axis."""
+        return with_unit(self.name, self.unit)
 
     @property
     def weights(self) -> np.ndarray:
@@ -53,8 +61,10 @@ class Samples:
 
     def take(self, selection: np.ndarray) -> "Samples":
         """A subset. It has no declustering weights, because those depend on the samples left out."""
-        holes, rows = (None if column is None else column[selection] for column in (self.holes, self.rows))
-        return Samples(self.xyz[selection], self.values[selection], self.name, self.classes, None, holes, rows)
+        columns = self.xyz, self.values, self.holes, self.rows, self.lengths
+        xyz, values, holes, rows, lengths = (None if column is None else column[selection] for column in columns)
+        assert xyz is not None and values is not None
+        return Samples(xyz, values, self.name, self.classes, None, holes, rows, lengths, self.unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +84,18 @@ class CellAssignment:
 
 
 def select_samples(
-    points: PointSet, name: str, grid: Grid | None = None, *, classes: bool | None = False, monitor: Monitor = LOG_ONLY
+    points: PointSet,
+    name: str,
+    grid: Grid | None = None,
+    *,
+    classes: bool | None = False,
+    domains: np.ndarray | None = None,
+    monitor: Monitor = LOG_ONLY,
 ) -> Samples:
     """Drop missing values, merge coincident samples and place 2D data in the grid's layer.
 
     `classes` asks for classes (numeric codes are converted), for grades, or with None for whichever is there.
+    Samples with different codes in `domains` are never merged.
     """
     variable = points.variable(name)
     if classes:
@@ -99,14 +116,24 @@ def select_samples(
         xyz[:, 2] = grid.corner[2] + grid.cell_size[2] / 2
     values = np.array(variable.values[known], dtype=np.float64 if variable.classes is None else None)
     holes = None if points.hole_variable is None else points.variables[points.hole_variable].values[known]
-    return merge_coincident(Samples(xyz, values, name, variable.classes, None, holes, np.flatnonzero(known)), monitor)
+    rows, lengths = np.flatnonzero(known), _usable_lengths(points.sampled_lengths(name), known, monitor)
+    samples = Samples(xyz, values, name, variable.classes, None, holes, rows, lengths, points.unit_of(name))
+    return merge_coincident(samples, monitor, None if domains is None else domains[known])
 
 
-def merge_coincident(samples: Samples, monitor: Monitor = LOG_ONLY) -> Samples:
+def _usable_lengths(lengths: np.ndarray | None, known: np.ndarray, monitor: Monitor) -> np.ndarray | None:
+    if lengths is None or not (usable := lengths[known] > 0).any():
+        return None
+    monitor.count(int((~usable).sum()), "samples have no length, and weigh as much as the usual one.")
+    return np.where(usable, lengths[known], np.median(lengths[known][usable])).astype(np.float64)
+
+
+def merge_coincident(samples: Samples, monitor: Monitor = LOG_ONLY, domains: np.ndarray | None = None) -> Samples:
     """Samples at one place become one: the mean grade, or the commonest class, at the first one's location."""
     distance = min(MERGE_DISTANCE, _MERGE_SHARE_OF_EXTENT * float(np.ptp(samples.xyz, axis=0).max()))
     # Exact repeats go first, so that thousands of rows at one place do not make millions of pairs.
-    places, place = np.unique(samples.xyz, axis=0, return_inverse=True)
+    apart = samples.xyz if domains is None else np.column_stack([samples.xyz, domains])
+    places, place = np.unique(apart, axis=0, return_inverse=True)
     pairs = KDTree(places).query_pairs(distance, output_type="ndarray")
     links = coo_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(len(places),) * 2)
     count, group_of_place = connected_components(links, directed=False)

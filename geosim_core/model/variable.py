@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosim_core.model.errors import InputError
+from geosim_core.model.units import split_unit
 
 NO_CLASS = -1
 MOST_CLASSES = 100
@@ -49,10 +50,17 @@ class Classes:
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """Floats with NaN for missing; or, with `classes`, integer codes with `NO_CLASS` for missing."""
+    """Floats with NaN for missing; or, with `classes`, integer codes with `NO_CLASS` for missing.
+
+    A value averaged from smaller cells may stand for only part of its block's rock. `cover` is then that part's share
+    of the block's filled volume, and `density` its own, in place of the grid's.
+    """
 
     values: np.ndarray
     classes: Classes | None = None
+    unit: str = ""
+    cover: np.ndarray | None = None
+    density: np.ndarray | None = None
 
     @classmethod
     def from_column(cls, column: pd.Series) -> "Variable":
@@ -73,7 +81,8 @@ class Variable:
         return np.isfinite(self.values) if self.classes is None else self.values != NO_CLASS
 
     def take(self, selection: np.ndarray | slice) -> "Variable":
-        return Variable(self.values[selection], self.classes)
+        cover, density = (None if part is None else part[selection] for part in (self.cover, self.density))
+        return Variable(self.values[selection], self.classes, self.unit, cover, density)
 
     def as_classes(self, name: str, field: str = "variable") -> "Variable":
         """Treat each distinct number as a class, as with numeric rock codes."""
@@ -133,6 +142,10 @@ class HasVariables:
         if name not in self.variables:
             raise unknown_name("variable", name, self.variables, field)
         return self.variables[name]
+
+    def unit_of(self, name: str) -> str:
+        """The variable's own unit, or the one that its name gives."""
+        return self.variable(name).unit or split_unit(name)[1]
 
     def variable_kinds(self) -> dict[str, bool]:
         return {name: variable.classes is not None for name, variable in self.variables.items()}

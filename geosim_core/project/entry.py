@@ -21,7 +21,8 @@ class Entry:
 
     `settings` are the operation's keys as they were given, and `inputs` maps each name in them to that object's id,
     which survives renaming. `fingerprint` changes whenever the result would. `variables` tells which hold classes.
-    An ensemble has `finished` of its `planned` realizations.
+    An ensemble has `finished` of its `planned` realizations. `length_unit` is empty if nobody has stated it, and
+    then counts as metres. `units` has those of the variables that have one.
     """
 
     name: str
@@ -36,6 +37,8 @@ class Entry:
     version: str = __version__
     created: str = field(default_factory=_now)
     deleted: bool = False
+    length_unit: str = ""
+    units: dict[str, str] = field(default_factory=dict)
     id: str = field(default_factory=lambda: uuid.uuid4().hex[:12], metadata={"stored": False})
     finished: int = field(default=0, metadata={"stored": False})
 

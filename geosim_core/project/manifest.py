@@ -8,7 +8,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.files import replacing
 from geosim_core.project.codec import own_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "geosim-project.json"
 
 
@@ -21,7 +21,8 @@ def write_manifest(folder: Path) -> None:
         temporary.write_text(json.dumps({"format": FORMAT_VERSION, "created_by": __version__}), encoding="utf-8")
 
 
-def check_manifest(folder: Path) -> None:
+def check_manifest(folder: Path) -> int:
+    """The project's format, if this release can read it."""
     if not is_project(folder):
         raise InputError(f"{folder} is not a GeoSim project: it has no {MANIFEST}.")
     try:
@@ -36,3 +37,4 @@ def check_manifest(folder: Path) -> None:
             f"{folder} is in project format {version}, and GeoSim {__version__} reads up to format {FORMAT_VERSION}. "
             "Install a newer GeoSim to open it."
         )
+    return version

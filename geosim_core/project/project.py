@@ -20,7 +20,7 @@ from geosim_core.model.kinds import KINDS, Item
 from geosim_core.model.variable import unknown_name
 from geosim_core.project.codec import own_file, read_record, rewrite_field, write_record
 from geosim_core.project.entry import ANALYSIS, Entry
-from geosim_core.project.manifest import check_manifest, is_project, write_manifest
+from geosim_core.project.manifest import FORMAT_VERSION, check_manifest, is_project, write_manifest
 from geosim_core.project.realizations import StoredRealizations, finished_indices, write_realization
 
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, OSError, RecursionError)
@@ -43,7 +43,7 @@ class Project:
         self._lock = FileLock(self.folder / ".lock", thread_local=False)
         if create and not is_project(self.folder):
             self._create()
-        check_manifest(self.folder)
+        self._format = check_manifest(self.folder)
         for name in ("objects", ".lock"):
             if (self.folder / name).is_symlink():
                 raise InputError(f"{self.folder / name} is a link, and a project may only hold its own files.")
@@ -111,8 +111,13 @@ class Project:
     def add(self, entry: Entry, item: Item | None, findings: Findings, *, instead_of: Entry | None = None) -> Entry:
         """Store a new object. An ensemble starts empty, and is filled by `add_realization`."""
         self.require_writable()
+        if self._format < FORMAT_VERSION:
+            # An older release would drop the fields that it does not know, such as units, and give wrong tonnes.
+            write_manifest(self.folder)
+            self._format = FORMAT_VERSION
         if item is not None:
             entry = replace(entry, kind=item.kind, description=item.describe(), variables=item.variable_kinds())
+            entry = replace(entry, units={name: unit for name in entry.variables if (unit := item.unit_of(name))})
         if isinstance(item, Ensemble):
             entry = replace(entry, planned=item.planned)
         staging = self._objects / f"{PARTIAL_PREFIX}{entry.id}"

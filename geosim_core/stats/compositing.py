@@ -57,7 +57,7 @@ def with_unsampled_as_zero(holes: Drillholes) -> Drillholes:
     """Every stretch from the collar to the end of each hole that has intervals gets a grade, zero if it had none."""
     filled = holes.with_gaps_filled()
     zeroed = filled.with_variables(
-        {name: Variable(np.nan_to_num(grade.values)) for name, grade in _grades(filled).items()}
+        {name: replace(grade, values=np.nan_to_num(grade.values)) for name, grade in _grades(filled).items()}
     )
     return zeroed.take(np.isin(filled.intervals.holes, holes.intervals.holes))
 
@@ -163,7 +163,8 @@ def composite(
         enough = support > max(least_sampled - _ROUNDING, 1e-12) * length
         if least_sampled:
             monitor.count(int((~enough & (support > 0)).sum()), f"composites are too little sampled to get '{name}'.")
-        variables[name] = Variable(np.divide(metal, support, out=np.full(len(spans), np.nan), where=enough))
+        means = np.divide(metal, support, out=np.full(len(spans), np.nan), where=enough)
+        variables[name] = replace(variable, values=means)
         sampled[name] = np.where(enough, support, 0.0)
     keep = np.any([variable.known for variable in variables.values()], axis=0)
     if not keep.any():

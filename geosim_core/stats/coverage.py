@@ -1,7 +1,6 @@
 """Which cells of a grid are worth modelling."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,9 +8,7 @@ from scipy.spatial import KDTree
 from geosim_core.model.chunks import map_chunks
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
-from geosim_core.model.orientation import triple
 from geosim_core.model.points import PointSet
-from geosim_core.model.variable import Variable
 from geosim_core.stats.spacing import usual_spacing
 
 
@@ -53,11 +50,6 @@ def trimmed(model: BlockModel) -> BlockModel:
     grid = model.grid
     active = grid.volume(grid.active)
     x, y, z = (np.flatnonzero(active.any(axis=others)) for others in ((0, 1), (0, 2), (1, 2)))
-    box = np.s_[z[0] : z[-1] + 1, y[0] : y[-1] + 1, x[0] : x[-1] + 1]
-    nz, ny, nx = active[box].shape
-    corner = triple(grid.to_world(np.array([x[0], y[0], z[0]]) * grid.cell_size))
-    variables = {
-        name: Variable(grid.volume(variable.values)[box].ravel(), variable.classes)
-        for name, variable in model.variables.items()
-    }
-    return BlockModel(replace(grid, corner=corner, shape=(nx, ny, nz), mask=active[box].ravel()), variables)
+    low, high = np.array([(x[0], y[0], z[0]), (x[-1] + 1, y[-1] + 1, z[-1] + 1)])
+    cropped, cells = grid.cropped(low, high)
+    return BlockModel(cropped, {name: variable.take(cells) for name, variable in model.variables.items()})

@@ -1,7 +1,7 @@
 """Cell declustering (Deutsch, 1989), with the origins and the scan of GSLIB's `declus`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from scipy.spatial import ConvexHull, Delaunay, KDTree
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.samples import Samples
 
 _ORIGINS = 10
 _ORIGIN_MARGIN = 0.01
@@ -138,3 +139,18 @@ def declustering_weights(xyz: np.ndarray, cell_size: float | None = None, monito
             return np.ones(len(xyz))
         monitor.note(f"Declustered with cells {cell_size:g} wide, the spacing of the sparser samples.")
     return cell_weights(xyz, np.multiply(cell_size, cell_ratios(xyz, cell_size or 1.0)))
+
+
+def weighted_by_length(samples: Samples) -> Samples:
+    if samples.lengths is None or not np.ptp(samples.lengths):
+        return samples
+    return replace(samples, declustering=samples.lengths / samples.lengths.mean())
+
+
+def with_declustering(samples: Samples, monitor: Monitor = LOG_ONLY, cell_size: float | None = None) -> Samples:
+    """The samples with weights for their length and for the spacing of their holes."""
+    weights = (
+        declustering_weights(samples.xyz, cell_size, monitor)
+        * weighted_by_length(replace(samples, declustering=None)).weights
+    )
+    return replace(samples, declustering=weights / weights.mean())

@@ -15,6 +15,7 @@ from geosim_core.model.kinds import Item
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
+from geosim_core.workflow.lengths import Lengths
 from geosim_core.workflow.parameters import Parameters
 
 Menu = Literal["Data", "Analyse", "Model", "Check", "Export"]
@@ -30,6 +31,12 @@ class Context:
     findings: Findings = field(default_factory=Findings)
     # The step's inputs as they were when it began, so that renaming or deleting one does not disturb it.
     inputs: dict[str, Entry] = field(default_factory=dict)
+    lengths: Lengths = field(default_factory=Lengths)
+
+    @property
+    def length_unit(self) -> str:
+        """For labels and tonnes."""
+        return self.lengths.unit or "m"
 
     def entry(self, name: str) -> Entry:
         return self.inputs.get(name) or self.project.entry(name)

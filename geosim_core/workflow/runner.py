@@ -16,8 +16,10 @@ from geosim_core.model.memory import format_bytes, require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor, Note
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
+from geosim_core.workflow.axis_units import with_axis_units
 from geosim_core.workflow.filling import CannotContinue, draws_the_same, fill
 from geosim_core.workflow.fingerprint import fingerprint_of
+from geosim_core.workflow.lengths import Lengths, common_length_unit
 from geosim_core.workflow.operation import Context, Cost, PlannedEnsemble
 from geosim_core.workflow.step import Step, step_of
 
@@ -124,10 +126,15 @@ def _run(
     for key in parameters.ignored:
         monitor.warn(f"`{key}` has no effect with the other settings.")
     preparing = monitor.part(0, _PREPARATION, "Preparing") if wanted else monitor
-    result = operation.run(parameters, Context(project, preparing, findings, inputs))
+    given_unit = getattr(parameters, "length_unit", None)
+    lengths = Lengths(given_unit or common_length_unit(inputs))
+    result = operation.run(parameters, Context(project, preparing, findings, inputs, lengths))
+    units = {name: unit for source in inputs.values() for name, unit in source.units.items()}
+    findings.charts[:] = [with_axis_units(chart, lengths.unit or "m", units) for chart in findings.charts]
     if not operation.kept:
         return Outcome(None, findings)
-    entry = Entry(step.name, step.op, step.settings, {name: source.id for name, source in inputs.items()}, fingerprint)
+    sources = {name: source.id for name, source in inputs.items()}
+    entry = Entry(step.name, step.op, step.settings, sources, fingerprint, length_unit=given_unit or lengths.unit)
     if not isinstance(result, PlannedEnsemble):
         monitor.progress(1.0, "Saving")
         return Outcome(project.add(entry, result, findings, instead_of=earlier), findings)

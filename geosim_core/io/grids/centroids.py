@@ -1,15 +1,17 @@
 """A block model from a table of cell centres, which may be rotated, incomplete or sub-blocked."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from geosim_core.io.columns import candidates
 from geosim_core.io.grids.definition import GridDefinition
 from geosim_core.io.grids.lattice import TOLERANCE, fit_lattice
+from geosim_core.io.grids.rock import Rock, RockColumns, find_rock, with_rock
 from geosim_core.io.points import Axes, located_rows
 from geosim_core.io.table import Table
+from geosim_core.model.averaging import Gathering
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.memory import require_memory
@@ -22,10 +24,14 @@ _DEFINING = {"XMORIG", "YMORIG", "ZMORIG", "NX", "NY", "NZ", "IJK", "XC", "YC", 
 _DEFINING |= {"X0", "Y0", "Z0", "ANGLE1", "ANGLE2", "ANGLE3", "ROTAXIS1", "ROTAXIS2", "ROTAXIS3"}
 _FITTED = 100_000
 _SPARSEST = 10_000
+# Sizes such as 3.333 make a whole parent look this much too full or too empty.
+_ROUNDED_SIZES = 5e-4
 
 
-def model_from_centroids(table: Table, axes: Axes, given: GridDefinition, monitor: Monitor) -> BlockModel:
-    """Cells with no row are masked out. Sub-blocks are merged into their parent cells."""
+def model_from_centroids(
+    table: Table, axes: Axes, given: GridDefinition, chosen: RockColumns, monitor: Monitor
+) -> BlockModel:
+    """Cells with no row are masked out. Sub-blocks are merged into their parent cells, with their tonnes."""
     xyz = axes.read(table, monitor)
     size_names = [found[0] for role in ("dx", "dy", "dz") if (found := candidates(table.names, role))]
     size_names = size_names if len(size_names) == 3 else []
@@ -64,14 +70,37 @@ def model_from_centroids(table: Table, axes: Axes, given: GridDefinition, monito
             f"Rows {first} and {second} of {table.label} are the same cell. Sub-blocks need columns of block sizes, "
             "such as dX, dY and dZ; samples are imported as samples."
         )
-    if split:
-        monitor.warn(
-            "The model has sub-blocks. Each parent cell took their mean by volume, or the class with most volume."
-        )
     monitor.count(int((filled == 0).sum()), "cells have no row in the file, and are masked out.")
-    volumes = sizes.prod(axis=1) if sizes is not None and split else None
-    placed = {name: _in_cells(found.take(rows), cells, volumes, grid) for name, found in variables.items()}
-    return BlockModel(grid if filled.all() else replace(grid, mask=filled > 0), placed)
+    variables = {name: found.take(rows) for name, found in variables.items()}
+    if sizes is not None and split:
+        return _merged(
+            grid, cells, sizes.prod(axis=1) / grid.cell_volume, find_rock(variables, chosen, monitor), monitor
+        )
+    placed = {name: _in_cells(found, cells, grid) for name, found in variables.items()}
+    return with_rock(BlockModel(grid.filled(filled), placed), chosen, monitor)
+
+
+def _merged(grid: Grid, cells: np.ndarray, shares: np.ndarray, rock: Rock, monitor: Monitor) -> BlockModel:
+    """Sub-blocks that take up these `shares` of their parent `cells`."""
+    total = partial(np.bincount, cells, minlength=grid.cell_count)
+    taken = total(shares)
+    overfull = taken > 1 + _ROUNDED_SIZES
+    monitor.count(
+        int(overfull.sum()), "parent cells hold more than their volume: their sub-blocks overlap.", warning=True
+    )
+    shares = shares / np.where(taken > 1 - _ROUNDED_SIZES, taken, 1)[cells]
+    gathering = Gathering(total, shares if rock.filled is None else shares * rock.filled, rock.density)
+    variables = {
+        name: gathering.average(each, by_mass=name != rock.density_name) for name, each in rock.variables.items()
+    }
+    fill = np.where(gathering.block_volumes > 1 - 1e-9, 1, gathering.block_volumes)
+    grid = replace(grid.filled(fill), density=gathering.block_densities)
+    measure = "volume" if rock.density is None else "mass"
+    monitor.warn(
+        f"The model has sub-blocks. Each parent cell took their mean by {measure}, or the class with most volume, "
+        f"and keeps the share of it that they fill: a volume of {grid.filled_volume:,.6g} in all."
+    )
+    return BlockModel(grid, variables)
 
 
 def _find_grid(
@@ -103,7 +132,7 @@ def _find_grid(
     if planar and given.cell_size is None:
         fitted = replace(fitted, corner=(*fitted.corner[:2], 0.0), cell_size=(*fitted.cell_size[:2], 1.0))
     elif parent is None and min(fitted.shape) == 1:
-        monitor.note("The grid is one cell thick, so its thickness is a guess. Set `cell_size` to change it.")
+        monitor.warn("The grid is one cell thick, so its thickness, and its tonnes, are a guess. Set `cell_size`.")
     if given.corner is not None:
         fitted = replace(fitted, corner=given.corner)
     monitor.progress(0.4)
@@ -124,18 +153,7 @@ def _some_of(xyz: np.ndarray) -> np.ndarray:
     return np.r_[xyz[:_FITTED], xyz[np.random.default_rng(0).integers(len(xyz), size=_FITTED)]]
 
 
-def _in_cells(variable: Variable, cells: np.ndarray, volumes: np.ndarray | None, grid: Grid) -> Variable:
+def _in_cells(variable: Variable, cells: np.ndarray, grid: Grid) -> Variable:
     values = np.full(grid.cell_count, np.nan if variable.classes is None else NO_CLASS, variable.values.dtype)
-    if volumes is None:
-        values[cells] = variable.values
-        return Variable(values, variable.classes)
-    known = variable.known
-    if variable.classes is None:
-        total = np.bincount(cells[known], volumes[known], grid.cell_count)
-        content = np.bincount(cells[known], (volumes * variable.values)[known], grid.cell_count)
-        np.divide(content, total, out=values, where=total > 0)
-    else:
-        shares = pd.Series(volumes[known]).groupby([cells[known], variable.values[known]]).sum()
-        winners = shares.sort_values(kind="stable").index.to_frame(index=False).drop_duplicates(0, keep="last")
-        values[winners[0]] = winners[1]
-    return Variable(values, variable.classes)
+    values[cells] = variable.values
+    return replace(variable, values=values)

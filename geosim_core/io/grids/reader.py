@@ -14,6 +14,7 @@ from geosim_core.io.grids.arrays import (
 )
 from geosim_core.io.grids.centroids import model_from_centroids
 from geosim_core.io.grids.definition import GridDefinition, header_definition
+from geosim_core.io.grids.rock import RockColumns, with_rock
 from geosim_core.io.omf import is_omf
 from geosim_core.io.points import Axes
 from geosim_core.io.sgems import is_sgems_binary, read_sgems_binary
@@ -25,6 +26,7 @@ from geosim_core.model.grid import BlockModel
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 
 _UNDEFINED = GridDefinition()
+_BY_NAME = RockColumns()
 
 
 def read_grid(
@@ -35,20 +37,21 @@ def read_grid(
     *,
     columns: tuple[str | None, str | None, str | None] = (None, None, None),
     part: str | None = None,
+    rock: RockColumns = _BY_NAME,
 ) -> BlockModel:
     """GSLIB, SGeMS, NumPy, OMF or a table of centroids. What is `given` overrides what the file says.
 
     `columns` name the centroids' x, y and z, and `part` one of several block models in an OMF file.
     """
     if is_omf(path):
-        return read_omf_grid(path, part, given, monitor)
+        return with_rock(read_omf_grid(path, part, given, monitor), rock, monitor)
     if read_bytes(path, most=len(NUMPY_MAGIC)) == NUMPY_MAGIC:
         return read_numpy(path, given, options.missing_codes, monitor)
     if is_sgems_binary(path):
         model = read_sgems_binary(path, monitor)
         if not isinstance(model, BlockModel):
             raise InputError(f"{path.name} holds points, not a grid. Import it as samples.")
-        return redefined(model, given, path.name, monitor)
+        return with_rock(redefined(model, given, path.name, monitor), rock, monitor)
     table = read_table(path, options, monitor.part(0, 0.5))
     stated = header_definition(table.preamble)
     rest = monitor.part(0.5, 1)
@@ -60,8 +63,8 @@ def read_grid(
                 )
                 + "Import it as samples, or give `shape` if it is part of a grid."
             )
-        return model_from_centroids(table, Axes.find(table, *columns), given, rest)
-    return _in_cell_order(table, given.over(stated), rest)
+        return model_from_centroids(table, Axes.find(table, *columns), given, rock, rest)
+    return with_rock(_in_cell_order(table, given.over(stated), rest), rock, monitor)
 
 
 def _in_cell_order(table: Table, definition: GridDefinition, monitor: Monitor) -> BlockModel:

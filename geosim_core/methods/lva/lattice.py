@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +27,7 @@ def fitted(grid: Grid, most: int, least: int = 0) -> Grid:
     dimensions = max(sum(count > 1 for count in grid.shape), 1)
     if grid.cell_count < least:
         return resampled(grid, 1 / math.floor((least / grid.cell_count) ** (1 / dimensions)))
-    factor, result = (grid.cell_count / most) ** (1 / dimensions), replace(grid, mask=None)
+    factor, result = (grid.cell_count / most) ** (1 / dimensions), grid.bare
     while result.cell_count > most:
         result, factor = resampled(grid, factor), factor * 1.05
     return result

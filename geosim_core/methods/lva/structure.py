@@ -1,7 +1,5 @@
 """A field from the grain of an image, by its structure tensor (Bigün and Granlund, 1987)."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.stats import rankdata
 
@@ -66,9 +64,7 @@ def field_from_image(
         # The axis across a flat grid is made to sort last, which gives the usual 2D form.
         tensors += 2 * tensors[:, :3].sum(axis=1, keepdims=True) * pack(np.outer(thin, thin))
     ratios = _median_shape(tensors[known][:: 1 + int(known.sum()) // 20_000], thin is not None, ratio)
-    field = assemble(
-        replace(grid, mask=None), lambda cells: (principal_axes(tensors[cells])[1], ratios), monitor.part(0.6, 1)
-    )
+    field = assemble(grid.bare, lambda cells: (principal_axes(tensors[cells])[1], ratios), monitor.part(0.6, 1))
     return filled(field.grid, field.angles, field.ratios, known)
 
 

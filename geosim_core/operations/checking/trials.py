@@ -98,6 +98,7 @@ def cross_validate(trial: Trial, steps: dict[str, Step], context: Context) -> tu
         view = HeldOutContext(
             context.project,
             inputs=context.inputs,
+            lengths=context.lengths,
             samples=samples_entry,
             stand_ins={samples_entry.id: trial.training_points(fold)},
             remade=remade,

@@ -1,7 +1,6 @@
 """Kriging, and its cross-validation."""
 
 import math
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -21,7 +20,7 @@ from geosim_core.operations.modelling.method import Estimation, ModellingParamet
 from geosim_core.operations.variography.models import FITTING_SECONDS, grade_model, warn_of_poor_settings
 from geosim_core.operations.variography.settings import SearchSettings, search_option
 from geosim_core.qa.kriging_errors import KrigingErrors
-from geosim_core.stats.declustering import declustering_weights
+from geosim_core.stats.declustering import with_declustering
 from geosim_core.workflow.operation import Context, Cost, Operation
 from geosim_core.workflow.parameters import Input, Parameters, option
 
@@ -62,7 +61,7 @@ def _prepared(
 ) -> tuple[VariogramModel, Search, float | None]:
     """The model, the search and the mean. It takes the first third of the progress bar."""
     monitor = context.monitor.part(0, 0.3, "Variogram")
-    samples = replace(samples, declustering=declustering_weights(samples.xyz, None, monitor))
+    samples = with_declustering(samples, monitor)
     model = grade_model(settings.variogram, samples.name, samples, "none", context, monitor)
     mean = settings.mean
     if settings.kind == "simple" and mean is None:

@@ -1,14 +1,14 @@
 """Flagging by wireframes, and limiting a grid."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.grid import BlockModel, Grid, Side
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
@@ -19,7 +19,6 @@ from geosim_core.stats.solids import inside_solid, is_solid, side_of_surface
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, option
 
-Side = Literal["inside", "outside", "below", "above"]
 _OPPOSITE = {"inside": "outside", "outside": "inside", "below": "above", "above": "below"}
 _SIDE_HELP = "Automatic: inside a solid, or below a surface."
 _GREY = "#b0b0b0"

@@ -6,7 +6,8 @@ from geosim_core.io.drillholes.surveys import DipSign
 from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
-from geosim_core.operations.data.tables import TableParameters, TablePath, column_option
+from geosim_core.model.units import LengthUnit
+from geosim_core.operations.data.tables import TableParameters, TablePath, column_option, length_unit_option
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Parameters, option
 
@@ -47,6 +48,7 @@ class ImportDrillholesParameters(Parameters):
     downward_dip: DipSign | None = option(
         None, "Dips that point down", "The sign of a downward hole's dip. Automatic: the sign that most holes have."
     )
+    length_unit: LengthUnit | None = length_unit_option()
     collar_table: CollarTable = option(CollarTable(), "Collar table", "How to read the collars.", advanced=True)
     survey_table: SurveyTable = option(SurveyTable(), "Survey table", "How to read the surveys.", advanced=True)
     interval_tables: list[IntervalTable] = option(

@@ -6,9 +6,11 @@ from typing import Annotated
 from pydantic import PositiveFloat, PositiveInt
 
 from geosim_core.io.grids import GridDefinition, read_grid
+from geosim_core.io.grids.rock import RockColumns
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.orientation import Triple
-from geosim_core.operations.data.tables import TABLE_PATTERNS, TableParameters, column_option
+from geosim_core.model.units import LengthUnit
+from geosim_core.operations.data.tables import TABLE_PATTERNS, TableParameters, column_option, length_unit_option
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, File, Parameters, option
 
@@ -44,6 +46,9 @@ class _Source(Parameters):
     x: str | None = column_option("Easting (x)", "the easting of each block's centre")
     y: str | None = column_option("Northing (y)", "the northing of each block's centre")
     z: str | None = column_option("Elevation (z)", "the elevation of each block's centre", may_lack=True)
+    filled: str | None = column_option("Filled share", "the share of each block that is filled", may_lack=True)
+    density: str | None = column_option("Density", "each block's density, in t/m³", may_lack=True)
+    length_unit: LengthUnit | None = length_unit_option()
     part: str | None = option(None, "Part", "Which block model to take from an OMF file with several.", advanced=True)
 
 
@@ -55,7 +60,10 @@ def import_grid(parameters: ImportGridParameters, context: Context) -> BlockMode
     given = GridDefinition(parameters.shape, parameters.corner, parameters.cell_size, parameters.azimuth)
     columns = parameters.x, parameters.y, parameters.z
     options = parameters.table_options()
-    model = read_grid(parameters.path, given, options, context.monitor, columns=columns, part=parameters.part)
+    rock = RockColumns(parameters.filled, parameters.density)
+    model = read_grid(
+        parameters.path, given, options, context.monitor, columns=columns, part=parameters.part, rock=rock
+    )
     grid = model.grid
     turned = f", turned to azimuth {grid.azimuth:.6g}°" if grid.azimuth else ""
     corner = ", ".join(f"{part:.10g}" for part in grid.corner)

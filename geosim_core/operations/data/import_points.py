@@ -7,7 +7,8 @@ from geosim_core.io.point_files import read_binary_points
 from geosim_core.io.points import points_from_table
 from geosim_core.io.table import read_table
 from geosim_core.model.points import PointSet
-from geosim_core.operations.data.tables import TABLE_PATTERNS, TableParameters, column_option
+from geosim_core.model.units import LengthUnit
+from geosim_core.operations.data.tables import TABLE_PATTERNS, TableParameters, column_option, length_unit_option
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, File, Parameters, option
 
@@ -22,6 +23,7 @@ class _Source(Parameters):
     y: str | None = column_option("Northing (y)", "the northing")
     z: str | None = column_option("Elevation (z)", "the elevation", may_lack=True)
     hole: str | None = column_option("Drillhole", "the name of each sample's drillhole", may_lack=True)
+    length_unit: LengthUnit | None = length_unit_option()
 
 
 class ImportPointsParameters(TableParameters, _Source):

@@ -6,6 +6,8 @@ from typing import Annotated
 from geosim_core.io.wireframes import read_lines, read_surface
 from geosim_core.model.lines import Lines
 from geosim_core.model.surface import Surface
+from geosim_core.model.units import LengthUnit
+from geosim_core.operations.data.tables import length_unit_option
 from geosim_core.stats.solids import is_solid, open_edge_count
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, File, Parameters, option
@@ -16,6 +18,7 @@ class ImportWireframeParameters(Parameters):
         REQUIRED, "File", "A solid or a surface as DXF, OBJ, STL or OMF version 1."
     )
     part: str | None = option(None, "Part", "The one layer, group or element to take.", blank="all")
+    length_unit: LengthUnit | None = length_unit_option()
 
 
 class ImportLinesParameters(Parameters):
@@ -23,6 +26,7 @@ class ImportLinesParameters(Parameters):
         REQUIRED, "File", "Polylines as DXF, Surpac strings or OMF version 1."
     )
     part: str | None = option(None, "Part", "The one layer, string or element to take.", blank="all")
+    length_unit: LengthUnit | None = length_unit_option()
 
 
 def import_wireframe(parameters: ImportWireframeParameters, context: Context) -> Surface:

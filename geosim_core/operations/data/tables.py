@@ -16,6 +16,15 @@ def column_option(label: str, holds: str, *, may_lack: bool = False, advanced: b
     return option(None, label, f"The column that holds {holds}. Automatic: from its name.{none}", advanced=advanced)
 
 
+def length_unit_option() -> Any:
+    return option(
+        None,
+        "Unit of length",
+        "Metres or feet. It overrides what the file says.",
+        blank="from the file, or else metres",
+    )
+
+
 class TableParameters(Parameters):
     sheet: str | None = option(
         None, "Sheet", "The sheet of a workbook. Automatic: the only one with the right columns.", advanced=True

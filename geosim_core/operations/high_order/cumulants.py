@@ -19,7 +19,7 @@ from geosim_core.operations.high_order.image_input import ImageVariable, image_v
 from geosim_core.qa.cumulant_maps import Maps, Template, cumulant_charts, likeness_table
 from geosim_core.qa.image_conflicts import compare_cumulants, compare_histograms, compare_variograms
 from geosim_core.stats.cumulants import Cumulants, Tolerance
-from geosim_core.stats.declustering import declustering_weights
+from geosim_core.stats.declustering import with_declustering
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
@@ -29,7 +29,7 @@ _LAGS = 8
 
 def _samples(name: str, variable: str, context: Context) -> Samples:
     samples = select_samples(context.load(name, PointSet), variable, monitor=context.monitor)
-    return replace(samples, declustering=declustering_weights(samples.xyz, None, context.monitor.part(0, 0.05)))
+    return with_declustering(samples, context.monitor.part(0, 0.05))
 
 
 class CumulantParameters(Parameters):

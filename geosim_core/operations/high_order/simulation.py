@@ -125,7 +125,7 @@ def _simulator_at(name: str, cell: int, index: int, context: Context) -> HighOrd
         _last_prepared[entry.id] = simulator
     if isinstance(simulator, DomainSimulator):
         domain = simulator.maps[index % len(simulator.maps)][cell]
-        simulator = next(part for codes, part in simulator.parts if domain in codes)
+        simulator = next(part for _, code, part in simulator.parts if code == domain)
     assert isinstance(simulator, HighOrder)
     return simulator
 

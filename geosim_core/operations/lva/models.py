@@ -44,7 +44,7 @@ from geosim_core.operations.modelling.method import Estimation, ModellingParamet
 from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.qa.folds import deal_folds, held_out
 from geosim_core.qa.kriging_errors import side_by_side
-from geosim_core.stats.declustering import declustering_weights
+from geosim_core.stats.declustering import with_declustering
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.stats.variogram_fit import fit_variogram
 from geosim_core.workflow.operation import Context, Cost, Operation
@@ -133,7 +133,7 @@ def estimate(parameters: KrigingParameters, samples: Samples, grid: Grid, contex
     report_embedding(space, context)
     mean = parameters.mean
     if parameters.kind == "simple" and mean is None:
-        weights = declustering_weights(samples.xyz, None, monitor.part(made + 0.1, made + 0.1))
+        weights = with_declustering(samples, monitor.part(made + 0.1, made + 0.1)).weights
         mean = default_mean(samples.values, weights, monitor)
     kriged = krige_grid(space, samples, grid, model, mean, monitor.part(made + 0.1, 1))
     return kriged_variables(kriged, samples, monitor)

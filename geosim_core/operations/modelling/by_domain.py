@@ -47,6 +47,18 @@ class Domains:
                 context.tabulate(f"{domain.name}: {title}", table)
         return results
 
+    def joined_weights(self, samples: Samples, weighted: list[Samples], kept: np.ndarray) -> np.ndarray:
+        """For the `kept` samples: each domain's own weights, scaled to the share of the cells that it takes up."""
+        assert samples.rows is not None
+        weights = np.zeros(len(samples))
+        for domain, own in zip(self.domains, weighted, strict=True):
+            assert own.rows is not None
+            members = np.flatnonzero((self.codes == domain.code) & kept)
+            shares = own.weights[np.searchsorted(own.rows, samples.rows[members])]
+            cells = np.mean([np.count_nonzero((codes == domain.code) & domain.grid.active) for codes in self.maps])
+            weights[members] = cells * shares / max(shares.sum(), 1e-300)
+        return weights[kept] / weights[kept].mean() if kept.any() else weights[kept]
+
 
 def find_domains(
     samples: Samples,

@@ -8,15 +8,16 @@ from typing import Annotated, Any
 import numpy as np
 
 from geosim_core.engine.domains import DomainSimulator, UniformSimulator, in_own_domain
-from geosim_core.engine.simulator import Simulator
+from geosim_core.engine.simulator import Simulator, named_seed
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
+from geosim_core.model.units import split_unit
 from geosim_core.model.variable import NO_CLASS, Variable
 from geosim_core.operations.modelling.by_domain import Domains, find_domains
-from geosim_core.stats.declustering import declustering_weights
+from geosim_core.stats.declustering import weighted_by_length, with_declustering
 from geosim_core.workflow.operation import Context, Cost, Menu, Operation, PlannedEnsemble
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
@@ -45,12 +46,15 @@ class SimulationParameters(ModellingParameters):
     realizations: int = option(20, "Realizations", "How many equally likely models to draw.", ge=1, le=10_000)
     seed: int = option(1, "Seed", "The same seed gives the same realizations, with any number of workers.", ge=0)
     decluster: bool = option(
-        True, "Decluster", "Give less weight to closely spaced samples in the target histogram.", advanced=True
+        True,
+        "Decluster",
+        "Give less weight to closely spaced holes in the target histogram. Composites always weigh by length.",
+        advanced=True,
     )
     decluster_cell: float | None = option(
         None,
         "Declustering cell",
-        "Horizontal size of the declustering cells. Automatic: from the spacing of the sparsely sampled areas.",
+        "Decluster by cells this wide. Automatic: each hole weighs by the ground nearest to it.",
         unit="length",
         advanced=True,
         when=("decluster", [True]),
@@ -99,21 +103,26 @@ class Simulation(Operation):
 
     def _plan(self, parameters: SimulationParameters, context: Context) -> PlannedEnsemble:
         samples, grid = _inputs(parameters, context, self.simulates_classes)
-        samples = declustered(samples, parameters, context)
         if found := _domains(parameters, samples, grid, context):
             simulator, samples = self._prepare_by_domain(parameters, samples, found, context)
         else:
+            samples = declustered(samples, parameters, context)
             simulator = self.prepare(parameters, samples, grid, context)
         conditional = getattr(parameters, "conditional", True)
-        ensemble = Ensemble(grid, samples.name, parameters.realizations, samples.classes, samples, conditional)
-        return PlannedEnsemble(ensemble, simulator, parameters.seed)
+        ensemble = Ensemble(
+            grid, samples.name, parameters.realizations, samples.classes, samples, conditional, unit=samples.unit
+        )
+        return PlannedEnsemble(ensemble, simulator, variable_seed(parameters.seed, samples.name))
 
     def _prepare_by_domain(
         self, parameters: SimulationParameters, samples: Samples, found: Domains, context: Context
     ) -> tuple[Simulator, Samples]:
         """The merged simulator, and the samples that it can honour."""
 
+        weighted = []
+
         def prepare(own: Samples, grid: Grid, context: Context) -> Simulator:
+            weighted.append(own := declustered(own, parameters, context))
             if np.ptp(own.values):
                 return self.prepare(parameters, own, grid, context)
             context.monitor.note("All the samples have one value, so every cell takes it.")
@@ -127,8 +136,9 @@ class Simulation(Operation):
             int((~own & (found.codes != NO_CLASS)).sum()),
             "samples lie in a cell of another domain. They inform their own domain, but do not set that cell.",
         )
-        parts = [(domain.codes, simulator) for domain, simulator in zip(found.domains, simulators, strict=True)]
-        return DomainSimulator(parts, found.maps), replace(samples.take(own), declustering=samples.weights[own])
+        parts = [(domain.name, domain.code, each) for domain, each in zip(found.domains, simulators, strict=True)]
+        weights = found.joined_weights(samples, weighted, own)
+        return DomainSimulator(parts, found.maps), replace(samples.take(own), declustering=weights)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,14 +173,20 @@ class Estimation(Operation):
             for domain, own in zip(found.domains, found.each(partial(self.estimate, parameters), context), strict=True):
                 for name, values in own.items():
                     results[name] = np.where(domain.grid.active, values, results.get(name, np.nan))
-        return BlockModel(grid, {name: Variable(values) for name, values in results.items()})
+        units = {"estimate": samples.unit}
+        return BlockModel(grid, {name: Variable(values, unit=units.get(name, "")) for name, values in results.items()})
 
 
 def declustered(samples: Samples, parameters: SimulationParameters, context: Context) -> Samples:
     """The samples with the declustering weights that the parameters ask for."""
     if not parameters.decluster:
-        return samples
-    return replace(samples, declustering=declustering_weights(samples.xyz, parameters.decluster_cell, context.monitor))
+        return weighted_by_length(samples)
+    return with_declustering(samples, context.monitor, parameters.decluster_cell)
+
+
+def variable_seed(seed: int, name: str) -> int:
+    """The same grade in another unit keeps its random numbers, and so its metal."""
+    return named_seed(seed, split_unit(name)[0])
 
 
 def _method_cost(
@@ -185,12 +201,15 @@ def _method_cost(
     return cost, grid
 
 
+def _labels(points: PointSet, domain: str) -> Variable:
+    return points.variable(domain, "domain").as_classes(domain, "domain")
+
+
 def _domains(parameters: ModellingParameters, samples: Samples, grid: Grid, context: Context) -> Domains | None:
     if parameters.domain is None:
         return None
     assert samples.rows is not None
-    labels = context.load(parameters.samples, PointSet).variable(parameters.domain, "domain")
-    labels = labels.as_classes(parameters.domain, "domain").take(samples.rows)
+    labels = _labels(context.load(parameters.samples, PointSet), parameters.domain).take(samples.rows)
     model = context.load(parameters.domain_model or parameters.grid, BlockModel, Ensemble)
     assert isinstance(model, BlockModel | Ensemble)
     return find_domains(samples, labels, model, parameters.domain, grid, context)
@@ -199,9 +218,23 @@ def _domains(parameters: ModellingParameters, samples: Samples, grid: Grid, cont
 def _inputs(parameters: ModellingParameters, context: Context, classes: bool) -> tuple[Samples, Grid]:
     grid = context.load(parameters.grid, BlockModel).grid
     points = context.load(parameters.samples, PointSet)
-    samples = select_samples(points, parameters.variable, grid, classes=classes, monitor=context.monitor)
+    domains = None if parameters.domain is None else _labels(points, parameters.domain).values
+    samples = select_samples(
+        points, parameters.variable, grid, classes=classes, domains=domains, monitor=context.monitor
+    )
     outside = int((grid.locate(samples.xyz) == OUTSIDE).sum())
     if outside == len(samples):
-        raise InputError(f"No sample of '{parameters.samples}' lies in the grid. Check the grid's corner.", "grid")
-    context.monitor.count(outside, "samples lie outside the grid. Those near it still inform it.")
+        _require_within_reach(samples, grid, parameters.samples, context)
+    else:
+        context.monitor.count(outside, "samples lie outside the grid. Those near it still inform it.")
     return samples, grid
+
+
+def _require_within_reach(samples: Samples, grid: Grid, name: str, context: Context) -> None:
+    """The next bench has no sample in it, but a grid farther off than the samples' own spread is misplaced."""
+    local = grid.to_local(samples.xyz)
+    gap = float(np.linalg.norm(local - np.clip(local, 0, grid.extent), axis=1).min())
+    text = f"No sample of '{name}' lies in the grid, and the nearest is {gap:,.4g} {context.length_unit} from it."
+    if gap > max(float(np.linalg.norm(np.ptp(local, axis=0))), *grid.cell_size):
+        raise InputError(f"{text} Check the grid's corner.", "grid")
+    context.monitor.warn(f"{text} Every cell is extrapolated.")

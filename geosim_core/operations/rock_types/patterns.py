@@ -54,7 +54,7 @@ def _connectivity_curves(codes: np.ndarray, patterns: Patterns, context: Context
     middle = grid.indices(np.flatnonzero(grid.active)[:: max(grid.active_count // 997, 1)]).mean(axis=0)
     start = np.clip(middle.astype(int) - shape // 2, 0, grid.shape - shape)
     part = grid.volume(codes)[tuple(map(slice, start[::-1], (start + shape)[::-1]))].ravel()
-    cells, lags = replace(grid, shape=tuple(shape), mask=None), min(max(shape.max() // 2, 1), _MOST_JOINED_LAGS)
+    cells, lags = replace(grid.bare, shape=tuple(shape)), min(max(shape.max() // 2, 1), _MOST_JOINED_LAGS)
     curves = []
     for code in range(patterns.count):
         context.monitor.progress(0.0)

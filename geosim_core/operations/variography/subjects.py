@@ -13,7 +13,7 @@ from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variable import unknown_name
 from geosim_core.model.variogram import WHOLE_VARIABLE, Transform
-from geosim_core.stats.declustering import declustering_weights
+from geosim_core.stats.declustering import with_declustering
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.workflow.operation import Context
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
@@ -78,7 +78,7 @@ def subjects(parameters: SubjectParameters, context: Context, *, decluster: bool
     if isinstance(source, PointSet):
         samples = select_samples(source, name, classes=variable.classes is not None, monitor=monitor)
         if decluster:
-            samples = replace(samples, declustering=declustering_weights(samples.xyz, None, monitor))
+            samples = with_declustering(samples, monitor)
         for key, transform, own in _transformed(samples, parameters, monitor):
             yield Subject(key, transform, own)
         return

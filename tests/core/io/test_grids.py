@@ -177,7 +177,7 @@ def test_sub_blocks_are_weighted_by_volume(tmp_path):
     rows = "x,y,z,dx,dy,dz,Cu,rock\n5,5,5,10,10,10,1,a\n11,5,5,2,10,10,6,a\n13,5,5,2,10,10,6,a\n17,5,5,6,10,10,1,b\n"
     (path := tmp_path / "model.csv").write_text(rows)
     model = read_grid(path)
-    assert model.variables["Cu"].values.tolist() == [1, 3]
+    assert model.variables["Cu"].values == pytest.approx([1, 3], rel=1e-12)
     assert list(model.variables["rock"].to_column()) == ["a", "b"]
 
 

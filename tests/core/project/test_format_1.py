@@ -9,7 +9,8 @@ import pytest
 
 from geosim_core import api
 from geosim_core.reporting.figures import draw_chart
-from geosim_core.workflow.runner import resume
+from geosim_core.workflow.filling import CannotContinue
+from geosim_core.workflow.runner import resume, run_step
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 KINDS = {
@@ -58,7 +59,10 @@ def test_it_opens_whole(old):
 
 
 def test_its_models_can_still_be_used(old):
-    assert resume(old, "grades", 3).entry.finished == 3
+    with pytest.raises(CannotContinue) as refusal:
+        resume(old, "grades", 3)
+    assert run_step(old, refusal.value.step, reuse=True).entry.finished == 3
+    assert old.entry("grades (GeoSim 1.0.0)").finished == 2
     inputs = {"samples": "composites", "variable": "Cu %", "grid": "blocks"}
     again = api.run(old, "kriging", "again", **inputs, variogram="variogram")
     np.testing.assert_allclose(

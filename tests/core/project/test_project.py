@@ -111,9 +111,9 @@ def test_a_folder_with_other_files_is_not_taken_over(tmp_path):
 
 def test_a_newer_format_is_refused_untouched(project):
     project.close()
-    (project.folder / MANIFEST).write_text('{"format": 2}')
+    (project.folder / MANIFEST).write_text('{"format": 99}')
     before = files(project.folder)
-    with pytest.raises(InputError, match=r"format 2.*newer GeoSim"):
+    with pytest.raises(InputError, match=r"format 99.*newer GeoSim"):
         Project(project.folder)
     assert files(project.folder) == before
 

@@ -73,7 +73,7 @@ class Solver:
 
 
 @compiled_inline
-def _decay(exponent: float) -> float:
+def decay(exponent: float) -> float:
     """exp(−exponent) to eleven digits, by a short series and squaring. A call to `exp` would not vectorise."""
     x = min(exponent, 40.0) * (-1 / 256)
     value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040)))))))
@@ -99,10 +99,10 @@ def _add_covariances(shape: int, sill: float, squares: np.ndarray, size: int, sy
             system[row, entry] += sill * (1 - np.sqrt(square) * (1.5 - 0.5 * square))
     elif shape == 1:
         for entry in range(size):
-            system[row, entry] += sill * _decay(3 * np.sqrt(squares[entry]))
+            system[row, entry] += sill * decay(3 * np.sqrt(squares[entry]))
     else:
         for entry in range(size):
-            system[row, entry] += sill * _decay(3 * squares[entry])
+            system[row, entry] += sill * decay(3 * squares[entry])
 
 
 @compiled_fast

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from geosim_core.engine.driver import simulate
 from geosim_core.engine.kriging import Kriging
 from geosim_core.engine.neighbourhood import Search, search_ellipsoid
+from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.classical import SequentialGaussian
 from geosim_core.model.grid import Grid
 from geosim_core.model.orientation import angles_from_axes
 from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.project.project import Project
 from geosim_core.stats.grid_variograms import step_variogram
-from geosim_core.stats.variogram_fit import fit_variogram
 from tests.support import deposits
 from tests.support.data import shared
 from tests.support.fields import walker_truth
@@ -32,7 +32,9 @@ def kriging_errors():
         mean = np.average(samples.values, weights=samples.weights)
         line = f"{name:14} the mean {np.sqrt(np.mean((truth - mean) ** 2)) / truth.std():.2f}"
         for isotropic in (True, False):
-            model = fit_variogram(samples.xyz, samples.values, samples.weights, isotropic=isotropic)
+            model = fit_variogram(
+                samples.xyz, samples.values, samples.weights, holes=samples.holes, isotropic=isotropic
+            )
             kriged = Kriging(samples.xyz, samples.values, model, Search(search_ellipsoid(model, 1e6))).at(xyz)
             squares = np.mean((kriged.estimate - truth) ** 2)
             line += f"  {'isotropic' if isotropic else 'default'} {np.sqrt(squares) / truth.std():.2f}"

@@ -16,6 +16,7 @@ from PIL import Image
 from scipy import ndimage
 
 from geosim_core.engine.driver import simulate
+from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.classical.sgs import SequentialGaussian
 from geosim_core.methods.high_order import HighOrder, HighOrderSettings
 from geosim_core.methods.high_order.settings import MODES
@@ -26,7 +27,6 @@ from geosim_core.model.variable import Variable
 from geosim_core.stats.connectivity import grade_connectivity
 from geosim_core.stats.declustering import declustering_weights
 from geosim_core.stats.normal_scores import normal_scores
-from geosim_core.stats.variogram_fit import fit_variogram
 from tests.support.data import shared
 from tests.support.high_order import drilled, grid_of, histogram_gap, scattered, stanford
 

@@ -33,6 +33,7 @@ class CellSamples:
     codes: np.ndarray
     weights: np.ndarray
     proportions: np.ndarray
+    holes: np.ndarray | None = None
 
     @classmethod
     def of(cls, samples: Samples, grid: Grid, monitor: Monitor = LOG_ONLY) -> "CellSamples":
@@ -45,7 +46,8 @@ class CellSamples:
         _, cell = np.unique(grid.lattice_indices(samples.xyz), axis=0, return_inverse=True)
         weights = np.bincount(cell, samples.weights)[cell[assignment.samples]]
         proportions = np.bincount(codes, samples.weights) / samples.weights.sum()
-        return cls(grid, assignment, axes, present, codes[assignment.samples], weights / weights.mean(), proportions)
+        kept, holes = assignment.samples, None if samples.holes is None else samples.holes[assignment.samples]
+        return cls(grid, assignment, axes, present, codes[kept], weights / weights.mean(), proportions, holes)
 
     def __len__(self) -> int:
         return len(self.codes)

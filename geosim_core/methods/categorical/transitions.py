@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq, minimize
 
-from geosim_core.methods.categorical.anisotropy import fit_anisotropy, principal_axes
-from geosim_core.methods.categorical.exponential import SymmetricExponential, products, symmetric
+from geosim_core.engine.variogram_fit import fit_class_axes
 from geosim_core.methods.categorical.options import CategoricalOptions
 from geosim_core.methods.categorical.pairs import CellSamples, Pairs, group_lags, sample_pairs
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
+from geosim_core.stats.symmetric import SymmetricExponential, products, symmetric
 
 CORRELATION_AT_RANGE = 0.05
 _SHAPE_PULL = 0.1
@@ -164,14 +164,25 @@ def _length_at(model: TransitionModel, correlation: float) -> float:
     return brentq(lambda length: structured.correlation(length) - correlation, 0, 1e6) if correlation < 1 else 0.0
 
 
+def _principal_axes(reducing: np.ndarray) -> np.ndarray:
+    """The square matrix that gives the same lengths, with orthogonal rows from the longest range to the shortest."""
+    squares, vectors = np.linalg.eigh(reducing.T @ reducing)
+    signs = np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(squares))])
+    return (vectors * signs * np.sqrt(squares)).T
+
+
 def fit_transitions(
     samples: CellSamples, options: CategoricalOptions, rng: np.random.Generator, monitor: Monitor = LOG_ONLY
 ) -> TransitionModel:
     """Maximise a weighted likelihood of sample pairs. Rare contacts are drawn towards what the others have."""
-    if options.ranges is None:
-        reducing = fit_anisotropy(samples, rng, monitor.part(0, 0.4))
+    if options.ranges is not None:
+        matrix = options.ranges.matrix @ samples.grid.axes[samples.axes].T
     else:
-        reducing = 3 * principal_axes(options.ranges.matrix @ samples.grid.axes[samples.axes].T)
+        size = len(samples.axes)
+        places = np.pad(samples.places, ((0, 0), (0, 3 - size)))
+        shape = fit_class_axes(places, samples.codes, samples.holes, monitor.part(0, 0.4))
+        matrix = shape.matrix[:, :size] if shape else np.eye(size) / (3 * max(samples.grid.cell_size))
+    reducing = 3 * _principal_axes(matrix)
     contacts = len(samples.proportions) * (len(samples.proportions) - 1) // 2
     model = TransitionModel(samples.proportions, reducing, np.tile(np.eye(len(reducing)), (contacts, 1, 1)))
     pairs = sample_pairs(samples, reducing, rng)

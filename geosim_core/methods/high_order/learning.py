@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosim_core.engine.grid_search import GridSearch
+from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.high_order.cells import Model
 from geosim_core.methods.high_order.image import Image, lay_out, no_image, search_radii
 from geosim_core.methods.high_order.legendre import BINS, bins_of, legendre_basis
@@ -20,7 +21,6 @@ from geosim_core.model.orientation import Ellipsoid, triple
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.cumulants import Tolerance
-from geosim_core.stats.variogram_fit import fit_variogram
 
 # An image of up to twice this many cells is scanned whole.
 SCANNED_CELLS = 10_000
@@ -63,7 +63,7 @@ def learn(
         )
     if volume is None:
         fitting = monitor.part(0.0, 0.4, "Measuring continuity")
-        variogram = fit_variogram(samples.xyz, scale.scaled, samples.weights, monitor=fitting)
+        variogram = fit_variogram(samples.xyz, scale.scaled, samples.weights, holes=samples.holes, monitor=fitting)
         ellipsoid = _sample_search(variogram, grid, settings)
     else:
         ranking = monitor.part(0.0, 0.2, "Reading the training image")

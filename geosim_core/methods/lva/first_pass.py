@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from geosim_core.engine.kriging import Kriging
 from geosim_core.engine.neighbourhood import Search, search_ellipsoid
+from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.lva.kriging import krige_points
 from geosim_core.methods.lva.lattice import fitted
 from geosim_core.methods.lva.spaces import LvaSearch, TurnedSpace
@@ -19,7 +20,6 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples
 from geosim_core.model.variable import Variable
 from geosim_core.stats.normal_scores import normal_scores
-from geosim_core.stats.variogram_fit import fit_variogram
 
 _MOST_CELLS = 100_000
 _NEIGHBOURS = 16

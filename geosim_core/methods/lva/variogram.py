@@ -4,31 +4,38 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
+from geosim_core.engine.variogram_fit import FEWEST_SAMPLES as FEWEST_SAMPLES
+from geosim_core.engine.variogram_fit import steadied
 from geosim_core.methods.lva.scaling import Pairs
 from geosim_core.methods.lva.spaces import Space
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.orientation import triple
 from geosim_core.model.samples import Samples
-from geosim_core.model.variogram import Shape, Structure, VariogramModel
+from geosim_core.model.variogram import Shape, Structure, VariogramModel, correlation
 from geosim_core.stats.lags import OMNIDIRECTIONAL, Lags
-from geosim_core.stats.pair_cloud import PairCloud
-from geosim_core.stats.variogram_fit import fit_cloud
 from geosim_core.stats.variograms import ExperimentalVariogram, round_length
 
 # A path search from every sample would be slow, so pairs join some of the samples to their neighbours and to others.
 _HEADS, _NEAR_TAILS, _FAR_TAILS = 600, 200, 800
 _BINS_PER_OCTAVE, _OCTAVES = 4, 9
 _LAGS = 20
-FEWEST_SAMPLES = 12
+# A bin's pairs share samples, so it holds no more information than about this many independent ones.
+_SATURATION = 100
+_USUAL_NUGGET, _PRIOR_PULL = 0.1, 0.02
+# Each further structure multiplies the misfit by this.
+_NESTING_COST = 1.15
 
 
 @dataclass(frozen=True, eq=False)
 class PairValues:
     """Pairs of samples: their anisotropic `distances`, `halves` of their squared differences, and `weights`.
 
-    `spacing` is the usual distance from a sample to its nearest neighbour.
+    `spacing` is the usual distance from a sample to its nearest neighbour. A model is fitted to `steady` halves, which
+    for skewed grades are those of their normal scores, with a variance of 1.
     """
 
     distances: np.ndarray
@@ -36,6 +43,7 @@ class PairValues:
     weights: np.ndarray
     variance: float
     spacing: float
+    steady: np.ndarray
 
     @property
     def reach(self) -> float:
@@ -66,11 +74,44 @@ class PairValues:
         bins, weights = bins[kept].astype(np.int64), self.weights[kept]
         filled = np.unique(bins)
         total, squares, distance, gamma = (
-            np.bincount(bins, weights * each)[filled] for each in (1, weights, self.distances[kept], self.halves[kept])
+            np.bincount(bins, weights * each)[filled] for each in (1, weights, self.distances[kept], self.steady[kept])
         )
-        scaled = (distance / total / reach)[:, None], gamma / total / self.variance
-        cloud = PairCloud(*scaled, total**2 / squares, filled // _BINS_PER_OCTAVE)
-        return fit_cloud(cloud, reach, self.variance, shapes, sill)
+        pairs = total**2 / squares
+        bin_values = distance / total / reach, gamma / total, pairs / (pairs + _SATURATION)
+        fits = [
+            _curve_fit(*bin_values, shape, count, sill and sill / self.variance) for shape in shapes for count in (1, 2)
+        ]
+        _, shape, sills, ranges = min(fits, key=lambda fit: fit[0])
+        structures = tuple(
+            Structure(shape, float(share), triple([float(f"{length * reach:.4g}")] * 3))
+            for length, share in sorted(zip(ranges, sills[1:], strict=True))
+        )
+        return VariogramModel(float(sills[0]), structures).with_sill(float(sills.sum()) * self.variance)
+
+
+def _curve_fit(
+    distances: np.ndarray, gamma: np.ndarray, worth: np.ndarray, shape: Shape, count: int, sill: float | None
+) -> tuple[float, Shape, np.ndarray, np.ndarray]:
+    """The cost, the shape, the sills from the nugget on, and the ranges.
+
+    It is by least squares, as distances along paths are not Euclidean, and so give no likelihood.
+    """
+    scale = np.sqrt(worth / worth.sum() / np.maximum(gamma, 0.05))
+
+    def parts(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sills = numbers[: count + 1] ** 2 + 1e-9
+        return sills * (sill / sills.sum() if sill else 1), np.exp(numbers[count + 1 :].clip(-9, 2))
+
+    def residuals(numbers: np.ndarray) -> np.ndarray:
+        sills, ranges = parts(numbers)
+        curve = sills.sum() - sills[1:] @ correlation(shape, distances / ranges[:, None])
+        priors = sills[0] / sills.sum() - _USUAL_NUGGET, np.log(sills.sum())
+        return np.append((curve - gamma) * scale, np.multiply(priors, _PRIOR_PULL))
+
+    roots, spread = np.sqrt([0.15] + [0.85 / count] * count), np.linspace(-0.6, 0.6, count) * (count > 1)
+    fits = [least_squares(residuals, np.append(roots, np.log(first) + spread), max_nfev=40) for first in (0.05, 0.5)]
+    best = min(fits, key=lambda fit: fit.cost)
+    return best.cost * _NESTING_COST**count, shape, *parts(best.x)
 
 
 def sample_pairs(space: Space, xyz: np.ndarray, monitor: Monitor = LOG_ONLY) -> Pairs:
@@ -99,7 +140,9 @@ def pair_values(space: Space, samples: Samples, monitor: Monitor = LOG_ONLY) -> 
     for ends in (pairs.heads, pairs.tails):
         np.minimum.at(nearest, ends, pairs.distances)
     spacing = float(np.median(nearest[np.unique(pairs.heads)]))
-    return PairValues(pairs.distances, halves, weights[pairs.heads] * weights[pairs.tails], variance, spacing)
+    scores = steadied(values, weights)[0]
+    steady = (scores[pairs.heads] - scores[pairs.tails]) ** 2 / 2
+    return PairValues(pairs.distances, halves, weights[pairs.heads] * weights[pairs.tails], variance, spacing, steady)
 
 
 def isotropic_model(shape: Shape, practical_range: float, nugget_share: float, sill: float = 1.0) -> VariogramModel:

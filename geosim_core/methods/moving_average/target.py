@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.moving_average.bands import Lattice
 from geosim_core.methods.moving_average.kernel_fit import Target
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
 from geosim_core.stats.lags import OMNIDIRECTIONAL, Direction, Lags
-from geosim_core.stats.variogram_fit import fit_variogram
 from geosim_core.stats.variograms import (
     FEW_PAIRS,
     ExperimentalVariogram,

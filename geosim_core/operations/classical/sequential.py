@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geosim_core.engine.sequence import SEARCH_RANGES, working_memory
+from geosim_core.engine.variogram_fit import fit_samples
 from geosim_core.methods.classical import SequentialGaussian, SequentialIndicator
 from geosim_core.methods.classical.costs import SECONDS_PER_WEIGHT, seconds_per_cell
 from geosim_core.methods.classical.sgs import NEIGHBOURS, shared_path_memory
@@ -27,7 +28,6 @@ from geosim_core.operations.variography.models import (
 )
 from geosim_core.operations.variography.settings import SearchSettings, search_option
 from geosim_core.operations.variography.subjects import indicator_samples
-from geosim_core.stats.variogram_fit import fit_variogram
 from geosim_core.workflow.operation import Context, Cost
 from geosim_core.workflow.parameters import Input, Parameters, option
 
@@ -118,7 +118,7 @@ def _class_models(parameters: SisParameters, samples: Samples, context: Context)
                 )
         elif model is None:
             sill = shares[code] * (1 - shares[code]) if len(order) > 1 else None
-            model = fit_variogram(own.xyz, own.values, own.declustering, sill=sill, monitor=monitor.part(0, 0.7))
+            model = fit_samples(own, sill, monitor.part(0, 0.7))
             monitor.note("Classes with no variogram given had one fitted.")
         if len(order) > 1:
             model = model.with_sill(shares[code] * (1 - shares[code]))

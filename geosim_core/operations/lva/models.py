@@ -12,6 +12,7 @@ from geosim_core.engine.kriging import Kriged, Kriging
 from geosim_core.engine.neighbourhood import Search, search_ellipsoid
 from geosim_core.engine.simulator import Simulator
 from geosim_core.engine.solver import stabilised
+from geosim_core.engine.variogram_fit import fit_samples
 from geosim_core.methods.lva.embedding import MOST_NODES
 from geosim_core.methods.lva.graph import BYTES_PER_NODE
 from geosim_core.methods.lva.kriging import krige_grid, krige_points
@@ -46,7 +47,6 @@ from geosim_core.qa.folds import deal_folds, held_out
 from geosim_core.qa.kriging_errors import side_by_side
 from geosim_core.stats.declustering import with_declustering
 from geosim_core.stats.normal_scores import normal_scores
-from geosim_core.stats.variogram_fit import fit_variogram
 from geosim_core.workflow.operation import Context, Cost, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
@@ -175,7 +175,7 @@ def cross_validate(parameters: ValidationParameters, context: Context) -> None:
         results[name] = held_out(
             samples, folds, partial(_lva_fold, space, stabilised(model, monitor)), monitor.part(0.2, 1)
         )
-    model = fit_variogram(samples.xyz, samples.values, monitor=context.monitor.part(0.9, 0.97, "Stationary"))
+    model = fit_samples(samples, monitor=context.monitor.part(0.9, 0.97, "Stationary"))
     search = Search(search_ellipsoid(model, 1e6), parameters.neighbours)
 
     def stationary(kept: Samples, targets: np.ndarray, monitor: Monitor) -> Kriged:

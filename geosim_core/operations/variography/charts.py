@@ -88,7 +88,7 @@ def model_table(models: Mapping[str, VariogramModel]) -> pd.DataFrame:
         rows.append(owner | {"Structure": "nugget", "Partial sill": total, "Total sill": total})
         for one in model.structures:
             total += one.sill
-            names = ("Major practical range", "Minor range", "Third range", "Azimuth", "Dip", "Rake")
+            names = ("Major practical range", "Semi-major range", "Minor range", "Azimuth", "Dip", "Rake")
             plane = np.round(plane_from_angles(*one.angles), 1)
             rows.append(
                 owner

@@ -4,6 +4,7 @@ import numpy as np
 
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.point_search import PointSearch
+from geosim_core.engine.variogram_fit import fit_samples
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
@@ -11,7 +12,6 @@ from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import WHOLE_VARIABLE, Transform, VariogramModel, Variography
 from geosim_core.operations.variography.charts import model_chart, model_table
 from geosim_core.stats.axis_variograms import axis_variograms
-from geosim_core.stats.variogram_fit import fit_variogram
 from geosim_core.workflow.operation import Context
 
 FITTING_SECONDS = 1.5
@@ -44,9 +44,7 @@ def grade_model(
     """The model of `samples`, whose values are already transformed. That of normal scores has a total sill of 1."""
     sill = 1.0 if transform == "normal_scores" else None
     if name is None:
-        model = fit_variogram(
-            samples.xyz, samples.values, samples.declustering, sill=sill, monitor=monitor.part(0, 0.7)
-        )
+        model = fit_samples(samples, sill, monitor.part(0, 0.7))
         context.monitor.note(f"No variogram was given, so one was fitted: {model.describe()}.")
     else:
         stored = given_variography(name, variable, transform, context)

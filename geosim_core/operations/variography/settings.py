@@ -10,7 +10,7 @@ from geosim_core.model.variogram import Shape, Structure, VariogramModel
 from geosim_core.workflow.parameters import REQUIRED, Parameters, option
 
 Lengths = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
-_AXES = ("major", "minor", "third")
+_AXES = ("major", "semi-major", "minor")
 
 
 def _angles_option(blank: str, otherwise: str) -> Any:
@@ -28,7 +28,7 @@ def _plane_option() -> Any:
     return option(
         None,
         "Or as a plane",
-        "Dip and dip direction of the plane of the major and minor axes, and the pitch of the major axis in it, "
+        "Dip and dip direction of the plane of the major and semi-major axes, and the pitch of the major axis in it, "
         "down from the strike (the dip direction less 90°).",
         unit="°",
         parts=("dip", "direction", "pitch"),

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.monitor import Monitor
@@ -12,7 +13,6 @@ from geosim_core.operations.variography.charts import model_table
 from geosim_core.operations.variography.models import show_model
 from geosim_core.operations.variography.settings import StructureSettings
 from geosim_core.operations.variography.subjects import Subject, SubjectParameters, source_option, subjects
-from geosim_core.stats.variogram_fit import fit_variogram
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import Input, VariableOf, option
 
@@ -50,6 +50,7 @@ def fitted_model(parameters: ModelParameters, subject: Subject, monitor: Monitor
         samples.xyz,
         samples.values,
         samples.declustering,
+        holes=samples.holes,
         sill=sill,
         nugget=parameters.nugget,
         isotropic=parameters.isotropic,

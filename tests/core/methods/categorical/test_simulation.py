@@ -6,8 +6,7 @@ import pytest
 from scipy.optimize import check_grad
 
 from geosim_core.engine.driver import simulate
-from geosim_core.methods.categorical import CategoricalOptions, anisotropy, prepare_categorical, simulator, transitions
-from geosim_core.methods.categorical.exponential import products
+from geosim_core.methods.categorical import CategoricalOptions, prepare_categorical, simulator, transitions
 from geosim_core.methods.categorical.pairs import CellSamples, sample_pairs
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
@@ -31,15 +30,12 @@ def brier(fields, truth):
     return np.square(np.eye(truth.max() + 1)[fields].mean(axis=0) - np.eye(truth.max() + 1)[truth]).sum(axis=1).mean()
 
 
-def test_the_likelihoods_have_the_right_gradients():
+def test_the_likelihood_has_the_right_gradient():
     rng, placed = np.random.default_rng(1), CellSamples.of(SAMPLES, PLANE)
     pairs = sample_pairs(placed, np.eye(2), rng).take(slice(2000))
     contact = transitions._Likelihood(pairs, np.eye(2) / 5, placed.proportions, own_shapes=True)
-    for misfit, x in [
-        (contact, np.append(rng.normal(0, 0.3, 12), [0.1, 0.4])),
-        (lambda x: anisotropy._misfit(x, pairs, products(pairs.lags), placed.proportions), [-2, 0.1, 0.3, -1.5, 0.1]),
-    ]:
-        assert check_grad(lambda x, f=misfit: f(x)[0], lambda x, f=misfit: f(x)[1], x) < 1e-4
+    x = np.append(rng.normal(0, 0.3, 12), [0.1, 0.4])
+    assert check_grad(lambda x: contact(x)[0], lambda x: contact(x)[1], x) < 1e-4
 
 
 @pytest.mark.parametrize("blend", ["log_linear", "published"])

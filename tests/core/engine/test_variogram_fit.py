@@ -2,13 +2,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+from scipy.stats import multivariate_normal, norm
 
+from geosim_core.engine.likelihood import Targets, losses
+from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import angles_from_plane, axes_from_angles, plane_from_angles
-from geosim_core.model.samples import Samples
-from geosim_core.model.variogram import Structure, VariogramModel
+from geosim_core.model.samples import Samples, select_samples
+from geosim_core.model.variogram import Structure, VariogramModel, correlation
 from geosim_core.stats.axis_variograms import axis_variograms
-from geosim_core.stats.variogram_fit import fit_variogram
+from tests.support.bench import GRADE, KINDS, waves
 from tests.support.fields import drillholes, gaussian_values, walker_samples
 
 
@@ -49,13 +53,12 @@ def test_a_vertical_section_gives_a_plunge_in_its_plane():
     assert angle_between(model.ellipsoid.axes[0], truth.ellipsoid.axes[0]) < 10
 
 
-@pytest.mark.parametrize("dimensions", [1, 5])
-def test_other_dimensions_get_an_isotropic_model(dimensions):
+def test_samples_along_one_line_get_an_isotropic_model():
     rng = np.random.default_rng(2)
     truth = VariogramModel(0.2, [Structure("exponential", 0.8, (10, 10, 10))])
-    points = rng.random((900, dimensions)) * (1500 if dimensions == 1 else 16)
+    points = rng.random((900, 1)) * 1500 * [0.6, 0, 0.8]
     model = fit_variogram(points, gaussian_values(truth, points, rng), sill=1.0)
-    lags = np.arange(2, 12)[:, None] * np.eye(dimensions)[0]
+    lags = np.arange(2, 12)[:, None] * [1, 0, 0]
     np.testing.assert_allclose(model.gamma(lags), truth.gamma(lags), atol=0.12)
 
 
@@ -89,6 +92,63 @@ def test_a_few_extreme_grades_do_not_hide_the_anisotropy():
     model = fit_variogram(xyz, np.exp(2.5 * gaussian_values(truth, xyz, rng)))
     assert model.ellipsoid.angles[0] == pytest.approx(70, abs=8)
     assert 2.5 < model.ellipsoid.ranges[0] / model.ellipsoid.ranges[1] < 6
+
+
+@pytest.mark.parametrize("freedom", [np.inf, 4])
+@pytest.mark.parametrize("shapes", [("exponential",), ("spherical", "gaussian")])
+def test_the_loss_is_the_density_of_simple_kriging_and_its_gradients_are_right(shapes, freedom):
+    rng, sills = np.random.default_rng(0), np.full(len(shapes), 0.8 / len(shapes))
+    points, values = rng.random((len(shapes), 30, 3)), rng.normal(size=(30, 2))
+    groups = Targets.drawn(30, None, 29).groups(points[0], 29)
+    found = losses(groups, points, values, shapes, sills, freedom)
+    if freedom == np.inf:
+        # With every earlier sample as a neighbour, the terms multiply to the joint density, less the first sample's.
+        parts = zip(shapes, sills, points, strict=True)
+        matrix = 0.2 * np.eye(30) + sum(sill * correlation(shape, cdist(own, own)) for shape, sill, own in parts)
+        first = np.setdiff1d(np.arange(30), groups.members[:, 0])
+        joint = multivariate_normal(cov=matrix).logpdf(values.T).mean() - norm.logpdf(values[first]).mean()
+        assert found.loss.sum() == pytest.approx(-joint - 29 * np.log(2 * np.pi) / 2)
+    step, other = rng.normal(size=points.shape) * 1e-6, rng.normal(size=len(sills)) * 1e-6
+    up, down = (losses(groups, points + t * step, values, shapes, sills + t * other, freedom) for t in (1, -1))
+    expected = (found.by_points * step).sum() + found.by_sills @ other
+    assert (up.loss.sum() - down.loss.sum()) / 2 == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("named", [True, False], ids=["named holes", "unnamed holes"])
+@pytest.mark.parametrize(("kind", "limit"), [("lens", 10), ("seams", 2)])
+def test_finds_the_plane_of_a_deposit_however_it_is_drilled(kind, limit, named):
+    deposit = KINDS[kind](3)
+    samples = select_samples(deposit.samples, GRADE)
+    model = fit_variogram(samples.xyz, samples.values, holes=samples.holes if named else None)
+    assert angle_between(model.ellipsoid.axes[2], deposit.ellipsoid.axes[2]) < limit
+    assert model.ellipsoid.ranges[1] > 3 * model.ellipsoid.ranges[2]
+
+
+def test_a_smooth_truth_gets_a_gaussian_structure_and_a_rough_one_does_not():
+    rng = np.random.default_rng(4)
+    xyz = rng.random((400, 3)) * [100, 100, 0]
+    smooth, rough = (fit_variogram(xyz, waves(rng, (30, 30, 30), kind)(xyz)) for kind in (True, False))
+    assert [one.shape for one in smooth.structures] == ["gaussian"] and smooth.nugget < 0.02 * smooth.sill
+    # These values have no noise at all, and the least nugget of 1 % lengthens the range.
+    assert 27 < min(smooth.ellipsoid.ranges) <= max(smooth.ellipsoid.ranges) < 42
+    assert "gaussian" not in [one.shape for one in rough.structures]
+
+
+def test_very_skewed_grades_get_the_variogram_of_a_lognormal_field():
+    rng = np.random.default_rng(8)
+    truth = VariogramModel(0.2, [Structure("exponential", 0.8, (30, 30, 30))])
+    xyz = rng.random((2500, 3)) * [200, 200, 0]
+    model = fit_variogram(xyz, np.exp(1.3 * gaussian_values(truth, xyz, rng)), sill=1.0)
+    lags = np.array([1, 3, 6, 12, 24])[:, None] * [0.6, 0.8, 0]
+    expected = np.expm1(1.69 * truth.covariance(lags)) / np.expm1(1.69)
+    np.testing.assert_allclose(model.covariance(lags), expected, atol=0.07)
+
+
+@pytest.mark.parametrize("sill", [None, 9.0])
+def test_a_given_nugget_is_kept(sill):
+    samples = walker_samples()
+    model = fit_variogram(samples.xyz, samples.values / 100, nugget=3.0, sill=sill)
+    assert model.nugget == 3.0 and model.sill == pytest.approx(sill or np.var(samples.values / 100))
 
 
 @given(st.floats(0, 360), st.floats(-90, 90), st.floats(-90, 90))

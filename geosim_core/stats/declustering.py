@@ -1,4 +1,4 @@
-"""Cell declustering (Deutsch, 1989), with the origins and the scan of GSLIB's `declus`."""
+"""Declustering: by the area around each hole, or by cells (Deutsch, 1989) with the origins and scan of GSLIB's."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,6 +10,8 @@ from scipy.spatial import ConvexHull, Delaunay, KDTree
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples
+from geosim_core.stats.influence import influence_areas
+from geosim_core.stats.strings import find_strings, sheet_normal
 
 _ORIGINS = 10
 _ORIGIN_MARGIN = 0.01
@@ -19,6 +21,7 @@ _FEWEST_SAMPLES = 10
 _SPACINGS_PER_GAP = 3.3
 # Samples with up to this many times the close neighbours that random ones have are not clustered.
 _RANDOM_CROWDING = 1.15
+_RANDOM_SPREAD = 0.75
 _CROWDING_REACHES = (0.75, 2.0, 4.0)
 
 
@@ -35,21 +38,24 @@ class DeclusteringScan:
     weights: np.ndarray
 
 
-def cell_weights(xyz: np.ndarray, cell: ArrayLike, origins: int = _ORIGINS) -> np.ndarray:
-    """Weights with a mean of 1, inverse to the number of samples in each `cell`: one length, or three."""
-    lengths = np.broadcast_to(np.asarray(cell, dtype=float), 3)
-    if not (np.isfinite(lengths) & (lengths > 0)).all():
-        raise InputError(f"The declustering cell must be above zero, not {lengths.min():g}.", "decluster_cell")
+def cell_weights(
+    xyz: np.ndarray, cell: ArrayLike, origins: int = _ORIGINS, lengths: np.ndarray | None = None
+) -> np.ndarray:
+    """Weights with a mean of 1. The samples in each `cell`, one size or three, share a weight by their `lengths`."""
+    sizes = np.broadcast_to(np.asarray(cell, dtype=float), 3)
+    if not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise InputError(f"The declustering cell must be above zero, not {sizes.min():g}.", "decluster_cell")
+    lengths = np.ones(len(xyz)) if lengths is None else lengths
     local = xyz - xyz.min(axis=0)
-    shift = np.minimum(lengths / origins, local.max(axis=0) / 2)
+    shift = np.minimum(sizes / origins, local.max(axis=0) / 2)
     weights = np.zeros(len(xyz))
     for origin in range(origins):
         # The small term keeps samples on a cell's face on one side of it wherever the world's origin is.
-        indices = np.floor((local + _ORIGIN_MARGIN + origin * shift) / lengths + 1e-7)
+        indices = np.floor((local + _ORIGIN_MARGIN + origin * shift) / sizes + 1e-7)
         order = np.lexsort(indices.T)
         cells = np.concatenate([[0], np.cumsum(np.diff(indices[order], axis=0).any(axis=1))])
-        counts = np.bincount(cells)
-        weights[order] += 1 / (counts[cells] * len(counts))
+        totals = np.bincount(cells, lengths[order])
+        weights[order] += lengths[order] / (totals[cells] * len(totals))
     return weights / weights.mean()
 
 
@@ -130,15 +136,48 @@ def cell_ratios(xyz: np.ndarray, cell_size: float) -> tuple[float, float, float]
     return 1.0, 1.0, float(np.clip(height / (8 * cell_size), 0.25, 1.0)) if height else 1.0
 
 
-def declustering_weights(xyz: np.ndarray, cell_size: float | None = None, monitor: Monitor = LOG_ONLY) -> np.ndarray:
-    """Weights with a mean of 1, from cells `cell_size` wide, or as wide as the sample spacing."""
-    if cell_size is None:
-        cell_size = automatic_cell_size(xyz)
-        if cell_size is None:
-            monitor.note("The samples are no more clustered than random ones, so they keep equal weights.")
+def declustering_weights(
+    xyz: np.ndarray,
+    cell_size: float | None = None,
+    monitor: Monitor = LOG_ONLY,
+    holes: np.ndarray | None = None,
+    lengths: np.ndarray | None = None,
+) -> np.ndarray:
+    """Weights with a mean of 1: each sample's length times the area around its hole, or its share of a cell."""
+    lengths = np.ones(len(xyz)) if lengths is None else lengths
+    if cell_size is not None:
+        return cell_weights(xyz, np.multiply(cell_size, cell_ratios(xyz, cell_size or 1.0)), lengths=lengths)
+    weights = lengths * _crowding_weights(xyz, holes, monitor)
+    return weights / weights.mean() if np.ptp(weights) else np.ones(len(xyz))
+
+
+def _crowding_weights(xyz: np.ndarray, holes: np.ndarray | None, monitor: Monitor) -> np.ndarray:
+    if len(xyz) < _FEWEST_SAMPLES or not np.ptp(xyz, axis=0).any():
+        return np.ones(len(xyz))
+    if holes is not None:
+        holes = np.unique(np.where(holes < 0, -1 - np.arange(len(xyz)), holes), return_inverse=True)[1]
+    if holes is None or holes.max() + 1 == len(xyz):
+        holes = find_strings(xyz)
+    if holes is not None:
+        areas = influence_areas(xyz, holes, None, monitor)
+    else:
+        cell_size, normal = automatic_cell_size(xyz), sheet_normal(xyz)
+        if cell_size is not None and normal is None:
+            monitor.note(f"Declustered with cells {cell_size:g} wide, the spacing of the sparser samples.")
+            return cell_weights(xyz, np.multiply(cell_size, cell_ratios(xyz, cell_size)))
+        areas = np.ones(len(xyz))
+        # Infill in a regular pattern can be no more crowded than random samples are, but its areas differ more.
+        if normal is not None and (cell_size is not None or len(xyz) < _PROBES):
+            areas = influence_areas(xyz, np.arange(len(xyz)), normal, monitor)
+        if cell_size is None and areas.std() < _RANDOM_SPREAD * areas.mean():
+            monitor.note("The samples are no more clustered than random ones, so declustering changes nothing.")
             return np.ones(len(xyz))
-        monitor.note(f"Declustered with cells {cell_size:g} wide, the spacing of the sparser samples.")
-    return cell_weights(xyz, np.multiply(cell_size, cell_ratios(xyz, cell_size or 1.0)))
+    if not np.ptp(areas):
+        monitor.note("The drilling is regular, so declustering changes nothing.")
+        return np.ones(len(xyz))
+    closest, widest = np.sqrt(np.quantile(areas, [0.02, 0.98]))
+    monitor.note(f"Declustered by the area around each hole or sample, for spacings of {closest:.3g} to {widest:.3g}.")
+    return areas
 
 
 def weighted_by_length(samples: Samples) -> Samples:
@@ -149,8 +188,5 @@ def weighted_by_length(samples: Samples) -> Samples:
 
 def with_declustering(samples: Samples, monitor: Monitor = LOG_ONLY, cell_size: float | None = None) -> Samples:
     """The samples with weights for their length and for the spacing of their holes."""
-    weights = (
-        declustering_weights(samples.xyz, cell_size, monitor)
-        * weighted_by_length(replace(samples, declustering=None)).weights
-    )
-    return replace(samples, declustering=weights / weights.mean())
+    weights = declustering_weights(samples.xyz, cell_size, monitor, samples.holes, samples.lengths)
+    return replace(samples, declustering=weights)

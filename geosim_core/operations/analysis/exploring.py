@@ -7,6 +7,7 @@ import numpy as np
 
 from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.errors import InputError
+from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import MOST_CLASSES, PALETTE, Variable
 from geosim_core.operations.analysis.sample_charts import Group
@@ -44,10 +45,29 @@ class Explored:
             raise InputError(f"'{name}' holds classes, and this needs a numeric variable such as a grade.", field)
         return variable
 
-    def weighting(self, decluster: bool = False) -> str:
-        if isinstance(self.source, Drillholes):
+    def weighting(self, name: str, decluster: bool = False) -> str:
+        if (lengths := self._lengths(name)) is not None and np.ptp(lengths):
             return "Weighted by length and declustered." if decluster else "Weighted by length."
         return "Declustered." if decluster else "Equal weights."
+
+    def _lengths(self, name: str) -> np.ndarray | None:
+        if isinstance(self.source, Drillholes):
+            return self.source.intervals.lengths
+        lengths = self.source.sampled_lengths(name)
+        if lengths is None or not (lengths > 0).any():
+            return None
+        return np.where(lengths > 0, lengths, np.median(lengths[lengths > 0]))
+
+    def _weights(self, name: str, rows: np.ndarray, decluster: bool, monitor: Monitor) -> np.ndarray:
+        source, lengths = self.source, self._lengths(name)
+        weights = np.ones(len(rows)) if lengths is None else lengths[rows]
+        if not decluster:
+            return weights
+        if isinstance(source, Drillholes):
+            holes = source.intervals.holes[rows]
+        else:
+            holes = source.variables[source.hole_variable].values[rows] if source.hole_variable else None
+        return weights * declustering_weights(source.xyz[rows], None, monitor, holes)
 
     def whole(self, name: str, decluster: bool = False, among: np.ndarray | None = None) -> Group:
         """Every sample that has a value."""
@@ -56,9 +76,7 @@ class Explored:
         if not len(rows):
             raise InputError(f"'{name}' has no values" + ("." if among is None else " beside the other."), "variable")
         self.context.monitor.count(len(variable.values) - len(rows), "samples lack a value, and were left out.")
-        weights = self.source.intervals.lengths[rows] if isinstance(self.source, Drillholes) else np.ones(len(rows))
-        if decluster:
-            weights = weights * declustering_weights(self.source.xyz[rows], None, self.context.monitor)
+        weights = self._weights(name, rows, decluster, self.context.monitor)
         return Group("All", PALETTE[0], rows, variable.values[rows], weights)
 
     def rejoined(self, group: Group) -> Group:
@@ -72,8 +90,11 @@ class Explored:
             group, rows=group.rows[first], values=group.values[first], weights=np.add.reduceat(group.weights, first)
         )
 
-    def split(self, whole: Group, domain: str | None) -> list[Group]:
-        """The domains that have samples; or with no `domain`, the whole."""
+    def split(self, whole: Group, domain: str | None, decluster: str | None = None) -> list[Group]:
+        """The domains that have samples; or with no `domain`, the whole.
+
+        With the name of a variable to `decluster`, each domain is declustered alone, as a simulation does it.
+        """
         if domain is None:
             return [whole]
         variable = self.source.variable(domain, "domain").as_classes(domain, "domain")
@@ -84,9 +105,10 @@ class Explored:
             raise InputError(f"'{domain}' has {len(present):,} classes here. Use 1 to {MOST_CLASSES}.", "domain")
         self.context.monitor.count(int((codes < 0).sum()), f"samples have no '{domain}', and are in no domain.")
         names, colours = variable.classes.names, variable.classes.colours
-        return [
-            Group(
-                names[code], colours[code], *(part[codes == code] for part in (whole.rows, whole.values, whole.weights))
-            )
-            for code in present
-        ]
+        groups = []
+        for code in present:
+            rows, values, weights = (part[codes == code] for part in (whole.rows, whole.values, whole.weights))
+            if decluster is not None:
+                weights = self._weights(decluster, rows, True, self.context.monitor.quiet())
+            groups.append(Group(names[code], colours[code], rows, values, weights))
+        return groups

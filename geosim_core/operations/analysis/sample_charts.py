@@ -144,13 +144,12 @@ def contact_panel(sides: tuple[Group, Group], profiles: list[np.ndarray], name: 
     )
 
 
-def declustering_chart(scan: DeclusteringScan, automatic: float | None, name: str) -> Chart:
+def declustering_chart(scan: DeclusteringScan, automatic: float, name: str) -> Chart:
     series = [
         Series("marked", scan.sizes, scan.means, "Declustered mean"),
         Series("level", _NOTHING, scan.means[:1], "Plain mean"),
+        Series("level", _NOTHING, np.array([automatic]), "Mean that simulations use", 1),
     ]
-    if automatic is not None:
-        series.append(Series("upright", np.array([automatic]), _NOTHING, "Cell that simulations use", 1))
     caption = "Choose a cell near the spacing of the sparse drilling. The lowest mean suits only infill of rich ground."
     return Chart(f"Declustering {name}", [Panel("", "Cell size", f"Mean {name}", series)], caption)
 

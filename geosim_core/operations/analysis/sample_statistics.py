@@ -16,7 +16,7 @@ from geosim_core.operations.analysis import sample_charts as charts
 from geosim_core.operations.analysis.exploring import Domain, Explored, Grade, SampleParameters
 from geosim_core.operations.analysis.sample_charts import Group, Scale
 from geosim_core.stats.contacts import contact_distances, profile
-from geosim_core.stats.declustering import automatic_cell_size, cell_ratios, cell_weights, scan_cell_sizes
+from geosim_core.stats.declustering import automatic_cell_size, cell_ratios, scan_cell_sizes, with_declustering
 from geosim_core.stats.spacing import usual_spacing
 from geosim_core.stats.univariate import describe
 from geosim_core.workflow.operation import Context, Operation
@@ -76,10 +76,12 @@ def _scale(given: Scale | None, values: np.ndarray) -> Scale:
 def statistics(parameters: StatisticsParameters, context: Context) -> None:
     data, name = Explored.load(parameters.samples, context), parameters.variable
     whole = data.whole(name, parameters.decluster)
-    groups = [data.rejoined(group) for group in data.split(whole, parameters.domain)]
+    groups = [
+        data.rejoined(group) for group in data.split(whole, parameters.domain, name if parameters.decluster else None)
+    ]
     whole = data.rejoined(whole) if parameters.domain else groups[0]
     listed = [*groups, whole] if parameters.domain else groups
-    weighting = data.weighting(parameters.decluster)
+    weighting = data.weighting(name, parameters.decluster)
     if (classes := data.source.variable(name).classes) is not None:
         table = pd.DataFrame({"Class": classes.names, "Count": np.bincount(whole.values, minlength=len(classes))})
         for group in listed:
@@ -169,14 +171,10 @@ def declustering(parameters: DeclusteringParameters, context: Context) -> None:
     if len(samples) < 2:
         raise InputError("Declustering needs samples at more than one place.", "samples")
     largest = parameters.largest_cell or float(np.ptp(xyz, axis=0).max()) / 2
-    automatic = automatic_cell_size(xyz)
-    ratios = cell_ratios(xyz, automatic or usual_spacing(xyz) or largest)
+    ratios = cell_ratios(xyz, automatic_cell_size(xyz) or usual_spacing(xyz) or largest)
     scan = scan_cell_sizes(xyz, values, largest * np.linspace(0.1, 1, 30) ** 2, ratios, monitor=context.monitor)
-    if automatic is None:
-        context.monitor.note("The samples are not clustered, so simulations give them equal weights.")
-    else:
-        mean = np.average(values, weights=cell_weights(xyz, np.multiply(automatic, ratios)))
-        context.monitor.note(f"Simulations use cells {automatic:g} wide, which take the mean to {mean:.4g}.")
+    automatic = float(np.average(values, weights=with_declustering(samples, context.monitor.part(1, 1)).weights))
+    context.monitor.note(f"The weights that simulations use give a mean of {automatic:.4g}.")
     context.monitor.note(
         f"The plain mean is {scan.means[0]:.4g}. The lowest is {scan.means.min():.4g}, at {scan.best_size:.4g}."
     )

@@ -6,6 +6,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.stats.declustering import automatic_cell_size, cell_weights, declustering_weights, scan_cell_sizes
 from tests.support.data import shared
 from tests.support.fields import walker_samples
+from tests.support.patterns import drilled, lattice
 
 
 def gslib(name):
@@ -54,3 +55,51 @@ def test_one_sample_and_a_bad_cell():
     assert declustering_weights(np.zeros((1, 3))).tolist() == [1]
     with pytest.raises(InputError, match="above zero"):
         declustering_weights(np.eye(3), 0.0)
+
+
+@pytest.mark.parametrize(
+    "collars",
+    [
+        lattice(50, 50, 10, 10),
+        lattice(50, 50, 3, 3, turn=0.5),
+        lattice(25, 200, 20, 4),
+        lattice(50, 43.3, 8, 8, stagger=0.5),
+        lattice(50, 50, 8, 1),
+        lattice(50, 50, 10, 10) + np.random.default_rng(0).normal(0, 2.5, (100, 2)),
+        np.r_[lattice(25, 25, 5, 5), lattice(25, 25, 5, 5) + 2000],
+    ],
+)
+def test_regular_drilling_gets_equal_weights_whatever_it_meets(collars):
+    floor, thickness = 0.6 * collars[:, 0], np.random.default_rng(1).integers(2, 40, len(collars))
+    for xyz, holes in (
+        drilled(collars, 100, 0),
+        drilled(collars, 100, 0, lean=(0.5, 0.2)),
+        drilled(collars, floor + thickness, floor),
+        drilled(collars, 2, 0),
+    ):
+        assert (declustering_weights(xyz, holes=holes) == 1).all() and (declustering_weights(xyz) == 1).all()
+
+
+def test_close_sampling_down_a_hole_weighs_by_length_alone():
+    coarse, holes = drilled(lattice(50, 50, 6, 6), 40, 10, 2.0)
+    fine, others = drilled(lattice(50, 50, 6, 6), 10, 0, 0.5)
+    lengths = np.r_[np.full(len(coarse), 2.0), np.full(len(fine), 0.5)]
+    weights = declustering_weights(np.r_[coarse, fine], holes=np.r_[holes, others], lengths=lengths)
+    np.testing.assert_allclose(weights, lengths / lengths.mean())
+
+
+def test_twinned_holes_share_one_area():
+    pattern = lattice(50, 50, 7, 7)
+    xyz, holes = drilled(np.r_[pattern, pattern[[16, 32]] + 1], 60, 0)
+    by_hole = np.bincount(holes, declustering_weights(xyz, holes=holes))
+    np.testing.assert_allclose(by_hole[[16, 32, 49, 50]] / by_hole[0], 0.5, atol=0.03)
+
+
+def test_shallow_infill_leaves_the_deep_ground_to_the_deep_holes():
+    pattern, infill = lattice(60, 60, 7, 7), lattice(20, 20, 7, 7) + 120
+    infill = infill[(infill % 60).any(axis=1)]
+    xyz, holes = drilled(np.r_[pattern, infill], 100, np.r_[np.zeros(49), np.full(len(infill), 70)])
+    weights = declustering_weights(xyz, holes=holes)
+    centre, usual = holes == 24, weights[0]
+    np.testing.assert_allclose(weights[centre & (xyz[:, 2] > 80)] / usual, 1 / 9, rtol=0.03)
+    np.testing.assert_allclose(weights[centre & (xyz[:, 2] < 45)] / usual, 1)

@@ -28,6 +28,7 @@ from geosim_app.widgets import (
 )
 from geosim_app.workspace import Workspace
 from geosim_core.model.variable import likely_classes, likely_grade
+from geosim_core.project.entry import Entry
 from geosim_core.workflow.parameters import (
     FieldType,
     File,
@@ -127,6 +128,7 @@ class GroupEditor(Editor):
             offer()
         for name, editor in self.editors.items():
             editor.refresh()
+            self._titles[name].setText(self._title(self._fields[name]))
             for widget in (editor, self._titles[name]):
                 widget.setEnabled(applies(self._fields[name], self.lookup))
 
@@ -145,13 +147,30 @@ class GroupEditor(Editor):
             self.advanced.toggle.setChecked(True)
         return self._errors.get(name or "")
 
+    def _title(self, field: FieldInfo) -> str:
+        unit = presentation(field)["unit"]
+        if unit == "length":
+            stated = [entry.length_unit for entry in (*self._chosen(), *self._workspace.entries) if entry.length_unit]
+            unit = self.lookup("length_unit") or next(iter(stated), "m")
+        elif unit == "grade":
+            units = next((entry.units for entry in self._chosen()), {})
+            given = {"percent": "%", "other": ""}.get(self.lookup("grade_unit"), self.lookup("grade_unit"))
+            unit = given or units.get(self.lookup("variable") or next(iter(units), ""), "")
+        return f"{field.title} ({unit})" if unit else str(field.title)
+
+    def _chosen(self) -> list[Entry]:
+        """The objects named here, or in a group around this one."""
+        names = [
+            self.editors[name].value() for name in self.editors if FieldType.of_field(self._fields[name]).marker(Input)
+        ]
+        return [*filter(None, map(self._workspace.find, names)), *(self._outer._chosen() if self._outer else ())]
+
     def _add_row(self, grid: QGridLayout, name: str, field: FieldInfo) -> None:
         editor = self.editors[name] = self._editor(FieldType.of_field(field), field)
         if _default(field) is not None:
             editor.set_value(_default(field))
         editor.changed.connect(self._announce)
-        unit = {"length": "map units"}.get(presentation(field)["unit"], presentation(field)["unit"])
-        title = self._titles[name] = label(f"{field.title} ({unit})" if unit else str(field.title))
+        title = self._titles[name] = label(self._title(field))
         title.setBuddy(editor)
         editor.setProperty("help", f"{field.title}: {field.description}")
         editor.setAccessibleName(str(field.title))

@@ -25,6 +25,7 @@ _ORDER = (
     ),
     *(
         "checking",
+        "tonnes",
         "export",
         "projects",
         "workflows",

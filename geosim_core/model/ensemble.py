@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Ensemble(Item, kind="ensemble", label="Simulation"):
 
     In a project they are read from disk on access, so go through them one at a time. A stopped run has fewer than
     `planned`, perhaps with gaps. `samples` are the data behind it, which it honours if `conditional`.
+    Blocks may hold other rock in each realization. `varying` then names the fields of `Variable` that say so, and
+    `rock` has a row for each.
     """
 
     grid: Grid
@@ -28,9 +31,13 @@ class Ensemble(Item, kind="ensemble", label="Simulation"):
     conditional: bool = True
     realizations: Mapping[int, np.ndarray] = field(default_factory=dict, metadata={"stored": False})
     unit: str = ""
+    varying: tuple[Literal["cover", "density"], ...] = ()
+    rock: Mapping[int, np.ndarray] = field(default_factory=dict, metadata={"stored": False})
 
     def realization(self, index: int) -> Variable:
-        return Variable(self.realizations[index], self.classes, self.unit_of(self.name))
+        rock = dict(zip(self.varying, self.rock[index], strict=True)) if self.varying else {}
+        unit = self.unit_of(self.name)
+        return Variable(self.realizations[index], self.classes, unit, rock.get("cover"), rock.get("density"))
 
     def unit_of(self, name: str) -> str:
         return self.unit or split_unit(name)[1]

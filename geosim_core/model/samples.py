@@ -159,4 +159,9 @@ def assign_to_cells(xyz: np.ndarray, grid: Grid, monitor: Monitor = LOG_ONLY) ->
     order = np.argsort(distance, kind="stable")
     kept = np.sort(order[np.unique(indices[order], axis=0, return_index=True)[1]])
     monitor.count(len(xyz) - len(kept), "samples share a cell with one nearer its centre, which sets that cell.")
+    if len(kept) < len(xyz) / 2:
+        monitor.warn(
+            f"Most samples ({1 - len(kept) / len(xyz):.0%}) set no cell, so the realizations ignore them. "
+            "Composite to the cells' size, or use smaller cells."
+        )
     return CellAssignment(kept, indices[kept], grid.cells_at(indices[kept]))

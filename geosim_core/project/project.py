@@ -1,6 +1,7 @@
 """A project: a folder with one subfolder per object. Every change is on disk, whole, when its call returns."""
 
 import errno
+import functools
 import shutil
 import threading
 from collections.abc import Collection, Iterator
@@ -99,8 +100,9 @@ class Project:
         with self._reading(entry, "item.json") as path:
             item = read_record(KINDS[entry.kind], path)
             if isinstance(item, Ensemble):
-                stored = StoredRealizations(path.parent, item.grid.cell_count)
-                return replace(item, planned=entry.planned, realizations=stored)
+                stored = functools.partial(StoredRealizations, path.parent, item.grid.cell_count, len(item.varying))
+                rock = stored(extras=True) if item.varying else {}
+                return replace(item, planned=entry.planned, realizations=stored(), rock=rock)
             return item
 
     def findings(self, which: str | Entry) -> Findings:

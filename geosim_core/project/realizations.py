@@ -27,11 +27,15 @@ def write_realization(folder: Path, index: int, values: np.ndarray) -> None:
 
 
 class StoredRealizations(Mapping[int, np.ndarray]):
-    """The realizations finished when this was made. Each access maps the file anew, so dropping it frees the memory."""
+    """The realizations finished when this was made. Each access maps the file anew, so dropping it frees the memory.
 
-    def __init__(self, folder: Path, cell_count: int) -> None:
+    A file with `extra_rows` has the values in its first row. With `extras`, this gives the rows after it instead.
+    """
+
+    def __init__(self, folder: Path, cell_count: int, extra_rows: int = 0, *, extras: bool = False) -> None:
         self._folder = folder
-        self._cell_count = cell_count
+        self._shape = (1 + extra_rows, cell_count) if extra_rows else (cell_count,)
+        self._part = slice(1, None) if extras else 0 if extra_rows else slice(None)
         self._indices = dict.fromkeys(finished_indices(folder))
 
     def __getitem__(self, index: int) -> np.ndarray:
@@ -40,14 +44,14 @@ class StoredRealizations(Mapping[int, np.ndarray]):
         path = _path(self._folder, index)
         try:
             values = read_array(path, mapped=True)
-            if values.shape != (self._cell_count,):
-                raise ValueError(f"it has {values.size:,} cells instead of {self._cell_count:,}")
+            if values.shape != self._shape:
+                raise ValueError(f"it has {values.size:,} cells instead of {np.prod(self._shape):,}")
         except (ValueError, EOFError, OSError) as error:
             raise InputError(
                 f"Realization {index + 1} is damaged: {path} ({error}). "
                 "Delete that file, reopen the project and resume the run to draw it again."
             ) from error
-        return values
+        return values[self._part]
 
     def __contains__(self, index: object) -> bool:
         return index in self._indices

@@ -39,29 +39,29 @@ def _crosses(u: float, v: float, u0: float, v0: float, u1: float, v1: float) -> 
     return v0 <= v < v1 and (u1 - u0) * (v - v0) > (u - u0) * (v1 - v0)
 
 
+@compiled_inline
+def height_in(u: float, v: float, corners: np.ndarray, t: int) -> float:
+    """The third coordinate of triangle `t` over the point, or NaN if the point is not in its shadow."""
+    u0, v0, u1, v1, u2, v2 = corners[t, 0], corners[t, 1], corners[t, 3], corners[t, 4], corners[t, 6], corners[t, 7]
+    if not _crosses(u, v, u0, v0, u1, v1) ^ _crosses(u, v, u1, v1, u2, v2) ^ _crosses(u, v, u2, v2, u0, v0):
+        return np.nan
+    w0, w1, w2 = corners[t, 2], corners[t, 5], corners[t, 8]
+    area = (u1 - u0) * (v2 - v0) - (u2 - u0) * (v1 - v0)
+    second = (u - u0) * (v2 - v0) - (u2 - u0) * (v - v0)
+    third = (u1 - u0) * (v - v0) - (u - u0) * (v1 - v0)
+    height = w0 + (second * (w1 - w0) + third * (w2 - w0)) / area if area != 0 else w0
+    return min(max(height, min(w0, w1, w2)), max(w0, w1, w2))
+
+
 @compiled
 def _count_crossings(
     points: np.ndarray, bins: np.ndarray, offsets: np.ndarray, members: np.ndarray, corners: np.ndarray, out: np.ndarray
 ) -> None:
     for point in range(len(points)):
-        u, v, w = points[point, 0], points[point, 1], points[point, 2]
         for entry in range(offsets[bins[point]], offsets[bins[point] + 1]):
-            t = members[entry]
-            u0, v0, u1, v1, u2, v2 = (
-                corners[t, 0],
-                corners[t, 1],
-                corners[t, 3],
-                corners[t, 4],
-                corners[t, 6],
-                corners[t, 7],
-            )
-            if _crosses(u, v, u0, v0, u1, v1) ^ _crosses(u, v, u1, v1, u2, v2) ^ _crosses(u, v, u2, v2, u0, v0):
-                w0, w1, w2 = corners[t, 2], corners[t, 5], corners[t, 8]
-                area = (u1 - u0) * (v2 - v0) - (u2 - u0) * (v1 - v0)
-                second = (u - u0) * (v2 - v0) - (u2 - u0) * (v - v0)
-                third = (u1 - u0) * (v - v0) - (u - u0) * (v1 - v0)
-                height = w0 + (second * (w1 - w0) + third * (w2 - w0)) / area if area != 0 else w0
-                out[point, 1 if min(max(height, min(w0, w1, w2)), max(w0, w1, w2)) > w else 0] += 1
+            height = height_in(points[point, 0], points[point, 1], corners, members[entry])
+            if not np.isnan(height):
+                out[point, 1 if height > points[point, 2] else 0] += 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,14 +99,16 @@ class RayIndex:
         members = triangle[np.argsort(bins, kind="stable")]
         return cls(order, origin, bin_size, side, offsets, members, np.ascontiguousarray(corners.reshape(-1, 9), float))
 
+    def bins(self, points: np.ndarray) -> np.ndarray:
+        column, row = np.floor(points[:, :2] / self.bin_size).T
+        within = (column >= 0) & (column < self.side) & (row >= 0) & (row < self.side)
+        return np.where(within, row * self.side + column, self.side**2).astype(np.int64)
+
     def crossings(self, xyz: np.ndarray) -> np.ndarray:
         """Triangles crossed (n, 2) going down the axis, and going up it. One through the point counts as below."""
         points = np.ascontiguousarray((xyz - self.origin)[:, self.order], np.float64)
-        column, row = np.floor(points[:, :2] / self.bin_size).T
-        within = (column >= 0) & (column < self.side) & (row >= 0) & (row < self.side)
-        bins = np.where(within, row * self.side + column, self.side**2).astype(np.int64)
         counts = np.zeros((len(points), 2), np.int32)
-        _count_crossings(points, bins, self.offsets, self.members, self.corners, counts)
+        _count_crossings(points, self.bins(points), self.offsets, self.members, self.corners, counts)
         return counts
 
 
@@ -135,8 +137,8 @@ def inside_solid(surface: Surface, places: np.ndarray | Grid, monitor: Monitor =
     doubtful = int((verdicts > 1).sum())
     monitor.warn(
         f"The solid is not closed: it has {open_edges:,} open edges, not shared by exactly two triangles. "
-        "Rays in six directions voted on each location, "
-        + (f"and disagreed about {doubtful:,} of {len(verdicts):,}." if doubtful else "and the gaps changed nothing.")
+        "Each location was tested along six directions, "
+        + (f"which disagreed about {doubtful:,} of {len(verdicts):,}." if doubtful else "and the gaps changed nothing.")
     )
     return verdicts % 2 == 1
 

@@ -1,9 +1,12 @@
-"""Averaging cells into larger mining blocks."""
+"""Averaging cells into larger mining blocks, which keep the cells' tonnes and metal."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from geosim_core.model.averaging import Gathering
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
@@ -11,56 +14,53 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Triple, triple
 from geosim_core.model.variable import NO_CLASS, Variable
 
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Blocking:
-    """`blocks` of `factors` cells each, from the same corner. A block needs `least` cells with values to have one."""
+    """`blocks` of `factors` cells each, from the same corner."""
 
     cells: Grid
     blocks: Grid
     factors: np.ndarray
-    least: int
 
-    def average(self, variable: Variable, monitor: Monitor = LOG_ONLY) -> Variable:
-        """The mean of each block's cells that have values, or their commonest class: the first, on a tie."""
-        known = variable.known & self.cells.active
-        counts = _block_sums(known, self.cells, self.factors, monitor.part(0, 0.3))
-        filled = counts >= self.least
-        if variable.classes is None:
-            sums = _block_sums(np.where(known, variable.values, 0), self.cells, self.factors, monitor.part(0.3, 1))
-            return Variable(np.where(filled, sums / np.maximum(counts, 1), np.nan).astype(np.float32))
-        codes, most = np.full(len(counts), NO_CLASS, variable.classes.dtype), np.zeros(len(counts))
-        for code in range(len(variable.classes)):
-            done = 0.3 + 0.7 * code / len(variable.classes)
-            votes = _block_sums(known & (variable.values == code), self.cells, self.factors, monitor.part(done, done))
-            codes[filled & (votes > most)] = code
-            most = np.maximum(most, votes)
-        return Variable(codes, variable.classes)
+    def average(self, variable: Variable, monitor: Monitor = LOG_ONLY, *, by_mass: bool = True) -> Variable:
+        averaged = _gathering(self.cells, self.factors, monitor).average(variable, by_mass=by_mass)
+        averaged.values[~self.blocks.active] = np.nan if variable.classes is None else NO_CLASS
+        return averaged
 
 
 @dataclass(frozen=True, eq=False)
 class BlockAverager:
-    """Stands in for a simulator: its realization `i` is the source's `i`-th finished one, averaged."""
+    """Stands in for a simulator: its realization `i` is the source's `i`-th finished one, averaged.
+
+    `densities` gives the cells' densities for a realization of the source, where they are simulated.
+    `varying` is that of the blocks' ensemble.
+    """
 
     source: Ensemble
     blocking: Blocking
+    varying: tuple[str, ...] = ()
+    densities: Callable[[int], np.ndarray] | None = None
+    by_mass: bool = True
+
+    def cells(self, position: int) -> Variable:
+        index = sorted(self.source.realizations)[position]
+        variable = self.source.realization(index)
+        return variable if self.densities is None else replace(variable, density=self.densities(index))
 
     def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
-        return self.blocking.average(self.source.realization(sorted(self.source.realizations)[index]), monitor).values
+        averaged = self.blocking.average(self.cells(index), monitor, by_mass=self.by_mass)
+        if not self.varying:
+            return averaged.values
+        usual = {"cover": np.ones(len(averaged.values)), "density": self.blocking.blocks.density}
+        rock = [usual[name] if getattr(averaged, name) is None else getattr(averaged, name) for name in self.varying]
+        return np.array([averaged.values, *rock], np.float32)
 
 
-def _block_sums(values: np.ndarray, grid: Grid, factors: np.ndarray, monitor: Monitor) -> np.ndarray:
-    volume, layers = grid.volume(values), []
-    for bottom in range(0, len(volume), factors[2]):
-        monitor.progress(bottom / len(volume))
-        layer = volume[bottom : bottom + factors[2]].sum(axis=0, dtype=np.float64)
-        rows = np.add.reduceat(layer, np.arange(0, grid.shape[1], factors[1]), axis=0)
-        layers.append(np.add.reduceat(rows, np.arange(0, grid.shape[0], factors[0]), axis=1))
-    return np.ravel(layers)
-
-
-def define_blocks(grid: Grid, size: Triple, least_filled: float = 0.5, monitor: Monitor = LOG_ONLY) -> Blocking:
-    """Blocks of a `size` that is a whole number of cells. Those under `least_filled` by cells in use are masked."""
+def block_factors(grid: Grid, size: Triple, field: str) -> np.ndarray:
+    """How many cells make a block along each axis."""
     ratios = np.divide(size, grid.cell_size)
     factors = np.maximum(ratios.round(), 1).astype(np.int64)
     if not np.allclose(ratios, factors, rtol=1e-6):
@@ -68,21 +68,37 @@ def define_blocks(grid: Grid, size: Triple, least_filled: float = 0.5, monitor: 
             "A block must be a whole number of the {:g} × {:g} × {:g} cells, such as {:g} × {:g} × {:g}.".format(
                 *grid.cell_size, *(factors * grid.cell_size)
             ),
-            "block_size",
+            field,
         )
-    least = max(int(np.ceil(least_filled * factors.prod() - 1e-9)), 1)
-    counts = _block_sums(grid.active, grid, factors, monitor)
-    kept = counts >= least
+    return factors
+
+
+def define_blocks(grid: Grid, size: Triple, least_filled: float = 0.0, monitor: Monitor = LOG_ONLY) -> Blocking:
+    """Blocks of a `size` that is a whole number of cells. Those with less than `least_filled` of rock are masked."""
+    factors = block_factors(grid, size, "block_size")
+    gathering = _gathering(grid, factors, monitor)
+    shares = gathering.block_volumes / factors.prod()
+    kept = (shares > 0) & (shares >= least_filled - _ROUNDING)
     if not kept.any():
         raise InputError(f"No block of this size is {least_filled:.0%} filled by the grid's cells.", "block_size")
-    if (counts[counts > 0] < factors.prod()).any():
-        change = kept.sum() * factors.prod() / counts.sum() - 1
+    if lost := shares[~kept].sum():
         monitor.warn(
-            f"Some blocks are only partly in the model. Those under {least_filled:.0%} filled are left out and the "
-            f"rest count as whole, which changes the model's volume by {change:+.1%}."
+            f"Blocks under {least_filled:.0%} filled are left out, with {lost / shares.sum():.1%} of the volume."
         )
     nx, ny, nz = -(-np.array(grid.shape) // factors)
-    mask = None if kept.all() else kept
-    return Blocking(
-        grid, Grid(grid.corner, triple(factors * grid.cell_size), (nx, ny, nz), grid.azimuth, mask), factors, least
-    )
+    blocks = Grid(grid.corner, triple(factors * grid.cell_size), (nx, ny, nz), grid.azimuth, cuts=grid.cuts)
+    return Blocking(grid, replace(blocks.filled(shares * kept), density=gathering.block_densities), factors)
+
+
+def _gathering(grid: Grid, factors: np.ndarray, monitor: Monitor) -> Gathering:
+    return Gathering(partial(_block_sums, grid, factors, monitor), grid.shares, grid.density)
+
+
+def _block_sums(grid: Grid, factors: np.ndarray, monitor: Monitor, values: np.ndarray) -> np.ndarray:
+    volume, layers = grid.volume(values), []
+    for bottom in range(0, len(volume), factors[2]):
+        monitor.progress(0.0)
+        layer = volume[bottom : bottom + factors[2]].sum(axis=0, dtype=np.float64)
+        rows = np.add.reduceat(layer, np.arange(0, grid.shape[1], factors[1]), axis=0)
+        layers.append(np.add.reduceat(rows, np.arange(0, grid.shape[0], factors[0]), axis=1))
+    return np.ravel(layers)

@@ -5,16 +5,18 @@ import pandas as pd
 
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.tonnage.curves import GradeTonnage
+from geosim_core.tonnage.weights import metal_scale
 
 _ENVELOPE = (10, 50, 90)
 _MOST_LINES = 100
+_LARGER_UNITS = {"t": ("t", "kt", "Mt"), "kg": ("kg", "t", "kt"), "oz": ("oz", "koz", "Moz")}
 
 Curves = dict[str, np.ndarray]
 """Tonnes, grade and metal by their labels, each (realization, cut-off)."""
 
 
 def labelled_curves(found: GradeTonnage, grade_unit: str) -> Curves:
-    scale, unit = {"percent": (1e-2, "t"), "ppm": (1e-3, "kg"), "other": (1.0, "tonnes × grade")}[grade_unit]
+    scale, unit = metal_scale(grade_unit)
     return {"Tonnes": found.tonnes, "Grade": found.grade, f"Metal ({unit})": found.content * scale}
 
 
@@ -23,24 +25,29 @@ def _envelope(values: np.ndarray) -> np.ndarray:
     return pd.DataFrame(values).quantile(np.divide(_ENVELOPE, 100)).to_numpy()
 
 
-def grade_tonnage_chart(title: str, variable: str, cutoffs: np.ndarray, curves: Curves) -> Chart:
+def _in_round_units(label: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+    """Such as "Tonnes (Mt)", and the values in that unit."""
+    name, _, unit = label.rstrip(")").partition(" (")
+    larger = _LARGER_UNITS.get(unit or "t", (unit, f"thousand {unit}", f"million {unit}"))
+    step = int(np.clip(np.log10(max(values.max(), 2) / 2) // 3, 0, 2))
+    return f"{name} ({larger[step]})", values / 1000**step
+
+
+def grade_tonnage_chart(title: str, variable: str, cutoffs: np.ndarray, curves: Curves, of_blocks: bool) -> Chart:
     panels = []
     for label, values in curves.items():
-        millions = label != "Grade" and bool(values.max() >= 2e6)
-        shown = values / 1e6 if millions else values
+        y_label, shown = (f"Mean {variable}", values) if label == "Grade" else _in_round_units(label, values)
         low, middle, high = _envelope(shown)
         series = [Series("marked", cutoffs, middle, "Median" if len(values) > 1 else "", 0)]
         if len(values) > 1:
             series.append(Series("bundle", cutoffs, shown[:_MOST_LINES], "Realizations", "#999999"))
             series.append(Series("band", cutoffs, np.array([low, high]), "P10 to P90", 0))
-        y_label = f"Mean {variable}" if label == "Grade" else label + ", millions" * millions
         panels.append(Panel(f"{label.split()[0]} above the cut-off", f"Cut-off, {variable}", y_label, series))
-    return Chart(
-        title,
-        panels,
+    caption = (
         "For cells of the source's size. Mining selects larger blocks, which gives more tonnes at a lower grade for "
-        "low cut-offs: average to mining blocks first.",
+        "low cut-offs: average to mining blocks first."
     )
+    return Chart(title, panels, "For mining blocks, each taken or left whole." if of_blocks else caption)
 
 
 def envelope_table(cutoffs: np.ndarray, by_domain: dict[str, Curves]) -> pd.DataFrame:

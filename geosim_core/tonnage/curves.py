@@ -8,6 +8,7 @@ import numpy as np
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.variable import NO_CLASS, Classes, Variable
+from geosim_core.tonnage.summaries import mean_rock
 
 DESTINATIONS = Classes(("Waste", "Ore"), ("#bbbbbb", "#d55e00"))
 _CELLS_AT_ONCE = 1_000_000
@@ -46,7 +47,7 @@ def grade_tonnage(
         monitor.progress(start / len(grades))
         cells = slice(start, start + _CELLS_AT_ONCE)
         tonnes = np.broadcast_to(cell_tonnes, grades.shape)[cells]
-        known = np.isfinite(grades[cells]) & np.isfinite(tonnes)
+        known = np.isfinite(grades[cells]) & (tonnes > 0)
         grade, tonnes = grades[cells][known], tonnes[known].astype(np.float64)
         bins = np.searchsorted(limits, grade, side="right")
         if domains is not None:
@@ -89,5 +90,7 @@ def least_loss(
         ),
         "expected_loss": Variable(np.minimum(as_ore, as_waste)),
         "ore_probability": Variable(np.where(missing, np.nan, above / count)),
-        "mean": Variable(limit + (surplus - shortfall) / count),
+        "mean": Variable(
+            limit + (surplus - shortfall) / count, None, ensemble.unit_of(ensemble.name), **mean_rock(ensemble)
+        ),
     }

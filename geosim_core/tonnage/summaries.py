@@ -49,7 +49,27 @@ def summarise(
 
     if results:
         map_chunks(fill, cells, max(_VALUES_PER_BLOCK // max(len(indices), len(classes or ()), 8), 1), monitor)
-    return {name: Variable(values, classes if name == "most_likely" else None) for name, values in results.items()}
+    if classes is not None:
+        return {name: Variable(values, classes if name == "most_likely" else None) for name, values in results.items()}
+    unit, rock = ensemble.unit_of(ensemble.name), mean_rock(ensemble)
+    return {
+        name: Variable(values) if name.startswith(("sd", "above_")) else Variable(values, None, unit, **rock)
+        for name, values in results.items()
+    }
+
+
+def mean_rock(ensemble: Ensemble) -> dict[str, np.ndarray]:
+    """The `cover` and `density` that vary between realizations, as the means that keep the mean tonnes."""
+    if not ensemble.varying:
+        return {}
+    covers, masses = np.zeros((2, ensemble.grid.cell_count))
+    for index in ensemble.realizations:
+        variable = ensemble.realization(index)
+        cover = variable.known if variable.cover is None else np.nan_to_num(variable.cover)
+        covers += cover
+        masses += 0 if variable.density is None else cover * np.nan_to_num(variable.density)
+    means = {"cover": covers / len(ensemble.realizations), "density": masses / np.where(covers > 0, covers, np.nan)}
+    return {name: means[name].astype(np.float32) for name in ensemble.varying}
 
 
 def _check(ensemble: Ensemble, summaries: Sequence[str], cutoffs: Sequence[float]) -> None:

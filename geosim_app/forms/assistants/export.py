@@ -3,6 +3,7 @@
 from geosim_app.forms.assistant import FormAssistant
 from geosim_app.forms.editors import ChecklistEditor
 from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.grid import BlockModel
 from geosim_core.tonnage.summaries import CLASS_SUMMARIES, GRADE_SUMMARIES
 
 
@@ -13,9 +14,12 @@ class ExportChoices(FormAssistant):
     def refresh(self) -> None:
         editors = self.form.editors
         source = self.form.workspace.find(editors["source"].value())
-        simulated = source is not None and source.kind == Ensemble.kind
-        classes = source is not None and any(source.variables.values())
-        offered = (CLASS_SUMMARIES if classes else GRADE_SUMMARIES) if simulated else ()
+        blocks = source is not None and source.kind in (Ensemble.kind, BlockModel.kind)
+        others = map(self.form.workspace.find, editors["also"].value() or []) if blocks else ()
+        simulations = [each for each in (source, *others) if each is not None and each.kind == Ensemble.kind]
+        holds = {any(each.variables.values()) for each in simulations}
+        simulated, grades = bool(holds), False in holds
+        offered = (*(GRADE_SUMMARIES if grades else ()), *(CLASS_SUMMARIES if True in holds else ()))
         summaries = editors["summaries"]
         assert isinstance(summaries, ChecklistEditor)
         for key, box in summaries.boxes.items():
@@ -24,7 +28,10 @@ class ExportChoices(FormAssistant):
         for key, wanted, blank in [
             ("realizations", simulated, "all"),
             ("summaries", simulated, []),
-            ("cutoffs", simulated and not classes, []),
+            ("cutoffs", grades, []),
+            ("also", blocks, []),
+            ("parent_size", blocks, None),
+            ("merge", blocks, "identical"),
         ]:
             self.form.group.show_field(key, wanted)
             if not wanted and (editors[key].value() or blank) != blank:

@@ -1,7 +1,7 @@
 """Binary Datamine files in extended precision: pages of 512 eight-byte words, the first being the header."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
@@ -10,7 +10,7 @@ import numpy as np
 
 from geosim_core.io.export.layouts import Fields, datamine_fields
 from geosim_core.io.export.names import NameRule, plain_ascii, spreadsheet_safe, upper_identifier
-from geosim_core.io.export.sheet import Column
+from geosim_core.io.export.sheet import Column, Sheet
 from geosim_core.io.export.text import DATAMINE_ABSENT, DATAMINE_NAMES, DATAMINE_RESERVED
 from geosim_core.io.export.writing import Writing
 from geosim_core.model.monitor import Monitor
@@ -18,6 +18,7 @@ from geosim_core.model.monitor import Monitor
 _PAGE_WORDS, _USABLE_WORDS = 512, 508
 # What fits on the header page. How a header goes on to a second page is not published.
 _MOST_ENTRIES = 68
+_DESCRIPTION_LETTERS = 64
 _EXTENDED_PRECISION = 456789.0
 _CLASS_NAMES = NameRule(lambda text: spreadsheet_safe(plain_ascii(text)), 40, ignores_case=False)
 _NO_ROWS = np.empty(0, np.int64)
@@ -64,7 +65,7 @@ def write_datamine(writing: Writing) -> None:
             monitor = writing.monitor.part(number / len(parts), (number + 1) / len(parts))
             records = _write_records(stream, writing, attributes, monitor)
             stream.seek(0)
-            stream.write(_header(path.stem, places, attributes, records))
+            stream.write(_header(path.stem, writing.sheet, places, attributes, records))
     if len(parts) > 1:
         spans = [f"{_part_path(writing.path, n).name} has {p[0].name} to {p[-1].name}" for n, p in enumerate(parts)]
         writing.monitor.note(f"A .dm header holds {_MOST_ENTRIES} entries, so the export is split: {'; '.join(spans)}.")
@@ -112,7 +113,7 @@ def _pages(records: np.ndarray) -> bytes:
     return np.pad(filled, ((0, 0), (0, _PAGE_WORDS - per_page * width))).tobytes()
 
 
-def _header(name: str, places: Fields, attributes: list[_Attribute], records: int) -> bytes:
+def _header(name: str, sheet: Sheet, places: Fields, attributes: list[_Attribute], records: int) -> bytes:
     entries = []
     stored = 0
 
@@ -121,8 +122,11 @@ def _header(name: str, places: Fields, attributes: list[_Attribute], records: in
         stored += is_stored
         entries.append(_text(name, 2) + _text(kind, 1) + struct.pack("<3d", stored * is_stored, word, 0) + default)
 
+    # The default of a size is the parent cell's.
+    parent = dict(zip(("XINC", "YINC", "ZINC"), sheet.grid.cell_size, strict=True)) if sheet.grid else {}
     for key, value in places.items():
-        add(key, "N", _is_stored(key, value), 1, struct.pack("<d", 0 if isinstance(value, np.ndarray) else value))
+        default = parent.get(key, 0) if isinstance(value, np.ndarray) else value
+        add(key, "N", _is_stored(key, value), 1, struct.pack("<d", default))
     for each in attributes:
         if each.spelt is None:
             add(each.name, "N", True, 1, struct.pack("<d", DATAMINE_ABSENT))
@@ -131,5 +135,9 @@ def _header(name: str, places: Fields, attributes: list[_Attribute], records: in
                 add(each.name, "A", True, word + 1, _text("", 1))
     full_pages, on_last = divmod(records - 1, _USABLE_WORDS // stored)
     counts = struct.pack("<4d", _EXTENDED_PRECISION, len(entries), full_pages + 2, on_last + 1)
-    start = _text(upper_identifier(name)[:8], 2) + _text("", 2) + _text("Written by GeoSim", 20)
+    description = "Written by GeoSim"
+    for part in replace(sheet, columns=[replace(each.column, name=each.name) for each in attributes]).units:
+        if len(longer := f"{description} | {part}") <= _DESCRIPTION_LETTERS and part.isascii():
+            description = longer
+    start = _text(upper_identifier(name)[:8], 2) + _text("", 2) + _text(description, 20)
     return b"".join([start, counts, *entries]).ljust(8 * _PAGE_WORDS, b"\0")

@@ -28,9 +28,10 @@ class Centroids:
         xyz = sheet.xyz(rows)
         fields: Fields = {name: xyz[:, axis] for name, axis in zip(self.coordinates, self.order, strict=True)}
         if sheet.grid is not None:
-            fields |= {name: sheet.grid.cell_size[axis] for name, axis in zip(self.sizes, self.order, strict=False)}
+            sizes = sheet.sizes(rows)
+            fields |= {name: sizes[axis] for name, axis in zip(self.sizes, self.order, strict=False)}
             if self.volume:
-                fields[self.volume] = float(f"{np.prod(sheet.grid.cell_size):.12g}")
+                fields[self.volume] = np.prod(sizes, axis=0).round(9)
         return fields
 
 
@@ -40,7 +41,7 @@ XYZ = Centroids(("x", "y", "z"))
 def datamine_fields(sheet: Sheet, rows: np.ndarray) -> Fields:
     """The standard fields of a Datamine block model, string file or point file."""
     if sheet.grid is not None:
-        return _datamine_cells(sheet.grid, rows)
+        return _datamine_cells(sheet, sheet.grid, rows)
     if not sheet.lines:
         return Centroids(("XPT", "YPT", "ZPT"))(sheet, rows)
     starts = np.array([own[0] for _, own in sheet.lines])
@@ -48,21 +49,21 @@ def datamine_fields(sheet: Sheet, rows: np.ndarray) -> Fields:
     return Centroids(("XP", "YP", "ZP"))(sheet, rows) | {"PTN": rows - starts[line - 1] + 1, "PVALUE": line}
 
 
-def _datamine_cells(grid: Grid, cells: np.ndarray) -> Fields:
+def _datamine_cells(sheet: Sheet, grid: Grid, rows: np.ndarray) -> Fields:
     if grid.cell_count > _LARGEST_IJK:
         raise InputError(f"Datamine numbers at most {_LARGEST_IJK:,} cells, and this grid has {grid.cell_count:,}.")
-    indices = grid.indices(cells)
+    indices = grid.indices(sheet.cells(rows))
     # A rotated model has local coordinates that start from zero at the world point X0, Y0, Z0.
     origin = (0.0, 0.0, 0.0) if is_rotated(grid) else grid.corner
     fields: Fields = {"IJK": np.ravel_multi_index(tuple(indices.T), grid.shape)}
     groups: list[tuple[str, Iterable]] = [
-        ("{}C", tidy((indices + 0.5) * grid.cell_size + origin).T),
-        ("{}INC", grid.cell_size),
+        ("{}C", tidy(sheet.local(rows) + origin).T),
+        ("{}INC", sheet.sizes(rows)),
         ("{}MORIG", origin),
         ("N{}", grid.shape),
     ]
     if is_rotated(grid):
-        groups += [("{}WORLD", tidy(grid.centres(cells)).T), ("{}0", grid.corner)]
+        groups += [("{}WORLD", sheet.xyz(rows).T), ("{}0", grid.corner)]
     for pattern, values in groups:
         fields |= {pattern.format(axis): value for axis, value in zip("XYZ", values, strict=True)}
     if is_rotated(grid):

@@ -32,8 +32,8 @@ class _Index:
         self.objects[key] = {"date_created": now, "date_modified": now, **fields, "__class__": kind}
         return key
 
-    def add_named(self, kind: str, name: str, **fields: Any) -> str:
-        return self.add(kind, name=one_line(name), description="", **fields)
+    def add_named(self, kind: str, name: str, description: str = "", **fields: Any) -> str:
+        return self.add(kind, name=one_line(name), description=description, **fields)
 
     def add_array(self, kind: str, dtype: str, pieces: Iterable[np.ndarray]) -> str:
         start, packer = self.stream.tell(), zlib.compressobj(1)
@@ -56,7 +56,13 @@ def write_omf(writing: Writing) -> None:
         kind, fields = _element(index, sheet)
         element = index.add_named(kind, sheet.name, data=data, color=_ELEMENT_COLOUR, **fields)
         project = index.add_named(
-            "Project", sheet.name, author="", revision="", units="", elements=[element], origin=[0.0, 0.0, 0.0]
+            "Project",
+            sheet.name,
+            author="",
+            revision="",
+            units=sheet.length_unit,
+            elements=[element],
+            origin=[0.0, 0.0, 0.0],
         )
         start = stream.tell()
         stream.write(json.dumps(index.objects).encode())
@@ -70,7 +76,9 @@ def _add_data(index: _Index, writing: Writing, column: Column, name: str, monito
     location = "vertices" if sheet.grid is None else "cells"
     if classes is None or not writing.options.class_names:
         array = index.add_array("ScalarArray", "<f8", (writing.numbers(column, rows) for rows in blocks))
-        return index.add_named("ScalarData", name, location=location, array=array)
+        return index.add_named(
+            "ScalarData", name, column.unit and f"Unit: {column.unit}", location=location, array=array
+        )
     array = index.add_array("ScalarArray", "<i8", (sheet.read(column, rows) for rows in blocks))
     colours = [list(bytes.fromhex(colour[1:7])) for colour in classes.colours]
     legends = [

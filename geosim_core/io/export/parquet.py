@@ -24,9 +24,11 @@ def write_parquet(writing: Writing) -> None:
         return pa.record_batch(arrow_columns(writing, rows, XYZ(sheet, rows), labels, np.nan), names=names)
 
     schema = batch(np.empty(0, np.int64)).schema
+    metadata = {"geosim_units": units} if (units := writing.units_as_json(names[3:])) else {}
     if sheet.grid is not None:
         definition = {key: getattr(sheet.grid, key) for key in ("corner", "cell_size", "shape", "azimuth")}
-        schema = schema.with_metadata({"geosim_grid": json.dumps(definition)})
+        metadata["geosim_grid"] = json.dumps(definition)
+    schema = schema.with_metadata(metadata)
     # Grades hardly repeat, so looking them up in a dictionary would only cost time.
     repeating = [*names[:3], *(name for name, each in zip(names[3:], sheet.columns, strict=True) if each.classes)]
     with writing.create() as stream, pa.parquet.ParquetWriter(stream, schema, use_dictionary=repeating) as writer:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from geosim_core.model.lines import Lines
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
+from geosim_core.model.units import split_unit
 from geosim_core.model.variable import NO_CLASS, Classes, Variable
 
 Shape = Literal["grid", "points", "lines", "wireframe"]
@@ -26,12 +27,29 @@ _COORDINATE_DECIMALS = 6
 
 
 @dataclass(frozen=True, eq=False)
+class Derived:
+    """Stands in for an array whose rows are worked out as they are read."""
+
+    dtype: np.dtype
+    rows: Callable[[Any], np.ndarray]
+
+    def __getitem__(self, rows: Any) -> np.ndarray:
+        return self.rows(rows)
+
+
+Load = Callable[[], np.ndarray | Derived]
+
+
+@dataclass(frozen=True, eq=False)
 class Column:
-    """`load` gives a value for every cell or vertex, perhaps mapped from disk."""
+    """`load` gives a value for every cell or vertex, perhaps mapped from disk. The rest is as in a `Variable`."""
 
     name: str
-    load: Callable[[], np.ndarray]
+    load: Load
     classes: Classes | None = None
+    unit: str = ""
+    cover: Load | None = None
+    density: Load | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +62,7 @@ class Sheet:
     vertices: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     lines: list[tuple[str, np.ndarray]] = field(default_factory=list)
     triangles: np.ndarray | None = None
+    length_unit: str = ""
 
     @property
     def shape(self) -> Shape:
@@ -55,17 +74,46 @@ class Sheet:
     def row_count(self) -> int:
         return len(self.vertices) if self.grid is None else self.grid.cell_count
 
+    @property
+    def mask(self) -> np.ndarray | None:
+        return None if self.grid is None else self.grid.mask
+
+    @property
+    def rock(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Each row's filled share and density, if the grid has them."""
+        return (None, None) if self.grid is None else (self.grid.fill, self.grid.density)
+
+    @property
+    def units(self) -> list[str]:
+        """In words that a reader can pick out again, as in "Au in ppm"."""
+        grades = [f"{column.name} in {column.unit}" for column in self.columns if column.unit]
+        return [f"lengths in {self.length_unit}", *grades] if self.length_unit else grades
+
     def xyz(self, rows: np.ndarray) -> np.ndarray:
-        return self.vertices[rows] if self.grid is None else tidy(self.grid.centres(rows))
+        return self.vertices[rows] if self.grid is None else tidy(self.grid.to_world(self.local(rows)))
+
+    def cells(self, rows: np.ndarray) -> np.ndarray:
+        """The cell of the grid that each row lies in."""
+        return rows
+
+    def local(self, rows: np.ndarray) -> np.ndarray:
+        """Centres along the grid's axes, from its corner."""
+        assert self.grid is not None
+        return (self.grid.indices(rows) + 0.5) * self.grid.cell_size
+
+    def sizes(self, rows: np.ndarray) -> Sequence[float] | np.ndarray:
+        """Along each axis: one size, or one for each row."""
+        assert self.grid is not None
+        return self.grid.cell_size
 
     def read(self, column: Column, rows: np.ndarray) -> np.ndarray:
         """Floats or codes, missing where they are not finite or lie outside the mask."""
-        values = np.asarray(column.load())[rows]
+        values = np.asarray(column.load()[rows])
         if column.classes is None:
             values = values if values.dtype.kind == "f" else values.astype(np.float64)
             values[np.isinf(values)] = np.nan
-        if self.grid is not None and self.grid.mask is not None:
-            values[~self.grid.mask[rows]] = np.nan if column.classes is None else NO_CLASS
+        if self.mask is not None:
+            values[~self.mask[rows]] = np.nan if column.classes is None else NO_CLASS
         return values
 
     def blocks(
@@ -78,8 +126,8 @@ class Sheet:
             rows = np.arange(start, min(start + size, self.row_count))
             if self.grid is not None and z_fastest:
                 rows = np.ravel_multi_index(np.unravel_index(rows, self.grid.shape), self.grid.shape, order="F")
-            if self.grid is not None and self.grid.mask is not None and not masked_too:
-                rows = rows[self.grid.mask[rows]]
+            if self.mask is not None and not masked_too:
+                rows = rows[self.mask[rows]]
             if len(rows):
                 yield rows
 
@@ -88,13 +136,27 @@ def tidy(coordinates: np.ndarray) -> np.ndarray:
     return np.round(coordinates, _COORDINATE_DECIMALS) + 0.0
 
 
+def held(values: np.ndarray) -> Load:
+    return lambda: values
+
+
 def columns_of(variables: Mapping[str, Variable]) -> list[Column]:
-    return [Column(name, partial(np.asarray, each.values), each.classes) for name, each in variables.items()]
+    columns = []
+    for name, each in variables.items():
+        cover, density = (None if part is None else held(part) for part in (each.cover, each.density))
+        columns.append(Column(name, held(each.values), each.classes, each.unit or split_unit(name)[1], cover, density))
+    return columns
 
 
 def realization_columns(ensemble: Ensemble, indices: Sequence[int]) -> list[Column]:
-    load = ensemble.realizations.__getitem__
-    return [Column(f"{ensemble.name}_{index + 1:03d}", partial(load, index), ensemble.classes) for index in indices]
+    def column(index: int) -> Column:
+        def rock(name: Literal["cover", "density"]) -> Load | None:
+            return (lambda: ensemble.rock[index][ensemble.varying.index(name)]) if name in ensemble.varying else None
+
+        load, unit = partial(ensemble.realizations.__getitem__, index), ensemble.unit_of(ensemble.name)
+        return Column(f"{ensemble.name}_{index + 1:03d}", load, ensemble.classes, unit, rock("cover"), rock("density"))
+
+    return list(map(column, indices))
 
 
 def sheet_of(item: Ensemble | BlockModel | PointSet | Lines | Surface, name: str) -> Sheet:

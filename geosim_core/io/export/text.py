@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import numpy as np
@@ -20,7 +20,7 @@ from geosim_core.io.export.names import (
     spreadsheet_safe,
     upper_identifier,
 )
-from geosim_core.io.export.sheet import Sheet
+from geosim_core.io.export.sheet import Column, Sheet
 from geosim_core.io.export.writing import Writing, class_key, own_numbers
 from geosim_core.model.variable import Classes
 
@@ -94,10 +94,16 @@ CSV_PRESETS = {
 }
 
 
+def _described(column: Column) -> str:
+    return f"{column.name} ({column.unit})" if column.unit else column.name
+
+
 def _vulcan_lines(sheet: Sheet, leading: int, labels: dict[Classes, list[str]], missing: float) -> list[list[str]]:
     named = [column.classes in labels for column in sheet.columns]
     lines = {
-        "Variable descriptions:": [spreadsheet_safe(re.sub('[,;"]', " ", column.name)) for column in sheet.columns],
+        "Variable descriptions:": [
+            spreadsheet_safe(re.sub('[,;"]', " ", _described(column))) for column in sheet.columns
+        ],
         "Variable types:": ["name" if text else "float" for text in named],
         "Variable defaults:": ["" if text else f"{missing:.12g}" for text in named],
     }
@@ -119,6 +125,8 @@ def write_gslib(writing: Writing) -> None:
     missing = writing.text_missing(_GSLIB_MISSING)
     coded = dict.fromkeys(each.classes for each in sheet.columns if each.classes and not own_numbers(each.classes))
     title = " | ".join([f"GeoSim: {sheet.name}", f"missing {missing:g}", *(", ".join(class_key(c)) for c in coded)])
+    named = [replace(column, name=name) for column, name in zip(sheet.columns, names[len(leading) :], strict=True)]
+    title = " | ".join([title, *replace(sheet, columns=named).units])
     with writing.create() as stream:
         stream.write("\n".join([one_line(title), f"{len(names)}{definition}", *names, ""]).encode())
         _write_rows(stream, writing, sheet.blocks(writing.monitor, len(names)), places, {}, missing, " ")

@@ -30,6 +30,8 @@ def write_vtk(writing: Writing) -> None:
         for name, column in zip(names, sheet.columns, strict=True)
         if column.classes
     }
+    if units := writing.units_as_json(names):
+        keys["geosim_units"] = [units]
     with writing.create() as stream:
         (_write_legacy if suffix == ".vtk" else _write_xml)(stream, writing, names, keys)
 

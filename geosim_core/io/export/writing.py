@@ -1,5 +1,6 @@
 """One export under way: its choices, its files, and a record of what had to change on the way out."""
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -79,6 +80,12 @@ class Writing:
 
     def column_names(self, rule: NameRule, reserved: Iterable[str] = ()) -> list[str]:
         return self.fit([column.name for column in self.sheet.columns], rule, reserved)
+
+    def units_as_json(self, names: Sequence[str]) -> str:
+        """For formats with room for metadata, given the columns' `names` in the file. Empty if there are no units."""
+        columns = {name: each.unit for name, each in zip(names, self.sheet.columns, strict=True) if each.unit}
+        stated = self.sheet.length_unit or columns
+        return json.dumps({"length": self.sheet.length_unit, "columns": columns}) if stated else ""
 
     def each_column(self) -> Iterator[tuple[Column, Monitor]]:
         """For formats that hold one column after another: each with its share of the progress."""

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.points import PointSet
+from geosim_core.model.units import MASS_SHARES, GradeUnit, split_unit
 from geosim_core.model.variable import NO_CLASS, Variable, unknown_name
 from geosim_core.operations.analysis.exploring import Domain, Explored, Grade, SampleParameters
 from geosim_core.operations.analysis.sample_charts import capping_chart
-from geosim_core.operations.data.variables import Holder, kept, load_holder, with_variable
+from geosim_core.operations.data.variables import Holder, kept, load_holder, show_balance, with_variable
 from geosim_core.stats.expressions import evaluate
 from geosim_core.stats.univariate import capping_effect, weighted_quantiles
 from geosim_core.workflow.operation import Context, Operation
@@ -26,12 +28,12 @@ _SYNTAX = "Use variables by name, x, y and z, and put classes in quotes."
 
 class DomainCap(Parameters):
     domain: str = option(REQUIRED, "Domain", "The name of a class.")
-    cap: float = option(REQUIRED, "Cap", "The highest grade allowed in it.")
+    cap: float = option(REQUIRED, "Cap", "The highest grade allowed in it.", unit="grade")
 
 
 class CapParameters(SampleParameters):
     variable: Grade = option(REQUIRED, "Variable", "The grade to cap. The original stays beside it, as 'uncapped'.")
-    cap: float | None = option(None, "Cap", "The highest grade allowed.", blank="by percentile")
+    cap: float | None = option(None, "Cap", "The highest grade allowed.", unit="grade", blank="by percentile")
     percentile: float = option(
         99.0, "Percentile", "The cap is this percentile of each domain.", unit="%", when=("cap", [None]), gt=0, le=100
     )
@@ -55,13 +57,14 @@ class FilterParameters(_FormulaParameters):
 class CalculateParameters(_FormulaParameters):
     variable: str = option(REQUIRED, "New variable", "What to call the result.", min_length=1)
     formula: str = option(REQUIRED, "Formula", f"Such as: Cu + 0.6 * Au, or where(Cu > 0.3, 'ore', 'waste'). {_SYNTAX}")
+    unit: GradeUnit | None = option(None, "Unit", "The unit of the result, if it is a grade.", blank="from its name")
 
 
 def cap(parameters: CapParameters, context: Context) -> Holder:
     data, name = Explored.load(parameters.samples, context), parameters.variable
-    original = data.grade(name)
+    original = replace(data.grade(name), unit=data.source.unit_of(name))
     whole = data.whole(name, parameters.decluster)
-    groups = data.split(whole, parameters.domain)
+    groups = data.split(whole, parameters.domain, name if parameters.decluster else None)
     own = {entry.domain: entry.cap for entry in parameters.caps}
     for domain in own.keys() - {group.name for group in groups}:
         raise unknown_name("sampled domain", domain, [group.name for group in groups], "caps")
@@ -80,22 +83,46 @@ def cap(parameters: CapParameters, context: Context) -> Holder:
     context.tabulate("Capping", pd.DataFrame(rows))
     lost, metal = (whole.values - values[whole.rows]), whole.weights @ whole.values
     share = f", which removed {100 * (whole.weights @ lost) / metal:.3g} % of the metal" if metal > 0 else ""
-    context.monitor.note(
-        f"{sum(row['Capped'] for row in rows):,} values were capped{share}. {data.weighting(parameters.decluster)}"
-    )
+    weighting = data.weighting(name, parameters.decluster)
+    context.monitor.note(f"{sum(row['Capped'] for row in rows):,} values were capped{share}. {weighting}")
     uncapped = f"{name} uncapped"
-    return data.source.with_variables({name: Variable(values), uncapped: data.source.variables.get(uncapped, original)})
+    return data.source.with_variables(
+        {name: replace(original, values=values), uncapped: data.source.variables.get(uncapped, original)}
+    )
 
 
-def _value_of(formula: str, source: Holder, field: str) -> Variable:
+def _value_of(formula: str, source: Holder, field: str) -> tuple[Variable, dict[str, Variable]]:
+    """The formula's value, and the variables that it uses."""
+    used: dict[str, Variable] = {}
     holder = source.to_points() if isinstance(source, Drillholes) else source
     places = functools.cache(lambda: holder.grid.centres() if isinstance(holder, BlockModel) else holder.xyz)
     named: dict[str, Callable[[], Variable]] = {
         axis: functools.partial(lambda column: Variable(places()[:, column]), column)
         for column, axis in enumerate("xyz")
     }
-    named |= {name: functools.partial(holder.variable, name) for name in holder.variables}
-    return evaluate(formula, named, holder.grid.cell_count if isinstance(holder, BlockModel) else len(holder), field)
+    named |= {name: functools.partial(used.setdefault, name, each) for name, each in holder.variables.items()}
+    count = holder.grid.cell_count if isinstance(holder, BlockModel) else len(holder)
+    return evaluate(formula, named, count, field), used
+
+
+def _with_unit_and_rock(
+    result: Variable, used: dict[str, Variable], parameters: CalculateParameters, source: Holder, context: Context
+) -> Variable:
+    """A formula may convert a grade, so its unit is never guessed from the variables in it."""
+    if result.classes is not None:
+        return result
+    units = {source.unit_of(name) for name in used if name in source.variables} & MASS_SHARES.keys()
+    if units and not (parameters.unit or split_unit(parameters.variable)[1]):
+        say = context.monitor.note if units == {"%"} else context.monitor.warn
+        say(f"The formula uses grades in {' and '.join(sorted(units))}, and its result has no unit. Metal needs one.")
+    result = replace(result, unit=parameters.unit or "")
+    # It has a value only where all its variables have one.
+    for each in used.values():
+        if each.cover is not None and (result.cover is None or np.nansum(each.cover) < np.nansum(result.cover)):
+            result = replace(result, cover=each.cover, density=each.density)
+        elif result.cover is None and result.density is None:
+            result = replace(result, density=each.density)
+    return result
 
 
 def _in_use(source: Holder) -> np.ndarray:
@@ -104,7 +131,7 @@ def _in_use(source: Holder) -> np.ndarray:
 
 def filter_rows(parameters: FilterParameters, context: Context) -> Holder:
     source = load_holder(context, parameters.source)
-    truth, in_use = _value_of(parameters.condition, source, "condition"), _in_use(source)
+    truth, in_use = _value_of(parameters.condition, source, "condition")[0], _in_use(source)
     if truth.classes is not None or not np.isin(truth.values[truth.known], (0, 1)).all():
         raise InputError("This is not a condition. Compare something, as in Cu > 0.2.", "condition")
     keep = (truth.values == 1) & in_use
@@ -112,14 +139,15 @@ def filter_rows(parameters: FilterParameters, context: Context) -> Holder:
         raise InputError(f"Nothing in '{parameters.source}' meets the condition.", "condition")
     context.monitor.note(f"{int(keep.sum()):,} of {int(in_use.sum()):,} were kept.")
     context.monitor.count(int((~truth.known & in_use).sum()), "of the others lack a value that the condition needs.")
-    return kept(source, keep)
+    show_balance(source, result := kept(source, keep), context)
+    return result
 
 
 def calculate(parameters: CalculateParameters, context: Context) -> Holder:
     source, name = load_holder(context, parameters.source), parameters.variable
     if isinstance(source, PointSet) and name == source.hole_variable:
         raise InputError(f"'{name}' names the drillholes. Call the result something else.", "variable")
-    result, in_use = _value_of(parameters.formula, source, "formula"), _in_use(source)
+    (result, used), in_use = _value_of(parameters.formula, source, "formula"), _in_use(source)
     result.values[~in_use] = np.nan if result.classes is None else NO_CLASS
     if not result.known.any():
         raise InputError("The formula has no value anywhere.", "formula")
@@ -127,7 +155,7 @@ def calculate(parameters: CalculateParameters, context: Context) -> Holder:
     context.monitor.count(lacking, "results are missing, for lack of a value or from a division by zero or the like.")
     if name in source.variables:
         context.monitor.note(f"'{name}' was replaced. '{parameters.source}' still has the original.")
-    return with_variable(source, name, result)
+    return with_variable(source, name, _with_unit_and_rock(result, used, parameters, source, context))
 
 
 _edit = functools.partial(Operation, menu="Data", section="Edit", manual="drillholes")

@@ -1,32 +1,45 @@
 """Defining a grid."""
 
-import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
+from scipy.spatial import KDTree
 
+from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.grid import BlockModel, Cut, Grid, Side
 from geosim_core.model.memory import require_memory
 from geosim_core.model.orientation import Triple, triple
 from geosim_core.model.points import PointSet
+from geosim_core.model.surface import Surface
+from geosim_core.operations.data.variables import show_balance
+from geosim_core.stats.cell_sizes import cells_for_extent, cells_for_samples, lost_share
+from geosim_core.stats.hole_surfaces import Cores, base_of_drilling, ground
+from geosim_core.stats.partial_cells import cut_grid
+from geosim_core.stats.solids import is_solid
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import Input, Parameters, option
 
 _XYZ = ("x", "y", "z")
-# Enough cells to show the geology, and few enough that every method answers in moments.
-_PROPOSED_CELLS = {2: 20_000, 3: 150_000}
-# A thin deposit gets flat cells, so that it still has layers enough to show its structure.
-_FEWEST_LAYERS = 15
-_ROUND_SIZES = np.array([1, 2, 2.5, 4, 5, 8, 10])
 # Even the leanest method holds a few float32 arrays of the whole grid.
 _LEAST_BYTES_PER_CELL = 12
+_NOTICED_UNDRILLED = 0.1
 
 
 class GridParameters(Parameters):
-    around: Annotated[str, Input(PointSet)] | None = option(
-        None, "Around samples", "Whatever is left automatic below is chosen to enclose these samples.", blank="none"
+    around: Annotated[str, Input(PointSet, Drillholes, Surface)] | None = option(
+        None,
+        "Around",
+        "Whatever is left automatic below is chosen to enclose these samples, holes or this solid.",
+        blank="nothing",
+    )
+    within: bool = option(
+        False,
+        "Stay between the ground and the base of drilling, or in the solid",
+        "Leaves out the air and the undrilled rock. The ground and the base go through the holes' ends, unless "
+        "wireframes are chosen below.",
+        when=("around", None),
     )
     cell_size: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = option(
         None, "Cell size", "Size of one cell.", unit="length", parts=_XYZ
@@ -40,62 +53,113 @@ class GridParameters(Parameters):
     azimuth: float = option(
         0.0, "Azimuth", "Direction of the grid's y axis, clockwise from north, turned about the corner.", unit="°"
     )
+    ground: Annotated[str, Input(Surface)] | None = option(None, "Ground", "Stay below this surface.", blank="none")
+    base: Annotated[str, Input(Surface)] | None = option(None, "Base", "Stay above this surface.", blank="none")
 
 
-def _round_size(size: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(size))
-    return float(_ROUND_SIZES[np.abs(np.log(_ROUND_SIZES * decade / size)).argmin()] * decade)
-
-
-def _proposed_cell_size(extent: np.ndarray) -> Triple:
-    if not extent.any():
-        raise InputError("The samples are all at one place, so give the cell size yourself.", "cell_size")
-    spread = extent > 1e-6 * extent.max()
-    dimensions = int(spread.sum())
-    size = _round_size((extent[spread].prod() / _PROPOSED_CELLS.get(dimensions, 200)) ** (1 / dimensions))
-    if dimensions == 3 and extent[2] < _FEWEST_LAYERS * size:
-        width = _round_size(math.sqrt(extent[0] * extent[1] * _FEWEST_LAYERS / _PROPOSED_CELLS[3]))
-        return width, width, _round_size(extent[2] / _FEWEST_LAYERS)
-    return size, size, size
+Enclosed = PointSet | Drillholes | Surface
 
 
 def define_grid(parameters: GridParameters, context: Context) -> BlockModel:
-    corner, cell_size, shape = parameters.corner, parameters.cell_size, parameters.shape
-    if corner is None or cell_size is None or shape is None:
-        if parameters.around is None:
-            key = next(key for key in ("cell_size", "corner", "shape") if getattr(parameters, key) is None)
-            raise InputError(f"Give `{key}`, or choose samples for the grid to enclose.", key)
-        points = context.load(parameters.around, PointSet)
-        frame = Grid((0, 0, 0), (1, 1, 1), (1, 1, 1), parameters.azimuth)
-        local = frame.to_local(points.xyz)
-        low, high = local.min(axis=0), local.max(axis=0)
-        start = None if corner is None else frame.to_local(np.array(corner))
-        if cell_size is None:
-            reach = high - (low if start is None else start)
-            cell_size = _proposed_cell_size(high - low)
-            if shape is not None:
-                cell_size = triple(np.where(reach > 0, reach / shape, cell_size))
-        if start is None:
-            start = np.floor(low / cell_size) * cell_size if shape is None else low
-        corner = corner or triple(frame.to_world(start))
-        nx, ny, nz = np.maximum(np.ceil((high - start) / cell_size - 1e-9), 1)
-        shape = shape or (int(nx), int(ny), 1 if points.planar else int(nz))
-    grid = Grid(corner, cell_size, shape, parameters.azimuth)
+    around: Any = context.load(parameters.around, PointSet, Drillholes, Surface) if parameters.around else None
+    grid, monitor = _lattice(parameters, around), context.monitor
     require_memory(
         grid.cell_count * _LEAST_BYTES_PER_CELL,
         f"Any work on {grid.describe()}, {grid.cell_count:,} in all,",
         "Check the cell size and its units.",
         "cell_size",
     )
-    context.monitor.note("{:,} cells, from the corner {:.10g}, {:.10g}, {:.10g}.".format(grid.cell_count, *grid.corner))
+    monitor.note("{:,} cells, from the corner {:.10g}, {:.10g}, {:.10g}.".format(grid.cell_count, *grid.corner))
+    if isinstance(around, PointSet):
+        _warn_of_lost_samples(around, grid, context)
+    if cuts := _cuts(parameters, around, context):
+        whole, grid = grid, cut_grid(grid, cuts, monitor)
+        if not grid.active_count:
+            field = "ground" if parameters.ground else "base" if parameters.base else "within"
+            raise InputError("No cell is left. Check that the ground lies above the base, and over the grid.", field)
+        monitor.note(f"{grid.filled_volume / whole.filled_volume:.1%} of the box was kept.")
+        show_balance(BlockModel(whole), BlockModel(grid), context)
+    elif isinstance(around, PointSet | Drillholes):
+        _warn_of_undrilled_ground(around, grid, context)
     return BlockModel(grid)
+
+
+def _lattice(parameters: GridParameters, around: Enclosed | None) -> Grid:
+    corner, cell_size, shape = parameters.corner, parameters.cell_size, parameters.shape
+    if corner is None or cell_size is None or shape is None:
+        if around is None:
+            key = next(key for key in ("cell_size", "corner", "shape") if getattr(parameters, key) is None)
+            raise InputError(f"Give `{key}`, or choose samples for the grid to enclose.", key)
+        frame = Grid((0, 0, 0), (1, 1, 1), (1, 1, 1), parameters.azimuth)
+        local = outline = frame.to_local(around.vertices if isinstance(around, Surface) else around.xyz)
+        if isinstance(around, Drillholes) or (parameters.within and isinstance(around, PointSet)):
+            cores = Cores.of(around)
+            outline = frame.to_local(np.vstack([cores.starts, cores.ends]))
+        low, high = outline.min(axis=0), outline.max(axis=0)
+        start = None if corner is None else frame.to_local(np.array(corner))
+        if cell_size is None:
+            reach = high - (low if start is None else start)
+            cell_size = cells_for_samples(local) if isinstance(around, PointSet) else cells_for_extent(high - low)
+            if shape is not None:
+                cell_size = triple(np.where(reach > 0, reach / shape, cell_size))
+        if start is None:
+            start = np.floor(low / cell_size) * cell_size if shape is None else low
+        corner = corner or triple(frame.to_world(start))
+        nx, ny, nz = np.maximum(np.ceil((high - start) / cell_size - 1e-9), 1)
+        shape = shape or (int(nx), int(ny), 1 if isinstance(around, PointSet) and around.planar else int(nz))
+    return Grid(corner, cell_size, shape, parameters.azimuth)
+
+
+def _cuts(parameters: GridParameters, around: Enclosed | None, context: Context) -> list[Cut]:
+    cuts = []
+    limits: tuple[tuple[str, Side], ...] = (("ground", "below"), ("base", "above"))
+    for key, side in limits:
+        if name := getattr(parameters, key):
+            if is_solid(surface := context.load(name, Surface)):
+                raise InputError(f"'{name}' is a solid, and this needs a surface.", key)
+            cuts.append(Cut(surface, side))
+        elif parameters.within and isinstance(around, PointSet | Drillholes):
+            make = ground if key == "ground" else base_of_drilling
+            cuts.append(Cut(make(Cores.of(around), None, context.monitor.part(0, 0)), side))
+    if parameters.within and isinstance(around, Surface):
+        if not is_solid(around):
+            raise InputError(f"'{parameters.around}' is not a solid. Choose it as the ground or the base.", "within")
+        cuts.append(Cut(around, "inside"))
+    return cuts
+
+
+def _warn_of_lost_samples(points: PointSet, grid: Grid, context: Context) -> None:
+    if (lost := lost_share(grid.to_local(points.xyz), np.array(grid.cell_size))) > 0.5:
+        context.monitor.warn(
+            f"{lost:.0%} of the samples share a cell with another, and a simulation uses one sample a cell. "
+            "Composite to the cells' size, or use smaller cells."
+        )
+
+
+def _warn_of_undrilled_ground(source: PointSet | Drillholes, grid: Grid, context: Context) -> None:
+    """Each column is judged by the nearest hole, give or take a cell."""
+    if grid.shape[2] == 1 or (isinstance(source, PointSet) and source.planar):
+        return
+    _, tops, bases = Cores.of(source).extremes()
+    if len(tops) > len(source) / 2:
+        return
+    places = grid.to_world(np.random.default_rng(0).random((4000, 3)) * grid.extent)
+    above, below = (
+        float(np.mean(sign * (places[:, 2] - ends[KDTree(ends[:, :2]).query(places[:, :2])[1], 2]) > grid.cell_size[2]))
+        for sign, ends in ((1, tops), (-1, bases))
+    )
+    if above + below > _NOTICED_UNDRILLED:
+        context.monitor.warn(
+            f"About {above:.0%} of the grid is above the holes and {below:.0%} below them, and would get grades and "
+            "tonnes. Stay between the ground and the base of drilling (`within`), or limit the grid."
+        )
 
 
 OPERATIONS = [
     Operation(
         key="grid",
         title="Define a grid",
-        summary="The cells that estimates and simulations fill. Choose samples and a grid is proposed around them.",
+        summary="The cells that estimates and simulations fill. Choose samples or a solid, and a grid is proposed.",
         menu="Data",
         section="Grids",
         rank=30,

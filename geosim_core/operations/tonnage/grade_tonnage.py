@@ -1,47 +1,51 @@
 """Grade–tonnage and metal curves."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import BlockModel, Grid
-from geosim_core.model.variable import Variable
+from geosim_core.model.grid import BlockModel
+from geosim_core.model.units import format_tonnes, with_unit
+from geosim_core.operations.tonnage.weighing import (
+    DensityParameters,
+    GradeUnitChoice,
+    Layer,
+    choose_densities,
+    grade_unit_of,
+    made_of_mining_blocks,
+    realization_numbers,
+    warn_if_lengths_are_doubtful,
+)
 from geosim_core.tonnage.charts import envelope_table, grade_tonnage_chart, labelled_curves, realization_table
 from geosim_core.tonnage.curves import GradeTonnage, grade_tonnage
+from geosim_core.tonnage.weights import format_metal
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
-_ALL = "All domains"
+_ALL, _NONE = "All domains", "In no domain"
 
 
-class GradeTonnageParameters(Parameters):
+class _Source(Parameters):
     source: Annotated[str, Input(Ensemble, BlockModel)] = option(
         REQUIRED, "Source", "Simulated or estimated grades, best averaged to mining blocks first."
     )
     variable: Annotated[str, VariableOf("source", "grades")] | None = option(
         None, "Variable", "The grade, if the source has several variables.", blank="the first"
     )
-    grade_unit: Literal["percent", "ppm", "other"] = option(
-        "percent", "Grade unit", "Metal is in tonnes for per cent, and in kilograms for ppm or g/t."
+    grade_unit: GradeUnitChoice | None = option(
+        None,
+        "Grade unit",
+        "Metal is in tonnes for per cent, in kilograms for ppm, g/t and ppb, and in troy ounces for oz/t, which are "
+        "ounces in a short ton.",
+        blank="the variable's, or per cent",
     )
-    cutoffs: list[float] = option([], "Cut-offs", "Leave empty for round values across the grades.")
-    density_model: Annotated[str, Input(BlockModel, Ensemble)] | None = option(
-        None, "Density model", "Gives each cell its own density.", blank="one density", advanced=True
-    )
-    density_variable: Annotated[str, VariableOf("density_model", "grades")] | None = option(
-        None, "Density variable", "In t/m³.", blank="the first", advanced=True, when=("density_model", None)
-    )
-    density: float = option(
-        2.7,
-        "Density",
-        "Dry bulk density. Lengths are taken as metres.",
-        unit="t/m³",
-        when=("density_model", [None]),
-        gt=0,
-    )
+    cutoffs: list[float] = option([], "Cut-offs", "Leave empty for round values across the grades.", unit="grade")
+
+
+class GradeTonnageParameters(DensityParameters, _Source):
     domain_model: Annotated[str, Input(BlockModel, Ensemble)] | None = option(
         None,
         "By domain",
@@ -51,40 +55,6 @@ class GradeTonnageParameters(Parameters):
     domain: Annotated[str, VariableOf("domain_model", "classes")] | None = option(
         None, "Domain variable", "If the domain model has several.", blank="the first", when=("domain_model", None)
     )
-
-
-class _Layer:
-    """One variable of a grid or a simulation, for any realization number."""
-
-    def __init__(self, name: str, variable: str | None, field: str, classes: bool, context: Context) -> None:
-        item = context.load(name, BlockModel, Ensemble)
-        assert isinstance(item, BlockModel | Ensemble)
-        self.item, self.grid, self.field = item, item.grid, field
-        kinds = item.variable_kinds()
-        fitting = [each for each in kinds if kinds[each] == classes]
-        if variable is None and not fitting:
-            raise InputError(f"'{name}' has no variable that holds {'classes' if classes else 'numbers'}.", field)
-        self.name = item.name if isinstance(item, Ensemble) else variable or fitting[0]
-        if variable is None and len(fitting) > 1:
-            context.monitor.note(f"'{self.name}' is the variable used from '{name}'.")
-        self.indices = list(item.realizations) if isinstance(item, Ensemble) else [0]
-        first = item.realization(self.indices[0]) if isinstance(item, Ensemble) else item.variable(self.name, field)
-        self.first = first.as_classes(self.name, field) if classes and isinstance(item, BlockModel) else first
-        if (self.first.classes is not None) != classes:
-            raise InputError(f"'{self.name}' does not hold {'classes' if classes else 'numbers'}.", field)
-
-    def on(self, grid: Grid) -> "_Layer":
-        if not self.grid.same_cells(grid):
-            raise InputError(
-                f"'{self.name}' is on other cells than the grades. Average it to the same mining blocks.", self.field
-            )
-        return self
-
-    def __getitem__(self, index: int) -> Variable:
-        if isinstance(self.item, BlockModel):
-            return self.first
-        # The pairing that simulation by domain uses.
-        return self.item.realization(self.indices[index % len(self.indices)])
 
 
 def _round_cutoffs(grades: np.ndarray) -> np.ndarray:
@@ -97,44 +67,49 @@ def _round_cutoffs(grades: np.ndarray) -> np.ndarray:
 
 
 def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
-    grades = _Layer(parameters.source, parameters.variable, "source", False, context)
-    grid, densities, domains = grades.grid, None, None
-    if parameters.density_model:
-        densities = _Layer(parameters.density_model, parameters.density_variable, "density_model", False, context).on(
-            grid
-        )
+    grades = Layer(parameters.source, parameters.variable, "source", False, context)
+    grid, domains = grades.grid, None
+    unit = grade_unit_of(grades, parameters.grade_unit, context)
+    densities = choose_densities(parameters, parameters.source, grid, context)
+    warn_if_lengths_are_doubtful(parameters.source, context)
     if parameters.domain_model:
-        domains = _Layer(parameters.domain_model, parameters.domain, "domain_model", True, context).on(grid)
+        domains = Layer(parameters.domain_model, parameters.domain, "domain_model", True, context).on(grid)
     names = domains.first.classes.names if domains and domains.first.classes else ()
-    cutoffs = np.unique(parameters.cutoffs) if parameters.cutoffs else _round_cutoffs(grades.first.values)
-    found, count = [], len(grades.indices)
-    for position, index in enumerate(grades.indices):
-        values = grades[position].values
-        values = values if grid.mask is None else np.where(grid.mask, values, np.nan)
-        density: float | np.ndarray = parameters.density
-        if densities:
-            density = np.where(densities[index].values > 0, densities[index].values, np.nan)
-            if position == 0:
-                lacking = int((np.isfinite(values) & np.isnan(density)).sum())
-                context.monitor.count(lacking, "cells have a grade but no density, and were left out.", warning=True)
-        codes = domains[index].values if domains else None
-        monitor = context.monitor.part(position / count, (position + 1) / count)
-        found.append(grade_tonnage(values, cutoffs, density * np.prod(grid.cell_size), codes, len(names), monitor))
+    cutoffs = np.unique(parameters.cutoffs) if parameters.cutoffs else _round_cutoffs(grades.first.values[grid.active])
+    indices, found = realization_numbers(grades, domains, densities.layer), []
+    for position, index in enumerate(indices):
+        variable, codes = grades[index], None
+        tonnes = densities.tonnes(grid, variable, index, context, first=position == 0)
+        if domains:
+            codes = np.where(domains[index].known & domains.grid.active, domains[index].values, np.int16(len(names)))
+        monitor = context.monitor.part(position / len(indices), (position + 1) / len(indices))
+        found.append(grade_tonnage(variable.values, cutoffs, tonnes, codes, len(names) + bool(names), monitor))
     tonnes, content = np.stack([each.tonnes for each in found], 1), np.stack([each.content for each in found], 1)
-    rows = {_ALL: -1} | {name: code for code, name in enumerate(names) if tonnes[code].any()}
-    by_domain = {
-        name: labelled_curves(GradeTonnage(tonnes[row], content[row]), parameters.grade_unit)
-        for name, row in rows.items()
-    }
+    named = enumerate([*names, _NONE] if names else [])
+    rows = {_ALL: -1} | {name: code for code, name in named if tonnes[code].any()}
+    by_domain = {name: labelled_curves(GradeTonnage(tonnes[row], content[row]), unit) for name, row in rows.items()}
+    label, of_blocks = with_unit(grades.name, unit), made_of_mining_blocks(parameters.source, context)
     for name, curves in by_domain.items():
-        context.show(grade_tonnage_chart("Grade–tonnage" + f": {name}" * bool(names), grades.name, cutoffs, curves))
+        context.show(
+            grade_tonnage_chart("Grade–tonnage" + f": {name}" * bool(names), label, cutoffs, curves, of_blocks)
+        )
     tables = {"Grade–tonnage": envelope_table(cutoffs, by_domain)}
-    if count > 1:
-        tables["By realization"] = realization_table([index + 1 for index in grades.indices], cutoffs, by_domain)
+    if len(indices) > 1:
+        tables["By realization"] = realization_table([index + 1 for index in indices], cutoffs, by_domain)
     for title, table in tables.items():
         context.tabulate(title, table if names else table.drop(columns="Domain"))
-    weighed = f"the densities in '{densities.name}'" if densities else f"a density of {parameters.density:g} t/m³"
-    context.monitor.note("For cells of {:g} × {:g} × {:g} m".format(*grid.cell_size) + f" and {weighed}.")
+    context.monitor.note(_headline(cutoffs[0], tonnes[-1, :, 0], content[-1, :, 0], unit))
+    size = "{:g} × {:g} × {:g}".format(*grid.cell_size)
+    context.monitor.note(f"For cells of {size} {context.length_unit} and {densities.words}.")
+
+
+def _headline(cutoff: float, tonnes: np.ndarray, content: np.ndarray, unit: str) -> str:
+    start = f"At a cut-off of {f'{cutoff:g} {unit}'.strip()}"
+    if not tonnes.any():
+        return f"{start} there is nothing."
+    grade = f"{content.sum() / tonnes.sum():.3g} {unit}".strip()
+    mean = f", as the mean of {len(tonnes)} realizations" if len(tonnes) > 1 else ""
+    return f"{start}: {format_tonnes(tonnes.mean())} at {grade}, holding {format_metal(content.mean(), unit)}{mean}."
 
 
 OPERATIONS = [
@@ -147,6 +122,6 @@ OPERATIONS = [
         rank=22,
         parameters=GradeTonnageParameters,
         run=_curves,
-        manual="checking",
+        manual="tonnes",
     )
 ]

@@ -1,20 +1,20 @@
-"""Reducing a simulation to what a planner uses: summaries by cell, mining blocks, cases and destinations."""
+"""Reducing a simulation to what a planner uses: summaries by cell, cases and destinations."""
 
 from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.variable import Variable, unknown_name
-from geosim_core.tonnage.blocks import BlockAverager, define_blocks
 from geosim_core.tonnage.charts import ranking_chart
 from geosim_core.tonnage.curves import DESTINATIONS, grade_tonnage, least_loss, pick_cases
 from geosim_core.tonnage.summaries import CLASS_SUMMARIES, summarise
-from geosim_core.workflow.operation import Context, Operation, PlannedEnsemble
+from geosim_core.tonnage.weights import USUAL_DENSITY, cell_tonnes, cell_volumes
+from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, option
 
 Percentile = Annotated[float, Field(ge=0, le=100)]
@@ -26,36 +26,18 @@ class EnsembleParameters(Parameters):
 
 
 class SummaryParameters(EnsembleParameters):
-    cutoffs: list[float] = option([], "Cut-offs", "For grades: gives each cell's probability of reaching each one.")
+    cutoffs: list[float] = option(
+        [], "Cut-offs", "For grades: gives each cell's probability of reaching each one.", unit="grade"
+    )
     percentiles: list[Percentile] = option(
         [10, 50, 90], "Percentiles", "For grades: a tenth of the realizations lie below P10.", unit="%", advanced=True
     )
 
 
-class BlockParameters(Parameters):
-    source: Annotated[str, Input(Ensemble, BlockModel)] = option(
-        REQUIRED, "Source", "A simulation, whose realizations are averaged one by one, or an estimate."
-    )
-    block_size: tuple[PositiveFloat, PositiveFloat, PositiveFloat] = option(
-        REQUIRED,
-        "Block size",
-        "The selective mining unit: a whole number of cells.",
-        unit="length",
-        parts=("x", "y", "z"),
-    )
-    least_filled: float = option(
-        50,
-        "Least filled",
-        "A block at the model's edge is kept if this much is inside.",
-        unit="%",
-        advanced=True,
-        ge=0,
-        le=100,
-    )
-
-
 class RankParameters(EnsembleParameters):
-    cutoff: float | None = option(None, "Cut-off", "For grades: only cells at or above it count.", blank="none")
+    cutoff: float | None = option(
+        None, "Cut-off", "For grades: only cells at or above it count.", unit="grade", blank="none"
+    )
     by: Literal["metal", "volume", "grade"] = option("metal", "Rank by", "For grades: what makes a case low or high.")
     rock_type: str | None = option(
         None, "Rock type", "For classes: the one whose volume ranks the cases.", blank="the least certain"
@@ -71,7 +53,7 @@ class RankParameters(EnsembleParameters):
 
 
 class OreWasteParameters(EnsembleParameters):
-    cutoff: float = option(REQUIRED, "Cut-off", "The grade at which ore just pays its way.")
+    cutoff: float = option(REQUIRED, "Cut-off", "The grade at which ore just pays its way.", unit="grade")
     lost_ore: float = option(
         1.0, "Cost of lost ore", "Loss from dumping ore, for each unit of grade above the cut-off.", gt=0
     )
@@ -84,7 +66,7 @@ class OreWasteParameters(EnsembleParameters):
     )
 
 
-def _load(name: str, context: Context) -> Ensemble:
+def load_finished(name: str, context: Context) -> Ensemble:
     ensemble = context.load(name, Ensemble)
     if (count := len(ensemble.realizations)) < ensemble.planned:
         context.monitor.warn(f"Only {count} of the {ensemble.planned} realizations are finished, and those are used.")
@@ -92,49 +74,43 @@ def _load(name: str, context: Context) -> Ensemble:
 
 
 def _summarise(parameters: SummaryParameters, context: Context) -> BlockModel:
-    ensemble = _load(parameters.source, context)
+    ensemble = load_finished(parameters.source, context)
     if len(ensemble.realizations) < 20:
         context.monitor.warn(f"With {len(ensemble.realizations)} realizations, spreads and probabilities are rough.")
     of_grades = ["mean", "sd", *(f"p{round(percentile, 4):g}" for percentile in parameters.percentiles)]
     wanted = of_grades if ensemble.classes is None else CLASS_SUMMARIES
-    return BlockModel(ensemble.grid, summarise(ensemble, wanted, parameters.cutoffs, context.monitor))
+    found = summarise(ensemble, wanted, parameters.cutoffs, context.monitor)
+    _warn_of_cells_lost(ensemble, next(iter(found.values())), context)
+    return BlockModel(ensemble.grid, found)
 
 
-def _average_to_blocks(parameters: BlockParameters, context: Context) -> BlockModel | PlannedEnsemble:
-    source = context.load(parameters.source, Ensemble, BlockModel)
-    assert isinstance(source, Ensemble | BlockModel)
-    blocking = define_blocks(
-        source.grid, parameters.block_size, parameters.least_filled / 100, context.monitor.part(0, 0)
+def _warn_of_cells_lost(ensemble: Ensemble, summary: Variable, context: Context) -> None:
+    first = ensemble.realization(next(iter(ensemble.realizations)))
+    context.monitor.count(
+        int((first.known & ~summary.known).sum()),
+        "cells of the first realization are empty in others, so they are empty here. Take tonnes from the simulation.",
+        warning=True,
     )
-    if isinstance(source, Ensemble):
-        count = len(_load(parameters.source, context).realizations)
-        blocks = Ensemble(blocking.blocks, source.name, count, source.classes, conditional=False)
-        return PlannedEnsemble(blocks, BlockAverager(source, blocking))
-    if {"variance", "sd"} & set(source.variables):
-        context.monitor.warn(
-            "The mean of the cells' spreads is more than a block's: summarise simulated blocks for that."
-        )
-    averaged, count = {}, len(source.variables)
-    for position, (name, variable) in enumerate(source.variables.items()):
-        averaged[name] = blocking.average(variable, context.monitor.part(position / count, (position + 1) / count))
-    return BlockModel(blocking.blocks, averaged)
 
 
 def _measures(ensemble: Ensemble, parameters: RankParameters, context: Context) -> tuple[str, np.ndarray]:
     """What is ranked, and its value in each realization."""
-    volume, count = float(np.prod(ensemble.grid.cell_size)), len(ensemble.realizations)
+    grid, count = ensemble.grid, len(ensemble.realizations)
     cutoff, classes, rows = parameters.cutoff, ensemble.classes, []
-    for position, values in enumerate(ensemble.realizations.values()):
-        monitor = context.monitor.part(position / count, (position + 1) / count)
+    by_mass = classes is None and grid.density is not None and parameters.by != "volume"
+    for position, index in enumerate(ensemble.realizations):
+        monitor, variable = context.monitor.part(position / count, (position + 1) / count), ensemble.realization(index)
+        weights = cell_tonnes(grid, variable, context.length_unit) if by_mass else cell_volumes(grid, variable)
         if classes is None:
-            found = grade_tonnage(values, [-np.inf if cutoff is None else cutoff], volume, monitor=monitor)
+            found = grade_tonnage(variable.values, [-np.inf if cutoff is None else cutoff], weights, monitor=monitor)
             rows.append({"metal": found.content, "volume": found.tonnes, "grade": found.grade}[parameters.by][0])
         else:
             monitor.progress(0)
-            rows.append(volume * np.bincount(values[values >= 0], minlength=len(classes)))
+            rows.append(np.bincount(variable.values[variable.known], weights[variable.known], len(classes)))
     measures = np.nan_to_num(rows)
     if classes is None:
-        label = {"metal": "Volume × grade", "volume": "Volume", "grade": "Mean grade"}[parameters.by]
+        metal = "Tonnes × grade" if by_mass else "Volume × grade"
+        label = {"metal": metal, "volume": "Volume", "grade": "Mean grade"}[parameters.by]
         return label + ("" if cutoff is None else f" above {cutoff:g}"), measures[:, 0]
     if cutoff is not None:
         raise InputError(f"'{parameters.source}' holds classes, so choose a rock type and no cut-off.", "cutoff")
@@ -145,7 +121,7 @@ def _measures(ensemble: Ensemble, parameters: RankParameters, context: Context) 
 
 
 def _rank(parameters: RankParameters, context: Context) -> BlockModel:
-    ensemble = _load(parameters.source, context)
+    ensemble = load_finished(parameters.source, context)
     if ensemble.classes is None and parameters.rock_type:
         raise InputError(f"'{parameters.source}' holds grades, so a rock type does not apply.", "rock_type")
     label, measures = _measures(ensemble, parameters, context)
@@ -163,23 +139,29 @@ def _rank(parameters: RankParameters, context: Context) -> BlockModel:
 
 
 def _ore_and_waste(parameters: OreWasteParameters, context: Context) -> BlockModel:
-    ensemble = _load(parameters.source, context)
+    ensemble = load_finished(parameters.source, context)
     if ensemble.classes is not None:
         raise InputError(f"'{parameters.source}' holds classes, and this needs simulated grades.", "source")
     found = least_loss(ensemble, parameters.cutoff, parameters.lost_ore, parameters.dilution, context.monitor)
-    context.tabulate("Destinations", _destinations(found, float(np.prod(ensemble.grid.cell_size))))
-    return BlockModel(ensemble.grid, found)
+    model = BlockModel(ensemble.grid, found)
+    _warn_of_cells_lost(ensemble, found["mean"], context)
+    context.tabulate("Destinations", _destinations(model, context))
+    weighed = f"a density of {USUAL_DENSITY:g} t/m³" if ensemble.grid.density is None else "the blocks' own densities"
+    context.monitor.note(f"Volumes are in {context.length_unit}³, and tonnes are for {weighed}.")
+    return model
 
 
-def _destinations(found: dict[str, Variable], volume: float) -> pd.DataFrame:
-    rows = []
+def _destinations(model: BlockModel, context: Context) -> pd.DataFrame:
+    found, rows = model.variables, []
+    volumes = cell_volumes(model.grid, found["mean"])
+    tonnes = cell_tonnes(model.grid, found["mean"], context.length_unit)
     for code, name in enumerate(DESTINATIONS.names):
-        if (sent := found["destination"].values == code).any():
-            means = [found[key].values[sent].mean(dtype=float) for key in ("mean", "ore_probability", "expected_loss")]
-            rows.append([name, int(sent.sum()), sent.sum() * volume, *means])
-    return pd.DataFrame(
-        rows, columns=["Destination", "Cells", "Volume", "Mean grade", "Share that is ore", "Mean loss"]
-    )
+        if (sent := (found["destination"].values == code) & (tonnes > 0)).any():
+            keys = ("mean", "ore_probability", "expected_loss")
+            means = [np.average(found[key].values[sent], weights=tonnes[sent]) for key in keys]
+            rows.append([name, int(sent.sum()), volumes[sent].sum(), *means, tonnes[sent].sum()])
+    columns = ["Destination", "Cells", "Volume", "Mean grade", "Share that is ore", "Mean loss", "Tonnes"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 OPERATIONS = [
@@ -193,18 +175,7 @@ OPERATIONS = [
         rank=20,
         parameters=SummaryParameters,
         run=_summarise,
-        manual="checking",
-    ),
-    Operation(
-        key="mining_blocks",
-        title="Average to mining blocks",
-        summary="Averages cells into blocks of the size that is mined. Do this before applying a cut-off.",
-        menu="Check",
-        section="Summarise",
-        rank=21,
-        parameters=BlockParameters,
-        run=_average_to_blocks,
-        manual="checking",
+        manual="tonnes",
     ),
     Operation(
         key="rank_realizations",
@@ -215,7 +186,7 @@ OPERATIONS = [
         rank=23,
         parameters=RankParameters,
         run=_rank,
-        manual="checking",
+        manual="tonnes",
     ),
     Operation(
         key="ore_waste",
@@ -226,6 +197,6 @@ OPERATIONS = [
         rank=24,
         parameters=OreWasteParameters,
         run=_ore_and_waste,
-        manual="checking",
+        manual="tonnes",
     ),
 ]

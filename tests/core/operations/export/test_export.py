@@ -9,7 +9,7 @@ from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.lines import Lines, Polyline
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.variable import Variable
-from geosim_core.operations.export.models import FormatKey
+from geosim_core.operations.export.parameters import FormatKey
 from geosim_core.workflow.runner import run_step
 from geosim_core.workflow.step import Step
 from tests.support.drilling import drilled

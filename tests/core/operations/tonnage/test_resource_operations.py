@@ -33,7 +33,8 @@ def test_grade_tonnage_matches_a_hand_calculation(project):
     assert each.loc["oxide", 1, 0.7].tolist() == pytest.approx([0, np.nan, 0], nan_ok=True)
     envelope = findings.tables["Grade–tonnage"].iloc[0]
     assert envelope[["Metal (t) P10", "Metal (t) P50", "Metal (t) P90"]].tolist() == pytest.approx([150, 250, 350])
-    assert len(findings.charts) == 3
+    assert each.loc["In no domain", 1, 0].tolist() == pytest.approx([2_500, 2, 50])
+    assert len(findings.charts) == 4
 
 
 def test_grade_tonnage_of_an_estimate_with_a_density_model(project):
@@ -62,9 +63,11 @@ def test_mining_blocks_match_a_hand_calculation(project):
     assert run(project, "mining_blocks", "b", source=rock, block_size=[20, 40, 5])[0].variables[
         "rock"
     ].values.tolist() == [0, 1]
-    edged, findings = run(project, "mining_blocks", "c", source="sim", block_size=[30, 40, 5])
+    edged, findings = run(project, "mining_blocks", "c", source="sim", block_size=[30, 40, 5], least_filled=50)
     np.testing.assert_allclose(edged.realizations[0], [0.65, np.nan], rtol=1e-6)
-    assert "-25.0%" in said(findings)
+    assert "14.3% of the volume" in said(findings)
+    change = findings.tables["Balance of the first realization"]["Change (%)"]
+    assert change.tolist() == pytest.approx([-100 / 7, -100 / 7, 100 * (0.65 * 7 / 5 - 1), -22], abs=1e-3)
     with pytest.raises(InputError, match="such as 20 × 20 × 5"):
         run(project, "mining_blocks", "d", source="sim", block_size=[22, 20, 5])
 

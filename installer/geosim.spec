@@ -2,7 +2,7 @@
 import sys
 from pathlib import Path
 
-from PyInstaller.utils.hooks import collect_submodules, copy_metadata
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy_metadata
 
 root = Path(SPECPATH).parent
 icon = None if sys.platform == "linux" else str(root / "build" / "icon.png")
@@ -15,6 +15,7 @@ analysis = Analysis(
         (str(root / "resources"), "geosim_app/resources"),
         (str(root / "docs"), "geosim_app/resources/manual"),
         *((str(path), str(path.parent.relative_to(root))) for path in (root / "geosim_core").rglob("*.toml")),
+        *collect_data_files("noto_cjk_sans_otc"),
         # The libraries' licences, which must travel with them.
         *copy_metadata("geosim", recursive=True),
     ],

@@ -9,7 +9,8 @@ from geosim_core.model.monitor import default_workers
 
 _USAGE = """geosim [PROJECT]    open the window
        geosim demo         open the demo project
-       geosim run FILE.toml [--project DIR] [--workers N] [--scheduler ADDRESS]"""
+       geosim run FILE.toml [--project DIR] [--workers N] [--scheduler ADDRESS]
+       geosim update PROJECT [--dry-run] [--workers N] [--scheduler ADDRESS]"""
 
 
 def _positive(text: str) -> int:
@@ -18,22 +19,42 @@ def _positive(text: str) -> int:
     return int(text)
 
 
+def _add_worker_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=_positive, metavar="N", default=default_workers(), help="threads to use")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="draw realizations on this trusted Dask cluster")
+
+
 def _run(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser("geosim run", description="Run a workflow file without a display.")
     parser.add_argument("file", type=Path, metavar="FILE.toml")
     parser.add_argument("--project", type=Path, metavar="DIR", help="keep the results here, and resume from them")
-    parser.add_argument("--workers", type=_positive, metavar="N", default=default_workers(), help="threads to use")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="draw realizations on this trusted Dask cluster")
+    _add_worker_flags(parser)
     options = parser.parse_args(arguments)
     from geosim_core.workflow.cli import run_command
 
     return run_command(options.file, options.project, options.workers, options.scheduler)
 
 
+def _update(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser("geosim update", description="Run again whatever is out of date in a project.")
+    parser.add_argument("project", type=Path, metavar="PROJECT")
+    parser.add_argument("--dry-run", action="store_true", help="only list it, with the forecast")
+    _add_worker_flags(parser)
+    options = parser.parse_args(arguments)
+    from geosim_core.operations.tonnage.changes import what_changed
+    from geosim_core.workflow.cli import update_command
+
+    return update_command(options.project, what_changed, options.workers, options.scheduler, dry_run=options.dry_run)
+
+
 def main(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     if arguments[:1] == ["run"]:
         return _run(arguments[1:])
+    # With no project after it, the word may be the name of one.
+    opens_folder = set(arguments[1:]) <= {"--compile", "--version"} and Path("update").is_dir()
+    if arguments[:1] == ["update"] and not opens_folder:
+        return _update(arguments[1:])
     parser = argparse.ArgumentParser("geosim", usage=_USAGE)
     parser.add_argument("project", nargs="?", metavar="PROJECT", help="a project folder, or demo")
     parser.add_argument("--version", action="version", version=f"GeoSim {__version__}")

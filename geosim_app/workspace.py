@@ -5,31 +5,59 @@ from collections.abc import Callable
 from PySide6.QtCore import QObject, Signal
 
 from geosim_app.jobs.queue import Job, JobQueue
-from geosim_app.jobs.tasks import Tasks
+from geosim_app.jobs.tasks import Latest, Tasks
 from geosim_app.preferences import Preferences
 from geosim_core.model.monitor import Note
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
-from geosim_core.workflow.runner import resume, run_step
+from geosim_core.workflow.links import Links
+from geosim_core.workflow.runner import rerun, resume, run_step
+from geosim_core.workflow.standing import Standing, standings
 from geosim_core.workflow.step import Step, step_of
+
+_MOST_NAMED = 8
+
+
+def named(entries: list[Entry]) -> str:
+    rest = len(entries) - _MOST_NAMED
+    return ", ".join(f"'{entry.name}'" for entry in entries[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
 
 
 class Workspace(QObject):
-    """`changed` fires when the list of objects does. `said` carries a subject and a `Note` for the messages."""
+    """`changed` fires when the list of objects does. `said` carries a subject and a `Note` for the messages.
+
+    Just before it, `replaced` carries the old and the new version of each object that has another. `marked` fires when
+    it becomes known what is out of date.
+    """
 
     changed = Signal()
+    replaced = Signal(object, object)
+    marked = Signal()
     said = Signal(str, Note)
 
     def __init__(self, project: Project, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.project = project
-        self.entries = project.entries()
+        self.entries, self.outputs = project.entries(), project.outputs()
         self.tasks = Tasks(self)
         self.jobs = JobQueue(self)
         self.deleted: list[Entry] = []
         self.jobs.finished.connect(self._go_on)
         self.tasks.failed.connect(self.warn)
         self.jobs.ticked.connect(self.look_for_changes)
+        self.standings: dict[str, Standing] = {}
+        self._marks = Latest(self.tasks, self)
+        self.changed.connect(self.check_standing)
+        self.jobs.finished.connect(self.check_standing)
+        # First without the source files, which may be on a slow drive.
+        self._marks.request(lambda: standings(project, files=False), self._mark)
+        self.check_standing()
+
+    def standing(self, entry: Entry) -> Standing:
+        return self.standings.get(entry.id, Standing())
+
+    def check_standing(self) -> None:
+        self._marks.request(lambda: standings(self.project), self._mark)
 
     def find(self, name: object) -> Entry | None:
         return next((entry for entry in self.entries if entry.name == name), None)
@@ -39,7 +67,7 @@ class Workspace(QObject):
         return self.project.free_name(wanted, [job.step.name for job in self.jobs.active])
 
     def is_being_made(self, entry: Entry) -> bool:
-        return any(job.step.name == entry.name for job in self.jobs.active)
+        return bool(self._jobs_making(entry))
 
     def run(self, step: Step, *, reuse: bool = False) -> Job:
         scheduler = Preferences().scheduler
@@ -52,6 +80,20 @@ class Workspace(QObject):
         if steps:
             self.run(steps[0], reuse=True).followed_by = steps[1:]
 
+    def rerun(self, entry: Entry, step: Step) -> Job:
+        """Make a new version of the object, by this step."""
+        scheduler = Preferences().scheduler
+        job = self.jobs.submit(step, lambda monitor: rerun(self.project, entry, step, monitor, scheduler=scheduler))
+        job.replacing = entry
+        return job
+
+    def bring_back(self, version: Entry) -> None:
+        note = Note(f"The version of {version.when} is back. The one that it replaces is kept.")
+        self._edit(lambda: self.project.make_present(version), lambda entry: self.said.emit(entry.name, note))
+
+    def discard(self, version: Entry) -> None:
+        self._edit(lambda: self.project.discard(version), lambda _: self.changed.emit())
+
     def resume(self, entry: Entry, total: int | None = None) -> Job:
         scheduler = Preferences().scheduler
         return self.jobs.submit(
@@ -63,15 +105,23 @@ class Workspace(QObject):
         self._edit(lambda: self.project.rename(entry, name))
 
     def delete(self, entry: Entry) -> None:
-        for job in self.jobs.active:
-            if job.step.name == entry.name:
-                self.jobs.cancel(job)
+        for job in self._jobs_making(entry):
+            self.jobs.cancel(job)
+        dependents: list[Entry] = []
+
+        def delete() -> Entry:
+            dependents.extend(Links(self.project).dependents(entry))
+            return self.project.delete(entry)
 
         def remember(deleted: Entry) -> None:
             self.deleted.append(deleted)
-            self.said.emit(entry.name, Note("Deleted. Undo (Ctrl+Z) brings it back until the project is closed."))
+            text = "No longer kept up to date. The file stays." if entry.is_output else "Deleted."
+            if dependents:
+                text += f" What depends on it can no longer be updated: {named(dependents)}."
+            text += " Undo (Ctrl+Z) brings it back until the project is closed."
+            self.said.emit(entry.name, Note(text, warning=bool(dependents)))
 
-        self._edit(lambda: self.project.delete(entry), remember)
+        self._edit(delete, remember)
 
     def undo_delete(self) -> None:
         if self.deleted:
@@ -83,14 +133,34 @@ class Workspace(QObject):
             self.said.emit("", Note(text, warning=True))
 
     def look_for_changes(self) -> None:
-        if (entries := self.project.entries()) != self.entries:
-            self.entries = entries
+        entries, outputs = self.project.entries(), self.project.outputs()
+        if (entries, outputs) != (self.entries, self.outputs):
+            before = {entry.line: entry for entry in (*self.entries, *self.outputs)}
+            self.entries, self.outputs = entries, outputs
+            for entry in (*entries, *outputs):
+                if before.get(entry.line, entry).id != entry.id:
+                    self.replaced.emit(before[entry.line], entry)
             self.changed.emit()
 
     def close(self) -> None:
         self.jobs.close()
         self.tasks.close()
         self.project.close()
+
+    def _mark(self, found: dict[str, Standing]) -> None:
+        if found != self.standings:
+            self.standings = found
+            self.marked.emit()
+
+    def _jobs_making(self, entry: Entry) -> list[Job]:
+        def makes(job: Job) -> bool:
+            return (
+                job.replacing.line == entry.line
+                if job.replacing
+                else job.step.name == entry.name and not entry.is_output
+            )
+
+        return list(filter(makes, self.jobs.active))
 
     def _go_on(self, job: Job) -> None:
         if job.state == "done":

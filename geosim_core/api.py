@@ -6,6 +6,8 @@ Everything else in `geosim_core` and `geosim_app` is internal, and may change.
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.findings import Findings
@@ -14,11 +16,14 @@ from geosim_core.model.hand_made import checked
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Classes, Variable
+from geosim_core.operations.tonnage.changes import what_changed
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.runner import run_step
+from geosim_core.workflow.standing import why_out_of_date
 from geosim_core.workflow.step import Step
+from geosim_core.workflow.updating import Update
 from geosim_core.workflow.workflow_file import naming_step, read_workflow
 
 __all__ = [
@@ -33,9 +38,11 @@ __all__ = [
     "Project",
     "Variable",
     "open_project",
+    "out_of_date",
     "put",
     "run",
     "run_workflow",
+    "update",
 ]
 
 
@@ -75,3 +82,31 @@ def run_workflow(
         with naming_step(number + 1, step.name or step.op):
             share = monitor.part(number / len(steps), (number + 1) / len(steps))
             run_step(project, step, share, scheduler=scheduler, reuse=True)
+
+
+def out_of_date(project: Project) -> dict[str, str]:
+    """Why, for each object that is out of date, by its name; and for each export or report, by its file's path."""
+    reasons = why_out_of_date(project)
+    labels = {each.id: each.name for each in project.entries()} | {
+        each.id: each.description for each in project.outputs()
+    }
+    return {labels[key]: reason for key, reason in reasons.items()}
+
+
+def update(project: Project, *, monitor: Monitor = LOG_ONLY, scheduler: str | None = None) -> pd.DataFrame:
+    """Run again whatever is out of date, and return a table of the main figures before and after.
+
+    If something cannot be updated, all the rest is, and then `InputError` is raised.
+    """
+    plan = Update(project, workers=monitor.workers)
+    failed = []
+    for entry, cause in plan.unchecked:
+        monitor.warn(f"{entry.name}: {cause}")
+    for number, task in enumerate(plan.tasks):
+        try:
+            plan.run(task, monitor.part(number / len(plan.tasks), (number + 1) / len(plan.tasks)), scheduler)
+        except InputError as error:
+            failed.append((task.entry, str(error)))
+    if failed := failed + plan.blocked:
+        raise InputError("\n".join(f"'{entry.name}' is still out of date. {cause}" for entry, cause in failed))
+    return what_changed(project, plan.replaced)

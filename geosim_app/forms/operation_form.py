@@ -13,7 +13,6 @@ from geosim_app.forms.editors import readable
 from geosim_app.forms.group import GroupEditor
 from geosim_app.forms.naming import usual_name
 from geosim_app.forms.places import LocationEditor
-from geosim_app.jobs.panel import format_duration
 from geosim_app.jobs.queue import Job
 from geosim_app.jobs.tasks import Latest
 from geosim_app.preferences import Preferences
@@ -21,11 +20,11 @@ from geosim_app.viewer.viewer import Viewer
 from geosim_app.widgets import STRETCH, button, column, confirm, discard, holding, label, row, scrolling, tool_button
 from geosim_app.workspace import Workspace
 from geosim_core.model.errors import InputError
-from geosim_core.model.memory import format_bytes
+from geosim_core.project.entry import Entry
 from geosim_core.workflow.operation import Operation
 from geosim_core.workflow.parameters import File
 from geosim_core.workflow.runner import forecast, require_room
-from geosim_core.workflow.step import Step
+from geosim_core.workflow.step import Step, step_of
 
 
 class OperationForm(QWidget):
@@ -39,6 +38,8 @@ class OperationForm(QWidget):
         super().__init__()
         self.operation, self.workspace, self.viewer = operation, workspace, viewer
         self.job: Job | None = None
+        self.editing: Entry | None = None
+        self._purpose = label(role="warning")
         self.group = GroupEditor(operation.parameters, workspace, viewer)
         self.editors = self.group.editors
         self.name = QLineEdit()
@@ -65,6 +66,15 @@ class OperationForm(QWidget):
         self.assistant = assistant
         if under_fields:
             self._fields.insertWidget(self._fields.count() - 1, assistant)
+
+    def edit_in_place(self, entry: Entry) -> None:
+        """Run makes a new version of this object, instead of a new object."""
+        self.editing = entry
+        self.name.setText(entry.name)
+        self.name.setEnabled(False)
+        after = "It is written again." if entry.is_output else "The present result is kept, and can be brought back."
+        self._purpose.setText(f"You are editing '{entry.name}'. {after}")
+        self._purpose.show()
 
     def values(self) -> dict[str, Any]:
         """What differs from the defaults, unchecked."""
@@ -103,7 +113,7 @@ class OperationForm(QWidget):
             step.inputs(self.workspace.project)
             if self.operation.kept:
                 self.workspace.project.require_writable()
-                if self.workspace.free_name(step.name) != step.name:
+                if not self.editing and self.workspace.free_name(step.name) != step.name:
                     raise InputError(f"The name '{step.name}' is taken. Choose another.")
             if not self._files_are_settled(step):
                 return
@@ -112,7 +122,10 @@ class OperationForm(QWidget):
             return
         self.show_error(None)
         self.viewer.stop_picking()
-        self.job = self.workspace.run(step if self.operation.kept else Step(step.op, "", step.settings))
+        if self.editing:
+            self.job = self.workspace.rerun(self.editing, step)
+        else:
+            self.job = self.workspace.run(step if self.operation.kept else Step(step.op, "", step.settings))
         self.run_button.setEnabled(False)
         self.run_button.setText("Running…")
 
@@ -144,8 +157,8 @@ class OperationForm(QWidget):
             if self.operation.kept
             else row(STRETCH, self.run_button)
         )
-        self.setLayout(column(heading, self._area, self._help, self.error, self.cost, finish, margin=8))
-        for widget in (self.error, self.cost, self._help):
+        self.setLayout(column(heading, self._purpose, self._area, self._help, self.error, self.cost, finish, margin=8))
+        for widget in (self.error, self.cost, self._help, self._purpose):
             widget.hide()
 
     def _chain_locations(self) -> None:
@@ -164,6 +177,8 @@ class OperationForm(QWidget):
                 raise InputError("Say which folder the file goes in: use Browse, or type its whole path.", slot.field)
             # The file dialog has asked already about a name chosen there.
             unasked = slot.marker.write and path.exists() and getattr(self.editors[slot.field], "agreed", None) != path
+            if self.editing and path in step_of(self.editing, self.workspace.project).paths(written=True):
+                continue
             if unasked and not confirm(
                 self, self.operation.title, f"{path.name} already exists. Replace it?", "Replace"
             ):
@@ -195,8 +210,7 @@ class OperationForm(QWidget):
             require_room(self.workspace.project, cost)
         except InputError as error:
             return str(error)
-        disk = f", {format_bytes(cost.disk)} of disk" if cost.disk else ""
-        return f"About {format_duration(cost.seconds)}, {format_bytes(cost.memory)} of memory{disk}."
+        return f"About {cost.describe()}."
 
     def _show_cost(self, text: str) -> None:
         self.cost.setText(text)
@@ -217,5 +231,5 @@ class OperationForm(QWidget):
             self.run_button.setEnabled(True)
             self.run_button.setText("Run")
             self.show_error(job.error)
-            if job.outcome is not None:  # its name is now taken
+            if job.outcome is not None and not self.editing:  # its name is now taken
                 self.name.clear()

@@ -6,15 +6,10 @@ from PySide6.QtWidgets import QHeaderView, QProgressBar, QTreeWidget, QTreeWidge
 from geosim_app.jobs.queue import Job, JobQueue
 from geosim_app.theme import icon
 from geosim_app.widgets import tip, tool_button
+from geosim_core.workflow.operation import format_duration
 
 _NAME, _PROGRESS, _STATUS, _ACTION = range(4)
 _ENDINGS = {"done": ("check-circle", "good"), "failed": ("alert-circle", "error"), "cancelled": ("stop-circle", "icon")}
-
-
-def format_duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
 
 
 class JobPanel(QTreeWidget):

@@ -13,6 +13,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from geosim_app.preferences import Preferences
 from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.monitor import Monitor
+from geosim_core.project.entry import Entry
 from geosim_core.workflow.runner import Outcome
 from geosim_core.workflow.step import Step
 
@@ -29,6 +30,8 @@ class Job:
     seconds: float = 0.0
     outcome: Outcome | None = None
     error: InputError | None = None
+    replacing: Entry | None = None
+    in_update: bool = False
     followed_by: list[Step] = field(default_factory=list)
     stop: threading.Event = field(default_factory=threading.Event)
     history: list[tuple[float, float]] = field(default_factory=list)

@@ -27,6 +27,7 @@ _ORDER = (
         "checking",
         "tonnes",
         "export",
+        "updating",
         "projects",
         "workflows",
         "operations",

@@ -1,6 +1,5 @@
 """The selected object: what it is, what to do next, how it is shown and how it was made."""
 
-from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -12,6 +11,8 @@ from geosim_app.theme import icon
 from geosim_app.viewer.viewer import Viewer
 from geosim_app.widgets import STRETCH, Folded, button, clear, column, holding, label, row, scrolling, tip
 from geosim_app.window.menus import add_uses, next_steps, taking
+from geosim_app.window.updates import Updates
+from geosim_app.window.version_panel import Freshness, Versions
 from geosim_app.workspace import Workspace
 from geosim_core.model.findings import Findings
 from geosim_core.project.entry import Entry
@@ -34,15 +35,16 @@ class ObjectPanel(QWidget):
     check_wanted = Signal()
     again_wanted = Signal(object)
 
-    def __init__(self, entry: Entry, workspace: Workspace, viewer: Viewer) -> None:
+    def __init__(self, entry: Entry, workspace: Workspace, viewer: Viewer, updates: Updates) -> None:
         super().__init__()
         self.entry, self._workspace, self._viewer = entry, workspace, viewer
         self._title, self._description = label(role="title"), label(role="muted")
         self._warnings, self._notes, self._display, self._making = column(), column(), column(), column()
         self._resume = button("Resume", lambda: workspace.resume(self.entry), "primary")
         self._resume.setToolTip(tip("Draw the missing realizations. The result is the same as an unbroken run's."))
-        parts = (self._description, self._resume, self._warnings, self._display, self._next_steps(), self._notes)
-        content = column(*parts, Folded("How it was made", holding(self._making)), STRETCH)
+        self.freshness, self.versions = Freshness(entry, workspace, updates), Versions(entry, workspace, updates)
+        parts = (self._description, self.freshness, self._resume, self._warnings, self._display, self._next_steps())
+        content = column(*parts, self._notes, Folded("How it was made", holding(self._making)), self.versions, STRETCH)
         content.setContentsMargins(0, 0, 4, 0)
         self.setLayout(column(self._title, scrolling(holding(content)), margin=8, spacing=2))
         self.controls: QWidget | None = None
@@ -51,12 +53,15 @@ class ObjectPanel(QWidget):
         workspace.changed.connect(self._follow)
         workspace.jobs.added.connect(self._follow)
         workspace.jobs.finished.connect(self._follow)
+        workspace.marked.connect(self._follow)
+        self._verdicts: list[QWidget] = []
         self._follow()
         self._rebuild_controls(entry.id)
 
     def show_findings(self, findings: Findings) -> None:
         clear(self._warnings)
         clear(self._notes)
+        self._verdicts = []
         first = [note for note in findings.notes if note.warning][:_MOST_WARNINGS]
         for note in first:
             self._warnings.addWidget(label(str(note), "warning"))
@@ -66,13 +71,20 @@ class ObjectPanel(QWidget):
                 mark.setPixmap(icon(*_VERDICTS.get(str(verdict).lower(), ("minus-circle-outline",))).pixmap(16))
                 self._warnings.addLayout(line := row(mark, label(f"{name}: {str(verdict).lower()}")))
                 line.setStretch(1, 1)
+                self._verdicts.append(mark)
+        self._dim_verdicts()
         if rest := [note for note in findings.notes if note not in first]:
             texts = column(*(label(str(note), "warning" if note.warning else "muted") for note in rest))
             self._notes.addWidget(Folded(f"Notes ({len(rest)})", holding(texts), opened=len(rest) <= 6))
 
+    def _dim_verdicts(self) -> None:
+        """A green tick must not vouch for a model that has changed since."""
+        for mark in self._verdicts:
+            mark.setEnabled(not self._workspace.standing(self.entry).reason)
+
     def _next_steps(self) -> QWidget:
         layout = column(spacing=0)
-        if taking(self.entry):
+        if not self.entry.is_output and taking(self.entry):
             layout.addWidget(label("Next", "heading"))
             if self.entry.planned:
                 layout.addWidget(check := button("Check it", self.check_wanted.emit, "link", "check-decagram-outline"))
@@ -110,7 +122,8 @@ class ObjectPanel(QWidget):
         self._description.setText((count if entry.planned else "") + entry.description)
         self._description.setVisible(bool(entry.description))
         idle = not self._workspace.is_being_made(entry)
-        self._resume.setVisible(idle and not entry.complete)
+        self._resume.setVisible(idle and not entry.complete and not self._workspace.standing(entry).reason)
+        self._dim_verdicts()
         clear(self._making)
         self._making.addWidget(label(self._history(), "muted"))
         if operation := operations().get(entry.operation):
@@ -130,8 +143,4 @@ class ObjectPanel(QWidget):
             fields = operation.parameters.model_fields
             for key, value in step_of(entry, self._workspace.project).settings.items():
                 lines.append(f"{fields[key].title if key in fields else key}: {_spelled(value)[:_LONGEST_SETTING]}")
-        try:
-            when = f"{datetime.fromisoformat(entry.created).astimezone():%Y-%m-%d %H:%M}"
-        except ValueError:
-            when = entry.created
-        return "\n".join([*lines, f"{when}, GeoSim {entry.version}"])
+        return "\n".join([*lines, f"{entry.when}, GeoSim {entry.version}"])

@@ -37,7 +37,10 @@ class ProjectMenus(QObject):
             action.triggered.connect(command)
             menus["File"].insertAction(file_anchor, action)
         edit, tree = menus["Edit"], bench.tree
+        edit.addAction("Update all…", "F5", bench.updates.offer)
+        edit.addSeparator()
         self._on_selected = [
+            edit.addAction("Edit its step…", "Ctrl+E", lambda: self._with_selected(bench.edit)),
             edit.addAction("Run again with changes…", "Ctrl+R", lambda: self._with_selected(bench.run_again)),
             edit.addAction("Rename", "F2", tree.rename_selected),
             edit.addAction("Delete", "Del", lambda: self._with_selected(self._workspace.delete)),

@@ -12,7 +12,8 @@ from geosim_app.workspace import Workspace
 from geosim_core.project.entry import Entry
 
 _ID = Qt.ItemDataRole.UserRole
-_FOLDERS = ("Data", "Grids", "Models", "Simulations", "Analyses")
+_LOOK = _ID + 1
+_FOLDERS = ("Data", "Grids", "Models", "Simulations", "Analyses", "Exports")
 # kind: (folder, icon)
 _KINDS = {
     "drillholes": ("Data", "format-align-top"),
@@ -22,6 +23,7 @@ _KINDS = {
     "lines": ("Analyses", "vector-polyline"),
     "ensemble": ("Simulations", "layers-triple-outline"),
     "analysis": ("Analyses", "chart-line"),
+    "output": ("Exports", "file-export-outline"),
 }
 _OTHER = ("Models", "chart-bell-curve-cumulative")
 
@@ -53,6 +55,8 @@ class ProjectTree(QTreeWidget):
         self.itemSelectionChanged.connect(self._selection_changed)
         self.itemClicked.connect(self._selection_changed)
         workspace.changed.connect(self._follow)
+        workspace.marked.connect(self._follow)
+        workspace.replaced.connect(self._hand_over)
         viewer.visibility_changed.connect(self._follow)
         self._ticking = False
         self._follow()
@@ -68,7 +72,7 @@ class ProjectTree(QTreeWidget):
         self.blockSignals(False)
 
     def rename_selected(self) -> None:
-        if self.selected:
+        if self.selected and not self.selected.is_output:
             self.editItem(self.selectedItems()[0])
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -91,9 +95,17 @@ class ProjectTree(QTreeWidget):
         if not self._ticking and (entry := self.selected):
             self.chosen.emit(entry)
 
+    def _hand_over(self, old: Entry, new: Entry) -> None:
+        """A new version takes the old one's row."""
+        if old.id in self.items:
+            self.blockSignals(True)
+            item = self.items[new.id] = self.items.pop(old.id)
+            item.setData(0, _ID, new.id)
+            self.blockSignals(False)
+
     def _follow(self) -> None:
         self.blockSignals(True)
-        entries = {entry.id: entry for entry in self._workspace.entries}
+        entries = {entry.id: entry for entry in (*self._workspace.entries, *self._workspace.outputs)}
         for gone in self.items.keys() - entries.keys():
             item = self.items.pop(gone)
             if item.isSelected():
@@ -102,11 +114,11 @@ class ProjectTree(QTreeWidget):
             delete(item)
         for entry in entries.values():
             if entry.id not in self.items:
-                folder, symbol = _KINDS.get(entry.kind, _OTHER)
+                folder = _KINDS.get(entry.kind, _OTHER)[0]
                 item = self.items[entry.id] = QTreeWidgetItem(self._folders[folder])
                 item.setData(0, _ID, entry.id)
-                item.setIcon(0, theme.icon(symbol))
-                item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
+                if not entry.is_output:
+                    item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
             self._describe(self.items[entry.id], entry)
         for folder_item in self._folders.values():
             folder_item.setHidden(not folder_item.childCount())
@@ -116,8 +128,16 @@ class ProjectTree(QTreeWidget):
     def _describe(self, item: QTreeWidgetItem, entry: Entry) -> None:
         count = f"{entry.finished} of {entry.planned} realizations" if entry.planned else ""
         item.setText(0, entry.name)
-        item.setToolTip(0, tip("\n".join(filter(None, [entry.name, entry.description, count]))))
-        item.setData(0, Qt.ItemDataRole.ForegroundRole, None if entry.complete else QColor(theme.colour("warning")))
+        reason = self._workspace.standing(entry).reason
+        mark = f"Out of date. {reason}" if reason else ""
+        item.setToolTip(0, tip("\n".join(filter(None, [entry.name, entry.description, count, mark]))))
+        item.setData(0, Qt.ItemDataRole.AccessibleDescriptionRole, mark)
+        look = ("update", "warning") if reason else (_KINDS.get(entry.kind, _OTHER)[1], "icon")
+        if item.data(0, _LOOK) != "/".join(look):
+            item.setData(0, _LOOK, "/".join(look))
+            item.setIcon(0, theme.icon(*look))
+        sound = entry.complete and not reason
+        item.setData(0, Qt.ItemDataRole.ForegroundRole, None if sound else QColor(theme.colour("warning")))
         if self._viewer.can_show(entry):
             item.setCheckState(
                 0, Qt.CheckState.Checked if entry.id in self._viewer.visible else Qt.CheckState.Unchecked

@@ -25,6 +25,8 @@ from geosim_app.window.messages import Messages
 from geosim_app.window.object_panel import ObjectPanel
 from geosim_app.window.tour import Tour
 from geosim_app.window.tree import ProjectTree
+from geosim_app.window.updates import Updates
+from geosim_app.window.version_panel import OutOfDateBar
 from geosim_app.window.view_state import read_view_state, write_view_state
 from geosim_app.workspace import Workspace
 from geosim_core.model.findings import Findings
@@ -62,6 +64,8 @@ class Workbench(QWidget):
         self.tree = ProjectTree(workspace, self.viewer)
         self.jobs, self.messages = JobPanel(workspace.jobs), Messages()
         self.tour = Tour(workspace)
+        self.updates = Updates(workspace, self)
+        self.out_of_date = OutOfDateBar(workspace, self.updates)
         self.form: OperationForm | None = None
         self.panel: ObjectPanel | None = None
         self._details = Latest(workspace.tasks, self)
@@ -77,6 +81,8 @@ class Workbench(QWidget):
         for signal in (self.viewer.status, self.side_by_side.status, self.plots.saved, self.tables.saved):
             signal.connect(self.status)
         workspace.said.connect(self.messages.add)
+        self.updates.edit_wanted.connect(self.edit)
+        workspace.replaced.connect(self._show_replacement)
         workspace.changed.connect(self._drop_deleted)
         workspace.jobs.finished.connect(self._job_finished)
         for problem in project.problems:
@@ -117,6 +123,10 @@ class Workbench(QWidget):
         if entry.operation in operations():
             self.open_step(step_of(entry, self.workspace.project))
 
+    def edit(self, entry: Entry) -> None:
+        if entry.operation in operations():
+            self.open_step(step_of(entry, self.workspace.project)).edit_in_place(entry)
+
     def select(self, entry: Entry, *, keep_form: bool = False) -> None:
         """Show an object: in the 3D view if it has a shape, else by its plots or tables."""
         self.tree.select(entry)
@@ -146,7 +156,7 @@ class Workbench(QWidget):
         self._right = holding(column())
         self._right.setMinimumWidth(300)
         self._centre = _splitter(across, {self.tabs: 800}, 0)
-        left = _splitter(down, {self.tree: 300, self.tour: 300}, 0)
+        left = _splitter(down, {holding(column(self.out_of_date, self.tree, spacing=4)): 300, self.tour: 300}, 0)
         self.tour.follow()
         below = _splitter(across, {self.jobs: 480, self.messages: 520}, 1)
         above = _splitter(across, {left: 215, self._centre: 790}, 1)
@@ -188,7 +198,7 @@ class Workbench(QWidget):
         if entry is None:
             self._show_on_right(None)
         elif self.panel is None or self.panel.entry.id != entry.id:
-            panel = ObjectPanel(entry, self.workspace, self.viewer)
+            panel = ObjectPanel(entry, self.workspace, self.viewer, self.updates)
             panel.operation_wanted.connect(partial(self.open_for, entry))
             panel.check_wanted.connect(lambda: self._check(panel.entry))
             panel.again_wanted.connect(self.run_again)
@@ -211,8 +221,14 @@ class Workbench(QWidget):
         if not (suits and self.tabs.currentIndex() == self._chosen_tab):
             self.tabs.setCurrentWidget(next((page for page, content in filled.items() if content), self.viewer))
 
+    def _show_replacement(self, old: Entry, new: Entry) -> None:
+        if old.id in self.viewer.visible:
+            self.viewer.set_visible(new, True)
+        if self.panel is not None and self.panel.entry.id == old.id:
+            self.select(new)
+
     def _drop_deleted(self) -> None:
-        if self.panel is not None and self.workspace.project.by_id(self.panel.entry.id) is None:
+        if self.panel is not None and self.workspace.project.latest(self.panel.entry.id) is None:
             self._show_on_right(None)
             self.plots.show_charts([])
             self.tables.show_tables({})
@@ -227,8 +243,8 @@ class Workbench(QWidget):
         for note in job.outcome.findings.notes if not job.outcome.reused else ():
             self.messages.add(job.title, note)
         self.workspace.look_for_changes()
-        entry = job.outcome.entry
-        if entry is None or entry.id not in self.tree.items or job.followed_by:
+        entry = job.outcome.entry or (job.outcome.output if job.replacing else None)
+        if entry is None or entry.id not in self.tree.items or job.followed_by or job.in_update:
             return
         its_form = self.form is not None and self.form.job is job
         if self.form is None or its_form:  # otherwise the user is filling in something else
@@ -256,14 +272,20 @@ class Workbench(QWidget):
         self.workspace.run(Step("check", self.workspace.free_name(f"{entry.name} check"), {"source": entry.name}))
 
     def _correct(self, job: Job) -> None:
-        self.open_step(job.step).show_error(job.error)
+        form = self.open_step(job.step)
+        if job.replacing and (entry := self.workspace.project.latest(job.replacing.id)):
+            form.edit_in_place(entry)
+        form.show_error(job.error)
 
     def _object_menu(self, entry: Entry, position: QPoint) -> None:
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        add_uses(menu, entry, partial(self.open_for, entry))
+        if not entry.is_output:
+            add_uses(menu, entry, partial(self.open_for, entry))
         menu.addSeparator()
+        for text, act in self.updates.commands(entry).items():
+            menu.addAction(text, act)
         menu.addAction("Run again with changes…", lambda: self.run_again(entry))
-        menu.addAction("Rename\tF2", self.tree.rename_selected)
+        menu.addAction("Rename\tF2", self.tree.rename_selected).setEnabled(not entry.is_output)
         menu.addAction("Delete\tDel", lambda: self.workspace.delete(entry))
         menu.popup(position)

@@ -4,6 +4,7 @@ import errno
 import functools
 import shutil
 import threading
+import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,9 +21,10 @@ from geosim_core.model.findings import Findings
 from geosim_core.model.kinds import KINDS, Item
 from geosim_core.model.variable import unknown_name
 from geosim_core.project.codec import own_file, read_record, rewrite_field, write_record
-from geosim_core.project.entry import ANALYSIS, Entry
+from geosim_core.project.entry import ANALYSIS, OUTPUT, Entry, line_of
 from geosim_core.project.manifest import FORMAT_VERSION, check_manifest, is_project, write_manifest
 from geosim_core.project.realizations import StoredRealizations, finished_indices, write_realization
+from geosim_core.project.versions import Line, in_order, lines_of, worth_keeping
 
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, OSError, RecursionError)
 
@@ -40,6 +42,7 @@ class Project:
         self.problems: list[str] = []
         self._objects = self.folder / "objects"
         self._entries: dict[str, Entry] = {}
+        self._index: tuple[dict[str, Line], list[Entry]] | None = None
         self._mutex = threading.RLock()
         self._lock = FileLock(self.folder / ".lock", thread_local=False)
         if create and not is_project(self.folder):
@@ -66,8 +69,12 @@ class Project:
         self.close()
 
     def entries(self) -> list[Entry]:
-        """Oldest first, so each comes after its inputs."""
-        return sorted((entry for entry in self._entries.copy().values() if not entry.deleted), key=lambda e: e.created)
+        """The present version of every object: the oldest first, except that each comes after its inputs."""
+        return [entry for entry in self._indexed()[1] if not entry.is_output]
+
+    def outputs(self) -> list[Entry]:
+        """The records of exports and reports. They are known by their files, and take up no object's name."""
+        return [entry for entry in self._indexed()[1] if entry.is_output]
 
     def __contains__(self, name: str) -> bool:
         return any(entry.name == name for entry in self.entries())
@@ -79,8 +86,19 @@ class Project:
         return named[name]
 
     def by_id(self, identifier: str) -> Entry | None:
-        entry = self._entries.get(identifier)
-        return None if entry is None or entry.deleted else entry
+        """None if that version has been replaced, or deleted."""
+        entry = self.latest(identifier)
+        return entry if entry and entry.id == identifier else None
+
+    def latest(self, identifier: str) -> Entry | None:
+        """The present version of the object that has, or had, a version with this id."""
+        line = self._indexed()[0].get(line_of(identifier))
+        return line.present if line else None
+
+    def versions(self, entry: Entry) -> Line:
+        if (line := self._indexed()[0].get(entry.line)) is None:
+            raise InputError(f"'{entry.name}' has been deleted.")
+        return line
 
     def free_name(self, wanted: str, reserved: Collection[str] = ()) -> str:
         """`wanted`, numbered if it is taken."""
@@ -93,7 +111,7 @@ class Project:
     def load(self, which: str | Entry) -> Item | None:
         """The object, with its large arrays mapped from disk. None for an analysis, which only has findings."""
         entry = self._resolve(which)
-        if entry.kind == ANALYSIS:
+        if entry.kind in (ANALYSIS, OUTPUT):
             return None
         if entry.kind not in KINDS:
             raise InputError(f"'{entry.name}' is a kind of object that this GeoSim does not know: {entry.kind}.")
@@ -111,12 +129,13 @@ class Project:
             return read_record(Findings, path)
 
     def add(self, entry: Entry, item: Item | None, findings: Findings, *, instead_of: Entry | None = None) -> Entry:
-        """Store a new object. An ensemble starts empty, and is filled by `add_realization`."""
-        self.require_writable()
-        if self._format < FORMAT_VERSION:
-            # An older release would drop the fields that it does not know, such as units, and give wrong tonnes.
-            write_manifest(self.folder)
-            self._format = FORMAT_VERSION
+        """Store a new object, or a new version `instead_of` one. An ensemble is then filled by `add_realization`."""
+        self._raise_format()
+        if instead_of is not None:
+            line = self.versions(instead_of)
+            identifier, born = f"{instead_of.line}-{uuid.uuid4().hex[:8]}", instead_of.born or instead_of.created
+            name = entry.name if entry.is_output else line.present.name
+            entry = replace(entry, id=identifier, name=name, turn=line.next_turn, born=born)
         if item is not None:
             entry = replace(entry, kind=item.kind, description=item.describe(), variables=item.variable_kinds())
             entry = replace(entry, units={name: unit for name in entry.variables if (unit := item.unit_of(name))})
@@ -132,12 +151,10 @@ class Project:
             for path in staging.iterdir():
                 flush_to_disk(path)
             with self._mutex:
-                if instead_of is None:
+                if instead_of is None and not entry.is_output:
                     self.require_free(entry.name)
                 staging.rename(self._objects / entry.id)
-                self._entries[entry.id] = entry
-                if instead_of is not None:
-                    self.delete(instead_of)
+                self._note(entry)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
         return entry
@@ -147,7 +164,7 @@ class Project:
         write_realization(self._objects / entry.id, index, values)
         with self._mutex:
             current = self._entries[entry.id]
-            self._entries[entry.id] = replace(current, finished=current.finished + 1)
+            self._note(replace(current, finished=current.finished + 1))
 
     def set_notes(self, entry: Entry, findings: Findings) -> None:
         """Replace the notes, which grow while realizations are drawn. Plots and tables stay as stored."""
@@ -160,8 +177,19 @@ class Project:
             entry = replace(self._resolve(which), **changes)  # type: ignore[arg-type]
             with replacing(self._objects / entry.id / "entry.json") as temporary:
                 write_record(entry, temporary)
-            self._entries[entry.id] = entry
+            self._note(entry)
             return entry
+
+    def put_first(self, version: Entry, **changes: object) -> Entry:
+        """Put a version ahead of all the others. A draft is then the one pending."""
+        self._raise_format()
+        with self._mutex:
+            line = self.versions(version)
+            return self.update(version, name=line.present.name, turn=line.next_turn, **changes)
+
+    def make_present(self, version: Entry) -> Entry:
+        """Bring back an earlier version, or accept a draft that is now whole."""
+        return self.put_first(version, draft=False)
 
     def rename(self, which: str | Entry, name: str) -> Entry:
         with self._mutex:
@@ -170,11 +198,21 @@ class Project:
 
     def delete(self, which: str | Entry) -> Entry:
         """Hide the object. Its files stay until the project is closed, for `restore` and for running jobs."""
-        return self.update(which, deleted=True)
+        with self._mutex:
+            entry = self._resolve(which)
+            return self.update(self.latest(entry.id) or entry, deleted=True)
+
+    def discard(self, version: Entry) -> Entry:
+        """Remove an earlier version or a draft, once the project is closed."""
+        with self._mutex:
+            if self.by_id(version.id):
+                raise InputError(f"That is the present version of '{version.name}'.")
+            # With the lowest turn, so that it is never taken for a deleted present version.
+            return self.update(version, deleted=True, turn=-1)
 
     def restore(self, entry: Entry) -> Entry:
         with self._mutex:
-            return self.update(entry, deleted=False, name=self.free_name(entry.name))
+            return self.update(entry, deleted=False, name=entry.name if entry.is_output else self.free_name(entry.name))
 
     def require_writable(self) -> None:
         if self.read_only:
@@ -185,6 +223,29 @@ class Project:
             raise InputError("Give the result a name.", "name")
         if name in self:
             raise InputError(f"The project already has an object named '{name}'. Choose another name.", "name")
+
+    def _note(self, entry: Entry) -> None:
+        self._entries[entry.id] = entry
+        self._index = None
+
+    def _indexed(self) -> tuple[dict[str, Line], list[Entry]]:
+        if (index := self._index) is not None:
+            return index
+        with self._mutex:
+            lines = lines_of(self._entries.values())
+
+            def parents(line: str) -> list[str]:
+                return [each for each in map(line_of, lines[line].present.inputs.values()) if each in lines]
+
+            self._index = lines, [lines[line].present for line in in_order(lines, parents)]
+            return self._index
+
+    def _raise_format(self) -> None:
+        self.require_writable()
+        if self._format < FORMAT_VERSION:
+            # An older release would drop the fields that it does not know, such as units, and give wrong tonnes.
+            write_manifest(self.folder)
+            self._format = FORMAT_VERSION
 
     def _resolve(self, which: str | Entry) -> Entry:
         return self.entry(which) if isinstance(which, str) else self._entries[which.id]
@@ -224,25 +285,29 @@ class Project:
                 self._entries[folder.name] = replace(entry, id=folder.name, finished=len(finished_indices(folder)))
             except _DAMAGE as error:
                 self.problems.append(f"{folder / 'entry.json'} is damaged, so that object is left out: {error}")
-        # Two objects share a name only if the program died while one was replacing the other.
+        # Two objects share a name only if release 1.0 died while one was replacing the other.
         newest = {entry.name: entry for entry in self.entries()}
         for entry in self.entries():
             if newest[entry.name] is not entry:
-                self._entries[entry.id] = replace(entry, name=self.free_name(f"{entry.name} (replaced)"))
+                self._note(replace(entry, name=self.free_name(f"{entry.name} (replaced)")))
 
     def _tidy(self) -> None:
-        """Remove deleted objects, and whatever an interrupted write left."""
+        """Remove deleted objects, the oldest versions, and whatever an interrupted write left."""
         if self.read_only:
             return
-        for entry in list(self._entries.values()):
+        lines = self._indexed()[0]
+        kept, stuck = worth_keeping(lines.values()), set()
+        # A deleted object's present version goes last, or an earlier one would be left to take its place.
+        for entry in sorted(self._entries.values(), key=lambda entry: (not entry.draft, entry.turn)):
             folder = self._objects / entry.id
             try:
                 for partial in folder.glob(f"{PARTIAL_PREFIX}*"):
                     partial.unlink()
-                if entry.deleted:
+                if (entry.deleted or entry.id not in kept or entry.line not in lines) and entry.line not in stuck:
                     folder.rename(folder.with_name(f"{PARTIAL_PREFIX}{entry.id}"))
                     del self._entries[entry.id]
             except OSError:
-                continue  # Windows cannot move a mapped file; the next opening tries again
+                stuck.add(entry.line)  # Windows cannot move a mapped file; the next opening tries again
+        self._index = None
         for partial in self._objects.glob(f"{PARTIAL_PREFIX}*"):
             shutil.rmtree(partial, ignore_errors=True)

@@ -12,6 +12,7 @@ from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.findings import Findings
 from geosim_core.model.kinds import Item
+from geosim_core.model.memory import format_bytes
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
@@ -73,6 +74,16 @@ class Cost:
     memory: float
     disk: float = 0.0
 
+    def describe(self) -> str:
+        disk = f", {format_bytes(self.disk)} of disk" if self.disk else ""
+        return f"{format_duration(self.seconds)}, {format_bytes(self.memory)} of memory{disk}"
+
+
+def format_duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Operation:
@@ -80,7 +91,8 @@ class Operation:
 
     - `summary` says in a sentence or two what it does and when to use it.
     - `section` names a group in the menu, and `rank` orders the menu, lowest first.
-    - `kept` is False for what leaves nothing in the project, such as an export.
+    - `kept` is False for what makes no object, such as an export. The project only records its step.
+    - `covers(parameters, context)` lists the objects that it reads beyond its inputs, as a report does.
     - `instant` operations run as soon as their last location is clicked.
     - `cost(parameters, context)` forecasts the run from the sizes of its inputs; it must be quick.
     - `manual` is its page under docs/, without the extension.
@@ -95,6 +107,7 @@ class Operation:
     parameters: type[Parameters]
     run: Callable[[Any, Context], Item | PlannedEnsemble | None]
     kept: bool = True
+    covers: Callable[[Any, Context], list[Entry]] | None = None
     instant: bool = False
     cost: Callable[[Any, Context], Cost] | None = None
     manual: str = "operations"

@@ -12,15 +12,18 @@ from geosim_core import __version__
 from geosim_core.model.errors import InputError
 from geosim_core.model.files import explain_os_error
 from geosim_core.model.findings import Findings
+from geosim_core.model.kinds import Item
 from geosim_core.model.memory import format_bytes, require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor, Note
-from geosim_core.project.entry import Entry
+from geosim_core.project.entry import OUTPUT, Entry
 from geosim_core.project.project import Project
 from geosim_core.workflow.axis_units import with_axis_units
 from geosim_core.workflow.filling import CannotContinue, draws_the_same, fill
-from geosim_core.workflow.fingerprint import fingerprint_of
+from geosim_core.workflow.fingerprint import digests_of, fingerprint_of
 from geosim_core.workflow.lengths import Lengths, common_length_unit
 from geosim_core.workflow.operation import Context, Cost, PlannedEnsemble
+from geosim_core.workflow.parameters import File
+from geosim_core.workflow.replacing import earlier_output, made_before, make_way, require_no_circle, set_aside
 from geosim_core.workflow.step import Step, step_of
 
 # Share of a simulation's progress bar given to its preparation.
@@ -29,11 +32,16 @@ _PREPARATION = 0.15
 
 @dataclass(frozen=True)
 class Outcome:
-    """`entry` is None for a step that leaves nothing in the project. `reused` if it had been done already."""
+    """`entry` is None for a step that makes no object. `reused` if it had been done already.
+
+    `replaced` is the version whose place the result took, and `output` the record of a step that wrote a file.
+    """
 
     entry: Entry | None
     findings: Findings
     reused: bool = False
+    replaced: Entry | None = None
+    output: Entry | None = None
 
 
 def run_step(
@@ -42,11 +50,23 @@ def run_step(
     """Run the step and store its result under its name.
 
     With `reuse`, an object of that name is kept if nothing behind it has changed, is resumed or extended if it is an
-    ensemble short of realizations, and is otherwise replaced. Without it, the name must be free.
+    ensemble short of realizations, and otherwise gets a new version. Without it, the name must be free.
     An ensemble that another release drew, and that this one would not continue exactly, is kept under another name.
     """
     with _explaining():
         return _run(project, step.resolved(Path.cwd()), monitor, scheduler, "reuse" if reuse else "new")
+
+
+def rerun(
+    project: Project, entry: Entry, step: Step, monitor: Monitor = LOG_ONLY, *, scheduler: str | None = None
+) -> Outcome:
+    """Make a new version of an object, or write an output again, by this step: its own, or an edited one."""
+    if (present := project.latest(entry.id)) is None:
+        raise InputError(f"'{entry.name}' has been deleted.")
+    step = replace(step, name="" if present.is_output else present.name)
+    require_no_circle(project, present, step.inputs(project))
+    with _explaining():
+        return _run(project, step.resolved(Path.cwd()), monitor, scheduler, "rerun", present)
 
 
 def resume(
@@ -58,7 +78,8 @@ def resume(
         raise InputError(f"'{name}' is not a simulation, so it cannot be resumed.")
     for source, identifier in entry.inputs.items():
         if project.by_id(identifier) is None:
-            raise InputError(f"'{name}' cannot go on, because its input '{source}' has been deleted or replaced.")
+            fate = "replaced. Update it instead" if project.latest(identifier) else "deleted"
+            raise InputError(f"'{name}' cannot go on, because its input '{source}' has been {fate}.")
     step = step_of(entry, project)
     if total is not None:
         if not step.operation.extendable or total < entry.planned:
@@ -67,7 +88,7 @@ def resume(
     if fingerprint_of(step, step.inputs(project)) != entry.fingerprint:
         if entry.version != __version__:
             raise CannotContinue(entry, step)
-        raise InputError(f"'{name}' cannot go on, because its inputs have changed. Run it again instead.")
+        raise InputError(f"'{name}' cannot go on, because its inputs have changed. Update it instead.")
     with _explaining():
         return _run(project, step.resolved(Path.cwd()), monitor, scheduler, "continue")
 
@@ -99,74 +120,133 @@ def _explaining() -> Iterator[None]:
 
 
 def _run(
-    project: Project, step: Step, monitor: Monitor, scheduler: str | None, mode: Literal["new", "reuse", "continue"]
+    project: Project,
+    step: Step,
+    monitor: Monitor,
+    scheduler: str | None,
+    mode: Literal["new", "reuse", "continue", "rerun"],
+    earlier: Entry | None = None,
 ) -> Outcome:
     operation, parameters = step.operation, step.parameters()
     inputs = step.inputs(project)
-    if operation.kept and step.name in inputs:
+    if not operation.kept:
+        return _write_output(project, step, inputs, monitor, earlier)
+    if step.name in inputs:
         raise InputError(f"'{step.name}' is one of its own inputs. Give the result another name.", "name")
-    fingerprint = fingerprint_of(step, inputs)
-    earlier = project.entry(step.name) if mode != "new" and operation.kept and step.name in project else None
+    entry = _record(project, step, inputs)
+    if earlier is None and mode != "new" and step.name in project:
+        earlier = project.entry(step.name)
     wanted = getattr(parameters, "realizations", 0) if operation.extendable else None
-    unchanged = earlier if earlier and earlier.fingerprint == fingerprint else None
-    if unchanged and wanted is not None and wanted < unchanged.planned:
-        unchanged = None
-    if unchanged and unchanged.finished >= (wanted or unchanged.planned):
-        return Outcome(unchanged, project.findings(unchanged), reused=True)
-    if operation.kept:
-        project.require_writable()
-        if earlier is None:
-            project.require_free(step.name)
+    begun = made_before(project, earlier, entry.fingerprint, wanted) if earlier else None
+    if earlier and begun and not begun.draft and begun.finished >= (wanted or begun.planned):
+        return _reuse(project, begun, earlier, entry)
+    project.require_writable()
+    if earlier is None:
+        project.require_free(step.name)
     if cost := forecast(project, step, monitor.workers):
-        left = 1 - unchanged.finished / (wanted or unchanged.planned) if unchanged else 1
+        left = 1 - begun.finished / (wanted or begun.planned) if begun else 1
         require_room(project, replace(cost, disk=cost.disk * left))
 
-    findings = Findings()
-    monitor = _recording(monitor, findings)
-    for key in parameters.ignored:
-        monitor.warn(f"`{key}` has no effect with the other settings.")
+    findings, told = Findings(), Findings()
+    # What befalls the earlier version is told to the user, but is no part of the result.
+    monitor, aside = _recording(monitor, findings), _recording(monitor, told)
     preparing = monitor.part(0, _PREPARATION, "Preparing") if wanted else monitor
-    given_unit = getattr(parameters, "length_unit", None)
-    lengths = Lengths(given_unit or common_length_unit(inputs))
-    result = operation.run(parameters, Context(project, preparing, findings, inputs, lengths))
-    units = {name: unit for source in inputs.values() for name, unit in source.units.items()}
-    findings.charts[:] = [with_axis_units(chart, lengths.unit or "m", units) for chart in findings.charts]
-    if not operation.kept:
-        return Outcome(None, findings)
-    sources = {name: source.id for name, source in inputs.items()}
-    entry = Entry(step.name, step.op, step.settings, sources, fingerprint, length_unit=given_unit or lengths.unit)
+    result, length_unit = _compute(project, step, inputs, preparing, findings)
+    entry = replace(entry, length_unit=length_unit)
     if not isinstance(result, PlannedEnsemble):
         monitor.progress(1.0, "Saving")
-        return Outcome(project.add(entry, result, findings, instead_of=earlier), findings)
+        earlier = earlier and make_way(project, earlier, entry, result, aside, asked=mode == "rerun")
+        entry = project.add(entry, result, findings, instead_of=earlier)
+        return Outcome(entry, replace(findings, notes=told.notes + findings.notes), replaced=earlier)
     scheduler = scheduler if wanted else None
-    if earlier and earlier.planned and earlier.version != __version__:
+    if earlier and begun and begun.version != __version__:
         # Quiet, so that these trial draws are not counted in the notes.
-        trial = replace(monitor.part(_PREPARATION, _PREPARATION), on_note=lambda note: None)
-        if not (unchanged and draws_the_same(project, unchanged, result, trial, scheduler)):
-            if mode == "continue" and earlier.finished:
-                raise CannotContinue(earlier, step)
+        trial = monitor.part(_PREPARATION, _PREPARATION).quiet()
+        if not draws_the_same(project, begun, result, trial, scheduler):
+            if mode == "continue" and begun.finished:
+                raise CannotContinue(begun, step)
             if cost:
                 require_room(project, cost)
-            if earlier.finished:
-                _set_aside(project, earlier, monitor)
+            if begun.finished and mode != "rerun":
+                set_aside(project, begun, aside)
                 earlier = None
-            unchanged = None
-    if unchanged:
-        entry = project.update(unchanged, planned=result.ensemble.planned, settings=entry.settings, inputs=entry.inputs)
+            begun = None
+    if begun:
+        entry = project.update(begun, planned=result.ensemble.planned, **_sources(entry))
+        if entry.draft or project.versions(entry).pending:
+            entry = project.put_first(entry)
     else:
+        earlier = earlier and make_way(project, earlier, entry, result.ensemble, aside, asked=mode == "rerun")
+        entry = replace(entry, draft=bool(earlier and (earlier.finished or not earlier.planned)))
         entry = project.add(entry, result.ensemble, findings, instead_of=earlier)
     fill(project, entry, result, monitor.part(_PREPARATION, 1), scheduler)
     project.set_notes(entry, findings)
-    return Outcome(project.by_id(entry.id) or entry, findings)
+    entry = project.make_present(entry) if entry.draft else project.by_id(entry.id) or entry
+    replaced = earlier if earlier and earlier.id != entry.id else None
+    return Outcome(entry, replace(findings, notes=told.notes + findings.notes), replaced=replaced)
 
 
-def _set_aside(project: Project, entry: Entry, monitor: Monitor) -> None:
-    """This release cannot make these realizations again, so replacing them would lose them for good."""
-    kept = project.rename(entry, project.free_name(f"{entry.name} (GeoSim {entry.version})"))
-    monitor.warn(
-        f"Every realization is drawn again, so as not to mix them with those of GeoSim {entry.version}, "
-        f"which are kept as '{kept.name}'."
+def _record(project: Project, step: Step, inputs: dict[str, Entry]) -> Entry:
+    """Taken before the step reads anything, so that a change made while it runs is noticed afterwards."""
+    return Entry(
+        step.name,
+        step.op,
+        step.settings,
+        {name: source.id for name, source in inputs.items()},
+        fingerprint_of(step, inputs),
+        files=digests_of(step, written=False),
+        counts={source.id: source.finished for source in inputs.values()},
+        home=str(project.folder) if step.slots(File) else "",
     )
+
+
+def _sources(record: Entry) -> dict[str, object]:
+    return {"settings": record.settings, "inputs": record.inputs, "files": record.files, "home": record.home}
+
+
+def _compute(
+    project: Project, step: Step, inputs: dict[str, Entry], monitor: Monitor, findings: Findings
+) -> tuple[Item | PlannedEnsemble | None, str]:
+    """The operation's result, and its unit of length."""
+    parameters = step.parameters()
+    for key in parameters.ignored:
+        monitor.warn(f"`{key}` has no effect with the other settings.")
+    given_unit = getattr(parameters, "length_unit", None)
+    lengths = Lengths(given_unit or common_length_unit(inputs))
+    result = step.operation.run(parameters, Context(project, monitor, findings, inputs, lengths))
+    units = {name: unit for source in inputs.values() for name, unit in source.units.items()}
+    findings.charts[:] = [with_axis_units(chart, lengths.unit or "m", units) for chart in findings.charts]
+    return result, given_unit or lengths.unit
+
+
+def _reuse(project: Project, version: Entry, present: Entry, record: Entry) -> Outcome:
+    if record.files and record.files != version.files and not project.read_only:  # the same content, found elsewhere
+        version = project.update(version, **_sources(record))
+    replaced = None if version.id == present.id else present
+    if replaced or (project.versions(present).pending and not project.read_only):
+        version = project.make_present(version)
+    return Outcome(version, project.findings(version), reused=True, replaced=replaced)
+
+
+def _write_output(
+    project: Project, step: Step, inputs: dict[str, Entry], monitor: Monitor, earlier: Entry | None
+) -> Outcome:
+    record, findings = _record(project, step, inputs), Findings()
+    if covers := step.operation.covers:
+        covered = covers(step.parameters(), Context(project, inputs=inputs))
+        record = replace(record, counts=record.counts | {each.id: each.finished for each in covered})
+    if cost := forecast(project, step, monitor.workers):
+        require_room(project, cost)
+    _compute(project, step, inputs, _recording(monitor, findings), findings)
+    if project.read_only or not (paths := step.paths(written=True)):
+        return Outcome(None, findings)
+    files = record.files | digests_of(step, written=True)
+    record = replace(record, name=paths[0].name, kind=OUTPUT, description=str(paths[0]), files=files)
+    same_file = earlier_output(project, paths[0])
+    record = project.add(record, None, findings, instead_of=earlier or same_file)
+    if same_file and same_file.line != record.line:
+        project.delete(same_file)
+    return Outcome(None, findings, replaced=earlier or same_file, output=record)
 
 
 def _recording(monitor: Monitor, findings: Findings) -> Monitor:

@@ -1,6 +1,7 @@
 """One use of an operation, and the checking of its settings."""
 
 import copy
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,6 +34,10 @@ class Step:
 
     def slots(self, marker: type) -> list[Slot]:
         return list(marked(self.operation.parameters, self.settings, marker))
+
+    def paths(self, *, written: bool) -> list[Path]:
+        """The files that it reads, or those that it writes."""
+        return [Path(slot.value) for slot in self.slots(File) if slot.marker.write == written]
 
     def parameters(self) -> Parameters:
         """The checked settings. An error names the first key at fault."""
@@ -71,12 +76,29 @@ class Step:
 
 
 def step_of(entry: Entry, project: Project) -> Step:
-    """The step that made an object, with its inputs under their present names."""
+    """The step that made an object, with its inputs under their present names and its files where they now are."""
     step = Step(entry.operation, entry.name, copy.deepcopy(entry.settings))
     for slot in step.slots(Input):
-        if source := project.by_id(entry.inputs.get(slot.value, "")):
+        if source := project.latest(entry.inputs.get(slot.value, "")):
             slot.set(source.name)
+    for slot in step.slots(File):
+        slot.set(str(located(slot.value, entry, project)))
     return step
+
+
+def located(recorded: str, entry: Entry, project: Project) -> Path:
+    """Where one of a step's files is now. A project that was moved or copied with its files uses those beside it."""
+    path = Path(recorded)
+    if not entry.home or entry.home == str(project.folder) or path.drive != Path(entry.home).drive:
+        return path
+    moved = Path(os.path.normpath(project.folder / os.path.relpath(path, entry.home)))
+    there = is_there(moved) or (is_there(moved.parent) and not is_there(path.parent))
+    return moved if there else path
+
+
+def is_there(path: Path) -> bool:
+    """False also where it is on a drive, or in a folder, that cannot be reached."""
+    return os.path.exists(path)  # noqa: PTH110 - Path.exists raises there
 
 
 def _require_text(path: str, field: str) -> None:

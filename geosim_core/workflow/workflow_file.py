@@ -12,6 +12,7 @@ import tomli_w
 from geosim_core.model.errors import InputError
 from geosim_core.model.files import explain_os_error, replacing
 from geosim_core.project.project import Project
+from geosim_core.workflow.links import Links
 from geosim_core.workflow.parameters import File
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.step import Step, step_of
@@ -62,21 +63,23 @@ def _step(table: dict[str, Any], taken: set[str]) -> Step:
 
 
 def write_workflow(project: Project, path: Path) -> None:
-    """Save the steps that make every object in the project. Paths are relative to the file where they can be."""
-    parts = []
-    for entry in project.entries():
+    """Save the steps behind every object, export and report. Paths are relative to the file where they can be."""
+    parts, links = [], Links(project)
+    for entry in links.order:
         if entry.operation not in operations():
             raise InputError(f"'{entry.name}' was not made by an operation, so no workflow can make it again.")
-        for source, identifier in entry.inputs.items():
-            if project.by_id(identifier) is None:
-                raise InputError(
-                    f"'{entry.name}' was made from '{source}', which has been deleted or replaced, so no workflow "
-                    f"can make it again. Undo the deletion, or delete '{entry.name}' too."
-                )
+        if lost := links.lost_inputs(entry):
+            if entry.is_output:
+                parts.append(f"# {_inline(entry.name)} is left out, because what it was written from is deleted.\n")
+                continue
+            raise InputError(
+                f"'{entry.name}' was made from '{lost[0]}', which has been deleted, so no workflow "
+                f"can make it again. Undo the deletion, or delete '{entry.name}' too."
+            )
         step = step_of(entry, project)
         for slot in step.slots(File):
             slot.set(_relative(Path(slot.value), path.resolve().parent))
-        table = {"op": step.op, "name": step.name} | _without_none(step.settings)
+        table = {"op": step.op} | ({} if entry.is_output else {"name": step.name}) | _without_none(step.settings)
         parts.append("[[step]]\n" + "".join(f"{key} = {_inline(value)}\n" for key, value in table.items()))
     with replacing(path) as temporary:
         temporary.write_text("\n".join(parts), encoding="utf-8")

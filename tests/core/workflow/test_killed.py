@@ -1,6 +1,7 @@
 """The process dies without warning at random moments. Nothing finished may be lost, and nothing half done may show."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -8,9 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from geosim_app.main import main
 from geosim_core.project.manifest import is_project
 from geosim_core.project.project import Project
 from geosim_core.workflow.cli import run_command
+from tests.support.updating import files_of, write_assays
 
 KILLS = 40
 
@@ -29,7 +32,7 @@ step = [
 KILLER = """
 import io, os, random, signal, sys, threading
 from pathlib import Path
-from geosim_core.workflow.cli import run_command
+from geosim_app.main import main
 
 def victim(folder, fatal):
     calls = [0]
@@ -43,11 +46,12 @@ def victim(folder, fatal):
             if calls[0] == fatal:
                 os.kill(os.getpid(), signal.SIGKILL)
     threading.setprofile(watch); sys.setprofile(watch)
-    assert run_command(folder / "job.toml", folder / "project", 2) == 0
+    words = {"run": ["run", folder / "job.toml", "--project"], "update": ["update"]}[sys.argv[1]]
+    assert main([*map(str, words), str(folder / "project"), "--workers", "2"]) == 0
     threading.setprofile(None); sys.setprofile(None)
     return calls[0]
 
-warm, whole, *folders = map(Path, sys.argv[1:])
+warm, whole, *folders = map(Path, sys.argv[2:])
 victim(warm, 0)
 total = victim(whole, 0)
 random.seed(1)
@@ -70,7 +74,7 @@ def test_a_killed_run_always_opens_and_resumes_to_the_same_result(tmp_path):
         (folder / "job.toml").write_text(WORKFLOW)
         (folder / "out.csv").write_text("an earlier export")
     subprocess.run(
-        [sys.executable, "-c", KILLER, warm, whole, *folders], check=True, stdout=subprocess.DEVNULL, timeout=500
+        [sys.executable, "-c", KILLER, "run", warm, whole, *folders], check=True, stdout=subprocess.DEVNULL, timeout=500
     )
     with Project(whole / "project") as project:
         expected = project.load("sim").realizations
@@ -90,3 +94,39 @@ def test_a_killed_run_always_opens_and_resumes_to_the_same_result(tmp_path):
         assert (folder / "out.csv").read_text() == exported
         assert not list((folder / "project").rglob(".partial*"))
     assert {(0, 0), (1, 0), (3, 0), (4, 6)} <= stages and any(0 < finished < 6 for _, finished in stages)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_killed_update_loses_neither_the_old_results_nor_the_finished_new_ones(tmp_path):
+    def results(project, entry):
+        return files_of(project, entry, "[ir]*")
+
+    (start := tmp_path / "start").mkdir()
+    write_assays(start / "holes.csv", 200)
+    (start / "job.toml").write_text(WORKFLOW.replace('"Cu"', '"Cu %"'))
+    assert run_command(start / "job.toml", start / "project", 1) == 0
+    write_assays(start / "holes.csv", 300)
+    warm, whole, *folders = [shutil.copytree(start, tmp_path / f"run{number}") for number in range(KILLS + 2)]
+    command = [sys.executable, "-c", KILLER, "update", warm, whole, *folders]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, timeout=500)
+    with Project(start / "project") as before, Project(whole / "project") as after:
+        old = {entry.id: results(before, entry) for entry in before.entries()}
+        new = {entry.name: results(after, entry) for entry in after.entries()}
+    exports, drawn = [(each / "out.csv").read_text() for each in (start, whole)], set()
+
+    for folder in folders:
+        assert (folder / "out.csv").read_text() in exports
+        finished = {path: path.stat().st_mtime_ns for path in folder.glob("project/objects/[!.]*/realization-*")}
+        drawn.add(len(finished) - 6)
+        with Project(folder / "project") as project:
+            assert not project.problems and len(project.entries()) == len(new)
+            for entry in project.entries():
+                assert results(project, entry) in (old[entry.line], new[entry.name])
+        assert main(["update", str(folder / "project"), "--workers", "1"]) == 0
+        assert (folder / "out.csv").read_text() == exports[1]
+        assert finished == {path: path.stat().st_mtime_ns for path in finished}
+        with Project(folder / "project") as project:
+            for entry in project.entries():
+                assert results(project, entry) == new[entry.name]
+                assert results(project, [entry, *project.versions(entry).earlier][-1]) == old[entry.line]
+    assert {0, 6} < drawn

@@ -1,0 +1,139 @@
+"""The main figures of objects before and after an update."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from geosim_core.model.drillholes import Drillholes
+from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.points import PointSet
+from geosim_core.model.units import MASS_SHARES, with_unit
+from geosim_core.model.variable import Variable, likely_grade
+from geosim_core.project.entry import Entry
+from geosim_core.project.project import Project
+from geosim_core.tonnage.weights import USUAL_DENSITY, cell_tonnes, metal_scale, own_density
+
+Figures = dict[str, float]
+
+_MOST_GRADES = 4
+_MOST_CUTOFFS = 3
+_TABLES = ("Resource table", "Grade–tonnage")
+_QUANTITY = re.compile(r"(Tonnes|Grade|Metal)\b(?!.*P[19]0)")
+
+
+def what_changed(project: Project, pairs: Sequence[tuple[Entry, Entry]], monitor: Monitor = LOG_ONLY) -> pd.DataFrame:
+    """A row for each figure of each pair of versions: samples, mean grade, tonnes and metal."""
+    rows = []
+    for position, (old, new) in enumerate(pairs):
+        share = monitor.part(position / len(pairs), (position + 1) / len(pairs))
+        after = _figures(project, new, share.part(0, 0.5))
+        try:
+            before = _figures(project, old, share.part(0.5, 1))
+        except InputError:  # a damaged version, which may be why it was run again
+            before = {}
+        labels = _few_cutoffs([*after, *(label for label in before if label not in after)], before, after, new)
+        rows += [(new.name, label, before.get(label, np.nan), after.get(label, np.nan)) for label in labels]
+    table = pd.DataFrame(rows, columns=["Object", "Figure", "Before", "After"]).astype(
+        {"Before": float, "After": float}
+    )
+    table["Change (%)"] = (100 * (table["After"] - table["Before"]) / table["Before"].abs().replace(0, np.nan)).round(2)
+    return table
+
+
+def _figures(project: Project, entry: Entry, monitor: Monitor) -> Figures:
+    item = project.load(entry)
+    if isinstance(item, Drillholes):
+        return {"Holes": len(item.names), "Intervals": len(item)} | _sample_means(item.to_points(), entry)
+    if isinstance(item, PointSet):
+        return {"Samples": len(item)} | _sample_means(item, entry)
+    if isinstance(item, BlockModel):
+        figures: Figures = {"Cells": item.grid.active_count}
+        for name in _grades(entry):
+            totals = _totals(item.grid, item.variables[name], entry)
+            figures |= _weighed(item.grid, item.variables[name], name, item.unit_of(name), totals)
+        return figures
+    if isinstance(item, Ensemble):
+        return _simulated(item, entry, monitor)
+    tables = project.findings(entry).tables
+    return next((_above_cutoffs(tables[title]) for title in _TABLES if title in tables), {})
+
+
+def _grades(entry: Entry) -> list[str]:
+    names = [name for name, unit in entry.units.items() if unit in MASS_SHARES and "uncapped" not in name]
+    if entry.kind == BlockModel.kind:
+        # Of an estimate or a summary, the one variable whose metal means something.
+        return [name for name in entry.variables if re.fullmatch("estimate|mean", name)][:1] or names[:_MOST_GRADES]
+    return names[:_MOST_GRADES] or list(filter(None, [likely_grade(entry.variables)]))
+
+
+def _sample_means(points: PointSet, entry: Entry) -> Figures:
+    """By length, where the samples have one, and not declustered."""
+    figures = {}
+    for name in _grades(entry):
+        values, lengths = points.variables[name].values, points.sampled_lengths(name)
+        weights = np.ones(len(values)) if lengths is None else lengths
+        if (known := np.isfinite(values) & (weights > 0)).any():
+            mean = float(np.average(values[known], weights=weights[known]))
+            figures[with_unit(f"Mean {name}", points.unit_of(name))] = mean
+    return figures
+
+
+def _simulated(ensemble: Ensemble, entry: Entry, monitor: Monitor) -> Figures:
+    """Means over the realizations."""
+    figures: Figures = {} if ensemble.samples is None else {"Samples": len(ensemble.samples)}
+    totals = []
+    for position, index in enumerate(ensemble.realizations):
+        monitor.progress(position / len(ensemble.realizations))
+        totals.append(_totals(ensemble.grid, variable := ensemble.realization(index), entry))
+    if not totals:
+        return figures
+    name = ensemble.name
+    return figures | _weighed(ensemble.grid, variable, name, ensemble.unit_of(name), np.mean(totals, axis=0))
+
+
+def _totals(grid: Grid, variable: Variable, entry: Entry) -> np.ndarray:
+    """The tonnes of each class; or the tonnes with a grade, and those times the grade."""
+    tonnes = cell_tonnes(grid, variable, entry.length_unit)
+    known = variable.known & (tonnes > 0)
+    if variable.classes is not None:
+        return np.bincount(variable.values[known], tonnes[known], len(variable.classes))
+    return np.array([tonnes[known].sum(), tonnes[known] @ variable.values[known]])
+
+
+def _weighed(grid: Grid, variable: Variable, name: str, unit: str, totals: np.ndarray) -> Figures:
+    assumed = f", at {USUAL_DENSITY:g} t/m³" if own_density(grid, variable) is None else ""
+    if variable.classes is not None:
+        return {f"Tonnes of {each}{assumed}": total for each, total in zip(variable.classes.names, totals, strict=True)}
+    (tonnes, content), (scale, metal_unit) = totals, metal_scale(unit)
+    return {
+        f"Tonnes{assumed}": tonnes,
+        with_unit(f"Mean {name}", unit): content / tonnes if tonnes else np.nan,
+        f"Metal of {name} ({metal_unit}){assumed}": content * scale,
+    }
+
+
+def _above_cutoffs(table: pd.DataFrame) -> Figures:
+    """The medians, over all domains."""
+    if "Domain" in table and (table["Domain"] == "All domains").any():
+        table = table[table["Domain"] == "All domains"]
+    cutoff = next(name for name in table if name.startswith("Cut-off"))
+    figures = {}
+    for _, row in table.iterrows():
+        start = f"{row['Class']}: " if "Class" in table else ""
+        for name in filter(_QUANTITY.match, table.columns):
+            figures[f"{start}{name} above {row[cutoff]:g}"] = float(row[name])
+    return figures
+
+
+def _few_cutoffs(labels: list[str], before: Figures, after: Figures, entry: Entry) -> list[str]:
+    """Cut-offs that the user chose are all shown. Of automatic ones, a few that both versions have."""
+    if entry.kind != "analysis" or entry.settings.get("cutoffs"):
+        return labels
+    shared = list(dict.fromkeys(label.rpartition(" ")[2] for label in after if label in before or not before))
+    few = shared[: len(shared) * 2 // 3 + 1 : max(len(shared) // (_MOST_CUTOFFS + 1), 1)][:_MOST_CUTOFFS]
+    return [label for label in labels if label.rpartition(" ")[2] in few]

@@ -9,6 +9,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QPlainTextEdit, QWidget
 
 from geosim_app.widgets import choose_path, column, combo_box, label, literal, row, tool_button
+from geosim_core.model.units import LENGTH_NAMES, MASS_SHARES
 from geosim_core.workflow.parameters import File
 
 
@@ -26,6 +27,8 @@ def format_number(value: Any) -> str:
 
 def readable(choice: Any, capital: bool = True) -> str:
     """A key such as as_published, as words."""
+    if choice in (*LENGTH_NAMES, *MASS_SHARES):
+        return LENGTH_NAMES.get(choice, "").capitalize() or choice
     text = str(choice).replace("_", " ")
     return _ACRONYMS.sub(lambda found: found[0].upper(), text[:1].upper() + text[1:] if capital else text)
 

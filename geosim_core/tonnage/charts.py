@@ -5,11 +5,10 @@ import pandas as pd
 
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.tonnage.curves import GradeTonnage
-from geosim_core.tonnage.weights import metal_scale
+from geosim_core.tonnage.weights import in_round_units, metal_scale
 
 _ENVELOPE = (10, 50, 90)
 _MOST_LINES = 100
-_LARGER_UNITS = {"t": ("t", "kt", "Mt"), "kg": ("kg", "t", "kt"), "oz": ("oz", "koz", "Moz")}
 
 Curves = dict[str, np.ndarray]
 """Tonnes, grade and metal by their labels, each (realization, cut-off)."""
@@ -25,18 +24,10 @@ def _envelope(values: np.ndarray) -> np.ndarray:
     return pd.DataFrame(values).quantile(np.divide(_ENVELOPE, 100)).to_numpy()
 
 
-def _in_round_units(label: str, values: np.ndarray) -> tuple[str, np.ndarray]:
-    """Such as "Tonnes (Mt)", and the values in that unit."""
-    name, _, unit = label.rstrip(")").partition(" (")
-    larger = _LARGER_UNITS.get(unit or "t", (unit, f"thousand {unit}", f"million {unit}"))
-    step = int(np.clip(np.log10(max(values.max(), 2) / 2) // 3, 0, 2))
-    return f"{name} ({larger[step]})", values / 1000**step
-
-
 def grade_tonnage_chart(title: str, variable: str, cutoffs: np.ndarray, curves: Curves, of_blocks: bool) -> Chart:
     panels = []
     for label, values in curves.items():
-        y_label, shown = (f"Mean {variable}", values) if label == "Grade" else _in_round_units(label, values)
+        y_label, shown = (f"Mean {variable}", values) if label == "Grade" else in_round_units(label, values)
         low, middle, high = _envelope(shown)
         series = [Series("marked", cutoffs, middle, "Median" if len(values) > 1 else "", 0)]
         if len(values) > 1:

@@ -9,6 +9,7 @@ from geosim_core.model.variable import Variable
 USUAL_DENSITY = 2.7
 # The unit in which metal is reported for each unit of grade, and the tonnes in one of it.
 _METAL = {"%": ("t", 1.0), "oz/t": ("oz", TROY_OUNCE_GRAMS * 1e-6)} | dict.fromkeys(("ppm", "g/t", "ppb"), ("kg", 1e-3))
+_LARGER_UNITS = {"t": ("t", "kt", "Mt"), "kg": ("kg", "t", "kt"), "oz": ("oz", "koz", "Moz")}
 
 
 def cell_volumes(grid: Grid, variable: Variable | None = None) -> np.ndarray:
@@ -40,6 +41,14 @@ def metal_scale(grade_unit: str) -> tuple[float, str]:
         return 1.0, "tonnes × grade"
     unit, tonnes = _METAL[grade_unit]
     return MASS_SHARES[grade_unit] / tonnes, unit
+
+
+def in_round_units(label: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+    """A label that ends in its unit, or is of tonnes, as in "Tonnes (Mt)"; and the values in that unit."""
+    name, _, unit = label[:-1].rpartition(" (") if label.endswith(")") else (label, "", "t")
+    larger = _LARGER_UNITS.get(unit, (unit, f"thousand {unit}", f"million {unit}"))
+    step = min(int(np.log10(max(values.max(), 1)) // 3), 2)
+    return f"{name} ({larger[step]})", values / 1000**step
 
 
 def format_metal(content: float, grade_unit: str) -> str:

@@ -80,7 +80,8 @@ def test_limits_keep_partial_cells_and_show_a_balance(project):
     put(project, "seam", box((-5, -5, 11), (45, 45, 14)))
     put(project, "ground", plane(26))
     limited, findings = run(project, "limit_grid", "below", grid="model", wireframe="ground")
-    assert findings.tables["Balance"]["After"].tolist() == pytest.approx([41_600, 112_320, 2, 2246.4])
+    assert findings.tables["Balance"]["After"].tolist() == pytest.approx([41.6, 112.32, 2, 2.2464])
+    assert findings.tables["Balance"]["Quantity"][3] == "Metal of Cu % (kt)"
     assert (
         run(project, "limit_grid", "whole", grid="model", wireframe="ground", partial_cells=False)[0].grid.fill is None
     )

@@ -1,6 +1,7 @@
 """The first rows of a table, with a choice of column for each role, and the questions that reading it raises."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -8,11 +9,14 @@ from typing import Any
 
 import pandas as pd
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QGridLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QGridLayout, QTabWidget, QWidget
 
+from geosim_app.forms.column_choices import ColumnChoices
 from geosim_app.plots.table_view import FrameView
-from geosim_app.widgets import button, clear, column, combo_box, label, row
-from geosim_core.io.columns import NO_COLUMN, candidates
+from geosim_app.widgets import STRETCH, button, clear, column, combo_box, label, row
+from geosim_core.io.columns import NO_COLUMN, has_roles
+from geosim_core.io.drillholes.sources import needed_roles
+from geosim_core.io.meaning import Decision, Role, interpret
 from geosim_core.io.source import QUIET, Question
 from geosim_core.io.table import read_table, sheets_holding
 from geosim_core.model.errors import Cancelled, InputError
@@ -25,26 +29,40 @@ _MOST_BUTTONS = 4
 _CHOICES_ACROSS = 3
 # Larger files are not tried in full before Run.
 LARGEST_TRIED = 40_000_000
+# A warning that names one of these keys comes with a button for each of its values.
+_REMEDIES: dict[str, dict[str, Any]] = {
+    "negatives": {
+        "Negatives are detection limits": "detection",
+        "Negatives are missing": "missing",
+        "Keep them": "keep",
+    },
+    "merge_case": {"Merge the classes": True},
+    "projection": {"Project to UTM": "utm"},
+    "hash_rows": {"# rows are data": "data", "# rows are comments": "comments"},
+    "dips_from": {"Dips are from the vertical": "vertical", "From the horizontal": "horizontal"},
+    "interval_angles": {"Use these angles": True},
+    "length_unit": {"Coordinates are metres": "m", "Coordinates are feet": "ft"},
+}
 
 
-@dataclass(frozen=True)
-class Role:
-    """A column that an import needs: its `key` in the settings, and what its name is guessed from."""
-
-    key: str
-    title: str
-    guessed_as: str
-    may_lack: bool = False
+def is_small(path: Path) -> bool:
+    return not path.is_file() or path.stat().st_size <= LARGEST_TRIED
 
 
 @dataclass(frozen=True, eq=False)
 class Glimpse:
-    """The start of a table as written. `sheet` is the one shown, among `sheets`."""
+    """The start of a table as written. `sheet` is the one shown, among `sheets`.
+
+    `columns` has the column chosen for each of the `roles`, by key, and `decisions` how each column is read.
+    """
 
     frame: pd.DataFrame = field(default_factory=pd.DataFrame)
     names: list[str] = field(default_factory=list)
     sheets: list[str] = field(default_factory=list)
     sheet: str | None = None
+    roles: Sequence[Role] = ()
+    columns: dict[str, str] = field(default_factory=dict)
+    decisions: list[Decision] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,20 +89,28 @@ def try_import(work: Callable[[Monitor], Any], superseded: Callable[[], bool]) -
         return Trial(None, InputError(explain_os_error(error)))
 
 
-def glimpse(path: Path, settings: Mapping[str, Any], roles: list[Role]) -> Glimpse:
+def glimpse(
+    path: Path, settings: Mapping[str, Any], roles: Sequence[Role], *, variables: bool = True, grid: bool = False
+) -> Glimpse:
     """Empty if the file is not a table: the trial of the import says why."""
     sheets = []
     try:
         sheets = sheets_holding(path, ())
         given = {key: value for key, value in settings.items() if key in TableParameters.model_fields}
-        needed = tuple(role.guessed_as for role in roles if not role.may_lack and role.key != "hole")
+        needed = needed_roles(roles)
         if sheets and "sheet" not in given:
             given["sheet"] = (sheets_holding(path, needed) or sheets)[0]
-        table = read_table(path, TableParameters(**given).table_options(), QUIET, preview=True)
+        table = read_table(path, TableParameters(**given).table_options(), QUIET, preview=not is_small(path))
+        # A grid in cell order has no coordinates to choose.
+        if grid and not has_roles(table.names, "x", "y") and len(table.names) < 3:
+            roles = ()
+        reading = interpret(table, roles, settings, QUIET, variables=variables)
     except (ValueError, OSError):
         return Glimpse(sheets=sheets)
     cells = {name: table.text(name).slice(0, _ROWS).to_pylist() for name in table.names[:_COLUMNS]}
-    return Glimpse(pd.DataFrame(cells), table.names, sheets, table.options.sheet)
+    columns = {role.key: NO_COLUMN for role in roles if role.may_lack and role.key not in reading.questions}
+    shown = pd.DataFrame(cells), table.names, sheets, table.options.sheet
+    return Glimpse(*shown, roles, columns | reading.columns, reading.decisions[:_COLUMNS])
 
 
 class QuestionBar(QWidget):
@@ -123,7 +149,7 @@ class QuestionBar(QWidget):
 
 
 class TablePreview(QWidget):
-    """`chosen` carries the key of a role, or "sheet", and the user's choice for it."""
+    """`chosen` carries the key of a role or of any other setting of the table, and the user's choice for it."""
 
     chosen = Signal(str, object)
 
@@ -133,23 +159,27 @@ class TablePreview(QWidget):
         self.rows = FrameView()
         self._mapping = QGridLayout()
         self._mapping.setHorizontalSpacing(10)
-        self.setLayout(column(self._mapping, self.rows))
+        self.choices, self.pages = ColumnChoices(), QTabWidget(documentMode=True)
+        self.pages.addTab(self.rows, "Rows as written")
+        self.pages.addTab(self.choices, "How each column is read")
+        self.choices.chosen.connect(self.chosen)
+        self.setLayout(column(self._mapping, self.pages))
 
-    def show_table(self, found: Glimpse, roles: list[Role], settings: Mapping[str, Any]) -> None:
+    def show_table(self, found: Glimpse, settings: Mapping[str, Any]) -> None:
         clear(self._mapping)
         self.boxes = {}
         if len(found.sheets) > 1:
             self._add("sheet", "Sheet", found.sheets, found.sheet)
-        tags = {}
-        for role in roles if found.names else ():
-            guesses = candidates(found.names, role.guessed_as)
-            guess = guesses[0] if len(guesses) == 1 else NO_COLUMN if role.may_lack and not guesses else None
-            name = settings.get(role.key, guess)
-            self._add(role.key, role.title, [*found.names, *[NO_COLUMN] * role.may_lack], name)
-            tags[name] = role.title
+        for role in found.roles:
+            self._add(role.key, role.title, [*found.names, *[NO_COLUMN] * role.may_lack], found.columns.get(role.key))
+        tags = {
+            each.column: ", ".join(filter(None, (each.role or ("classes" if each.classes else "numbers"), each.unit)))
+            for each in found.decisions
+        }
         self.rows.show_frame(
             found.frame.rename(columns=lambda name: f"{name}\n{f'[{tags[name]}]' if name in tags else ''}")
         )
+        self.choices.show_decisions(found.decisions, settings)
         self.rows.setSortingEnabled(False)
         self.setVisible(bool(found.names or found.sheets))
 
@@ -167,19 +197,32 @@ class TablePreview(QWidget):
 
 
 class NoteList(QWidget):
-    """What an import assumed and dropped, warnings first."""
+    """What an import assumed and dropped, warnings first. `answered` carries a key and the value chosen for it."""
 
+    answered = Signal(str, object)
     _MOST = 7
 
     def __init__(self) -> None:
         super().__init__()
         self.warnings, self.remarks = label(role="warning"), label(role="muted")
-        self.setLayout(column(self.warnings, self.remarks))
+        self._remedies = QGridLayout()
+        self.setLayout(column(self.warnings, row(self._remedies, STRETCH), self.remarks))
         self.show_notes([], str)
 
     def show_notes(self, notes: list[Note], wording: Callable[[str], str]) -> None:
+        clear(self._remedies)
+        keys: dict[str, list[str]] = {}
+        for key in dict.fromkeys(re.findall(r"`([\w.]+)`", " ".join(note.text for note in notes if note.warning))):
+            keys.setdefault(key.rpartition(".")[2], []).append(key)
+        for line, kind in enumerate(kind for kind in keys if kind in _REMEDIES):
+            for place, (text, value) in enumerate(_REMEDIES[kind].items()):
+                self._remedies.addWidget(button(text, partial(self._answer, keys[kind], value)), line, place)
         for shown, warning in ((self.warnings, True), (self.remarks, False)):
             lines = [wording(str(note)) for note in notes if note.warning == warning]
             more = [f"And {len(lines) - self._MOST:,} more, listed after Run."] if len(lines) > self._MOST else []
             shown.setText("\n".join(lines[: self._MOST] + more))
             shown.setVisible(bool(lines))
+
+    def _answer(self, keys: list[str], value: Any) -> None:
+        for key in keys:
+            self.answered.emit(key, value)

@@ -5,13 +5,15 @@ import struct
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from geosim_core.io.labels import spelt_unit
+from geosim_core.io.meaning.stored import number_variable
 from geosim_core.io.source import Question, damage_reported, extension, read_bytes, require_size
 from geosim_core.io.table.layout import distinct_names
-from geosim_core.io.table.table import without_codes
+from geosim_core.io.table.options import AUTOMATIC, TableOptions
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.variable import NO_CLASS, Classes, Variable, unknown_name
@@ -38,17 +40,24 @@ class OmfFile:
     content: bytes
     index: dict[str, Any]
     project: dict[str, Any]
+    u_fastest: ClassVar[bool] = False
 
     @classmethod
     def read(cls, path: Path, monitor: Monitor = LOG_ONLY) -> "OmfFile":
         content = read_bytes(path, monitor)
-        if content.startswith(b"PK"):
-            raise InputError(f"{path.name} is OMF version 2, and GeoSim reads version 1. Export it as version 1.")
         if not content.startswith(MAGIC):
             raise InputError(f"{path.name} is not an OMF file.")
         with damage_reported(path, KIND):
             index = json.loads(content[struct.unpack_from("<Q", content, 52)[0] :])
             return cls(path, content, index, next(part for part in index.values() if part["__class__"] == "Project"))
+
+    @property
+    def length_unit(self) -> str:
+        return str(self.project.get("units") or "").casefold()
+
+    def sub_blocks(self, element: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """Each one's parent (i, j, k), and its lowest and highest corner as shares of that parent."""
+        return None
 
     def contents(self) -> set[str]:
         return {_CONTENTS.get(self.index[key]["__class__"], "unknown elements") for key in self.project["elements"]}
@@ -73,7 +82,7 @@ class OmfFile:
     def origin(self, element: dict[str, Any]) -> np.ndarray:
         return np.add(self.project.get("origin", [0.0] * 3), self.geometry(element).get("origin", [0.0] * 3))
 
-    def array(self, key: str) -> np.ndarray:
+    def array(self, key: Any) -> np.ndarray:
         stored = self.index[key]["array"]
         if isinstance(stored, list):
             return np.array(stored)
@@ -93,7 +102,9 @@ class OmfFile:
     def vertices(self, element: dict[str, Any]) -> np.ndarray:
         return self.array(self.geometry(element)["vertices"]).reshape(-1, 3) + self.origin(element)
 
-    def variables(self, element: dict[str, Any], location: str, count: int, monitor: Monitor) -> dict[str, Variable]:
+    def variables(
+        self, element: dict[str, Any], location: str, count: int, monitor: Monitor, options: TableOptions = AUTOMATIC
+    ) -> dict[str, Variable]:
         attributes = [self.index[key] for key in element.get("data", [])]
         found = {}
         for name, attribute in zip(distinct_names([a.get("name", "") for a in attributes]), attributes, strict=True):
@@ -105,7 +116,8 @@ class OmfFile:
             if values.shape != (count,):
                 raise ValueError(f"'{name}' has {values.size} values for {count} {location}")
             if kind == "ScalarData":
-                found[name] = Variable(without_codes(values.astype(np.float64), name, None, monitor))
+                unit = spelt_unit(str(attribute.get("description") or "").partition("Unit:")[2])
+                found[name] = number_variable(name, values.astype(np.float64), unit, monitor, options)
             elif kind == "StringData":
                 names, codes = np.unique(values, return_inverse=True)
                 classes = Classes.named(map(str, names))

@@ -1,70 +1,84 @@
-"""Samples from a table."""
+"""Samples from a table, and the places of any table's rows."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
-from geosim_core.io.columns import optional_column, required_column
+from geosim_core.io.columns import candidates
+from geosim_core.io.labels import LENGTHS
+from geosim_core.io.local_frame import LocalFrame
+from geosim_core.io.meaning import Account, Reading, interpret
+from geosim_core.io.meaning.roles import SAMPLES
+from geosim_core.io.projection import in_degrees, project
 from geosim_core.io.table import Table
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.outlying import outlying
 from geosim_core.model.points import PointSet
+from geosim_core.model.units import METRES
 
 # Larger than any coordinate on Earth in millimetres, and small enough that squared distances stay finite.
 LARGEST_COORDINATE = 1e12
+AS_DRILLHOLES = "Import it as drillholes"
 
 
-@dataclass(frozen=True)
-class Axes:
-    """The columns that hold the coordinates."""
+def read_places(
+    reading: Reading, account: Account, monitor: Monitor, projection: str | None = None, *, collars: bool = False
+) -> np.ndarray:
+    """(n, 3) in one unit, with NaN where a coordinate is missing, and z zero where there is no such column."""
+    table, names = reading.table, reading.columns
+    xyz = np.zeros((len(table), 3))
+    for axis, key in enumerate("xyz"):
+        if key in names:
+            xyz[:, axis] = values = reading[key]
+            if np.isnan(values).all():
+                advice = ' For 2D data, set `z` to "none".' if axis == 2 and not collars else ""
+                raise InputError(
+                    f"The column '{names[key]}' of {table.label} has only blanks or missing codes.{advice}", key
+                )
+            if max(np.nanmax(values), -np.nanmin(values)) > LARGEST_COORDINATE:
+                row = int(np.nanargmax(np.abs(values)))
+                raise InputError(f"{table.where(row, names[key])}: {values[row]:g} is too large for a coordinate.")
+    if not collars:
+        elevation = f"z is '{names['z']}'" if "z" in names else "there is no elevation, so the data are 2D"
+        monitor.note(f"In {table.label}, x is '{names['x']}', y is '{names['y']}' and {elevation}.")
+    units = [unit if (unit := reading.unit(key)) in LENGTHS else "" for key in "xyz"]
+    if projection:
+        units[:2] = [project(xyz, projection, monitor)] * 2
+        if units[0] == "ft" and not units[2] and "z" in names:
+            monitor.warn(f"The projection is in feet, and so '{names['z']}' was taken to be. If not, set `units`.")
+        if account.given_unit not in (None, units[0]):
+            xyz[:, :2] *= METRES[units[0]] / METRES[account.given_unit or "m"]
+            units[:2] = [account.given_unit or "m"] * 2
+    elif in_degrees(xyz, names["x"], names["y"]):
+        monitor.warn(
+            f"'{names['x']}' and '{names['y']}' look like longitude and latitude. Distances, ranges and volumes need "
+            "projected coordinates: set `projection` when importing samples or drillholes."
+        )
+    _in_one_unit(xyz, units, reading, account, monitor)
+    if names["x"].upper() == "XC" and (frame := LocalFrame.of(reading)):
+        monitor.note("XC, YC and ZC are in the model's own frame, and were placed by X0, Y0, Z0 and its angles.")
+        return frame.to_world(xyz)
+    return xyz
 
-    x: str
-    y: str
-    z: str | None
 
-    @classmethod
-    def find(cls, table: Table, x: str | None = None, y: str | None = None, z: str | None = None) -> "Axes":
-        """Whatever is None is guessed. A `z` of "none" says that there is no elevation."""
-        x = required_column(table.names, "x", x, table.label)
-        y = required_column(table.names, "y", y, table.label)
-        z = optional_column(table.names, "z", z, table.label)
-        if x == y or z in (x, y):
-            raise InputError(f"'{y if x == y else z}' is chosen for two coordinates.", "y" if x == y else "z")
-        return cls(x, y, z)
-
-    def read(self, table: Table, monitor: Monitor = LOG_ONLY, *, collars: bool = False) -> np.ndarray:
-        """(n, 3), with NaN where a coordinate is missing, and z zero where there is no such column."""
-        xyz = np.zeros((len(table), 3))
-        for axis, name in enumerate((self.x, self.y, self.z)):
-            if name is not None:
-                xyz[:, axis] = values = table.numbers(name, monitor)
-                if np.isnan(values).all():
-                    advice = ' For 2D data, set `z` to "none".' if axis == 2 and not collars else ""
-                    raise InputError(
-                        f"The column '{name}' of {table.label} has only blanks or missing codes.{advice}", "xyz"[axis]
-                    )
-                if max(np.nanmax(values), -np.nanmin(values)) > LARGEST_COORDINATE:
-                    row = int(np.nanargmax(np.abs(values)))
-                    raise InputError(f"{table.where(row, name)}: {values[row]:g} is too large for a coordinate.")
-        elevation = "there is no elevation, so the data are 2D" if self.z is None else f"z is '{self.z}'"
-        if not collars:
-            monitor.note(f"In {table.label}, x is '{self.x}', y is '{self.y}' and {elevation}.")
-        if self._in_degrees(xyz):
+def _in_one_unit(xyz: np.ndarray, units: list[str], reading: Reading, account: Account, monitor: Monitor) -> None:
+    table = reading.table
+    plan = units[0] or units[1] or table.stated.length_unit
+    if not plan and units[2]:
+        plan = account.given_unit or units[2]
+        if plan != "m" and not account.given_unit:
             monitor.warn(
-                f"'{self.x}' and '{self.y}' look like longitude and latitude. Distances, ranges and volumes need "
-                "projected coordinates, such as UTM, in the same unit as the elevation."
+                f"'{reading.columns['z']}' is in {plan}, and the eastings and northings were taken to be too. If they "
+                'are metres, set `length_unit` to "m", and the elevations will be converted.'
             )
-        return xyz
-
-    def _in_degrees(self, xyz: np.ndarray) -> bool:
-        x, y = xyz[:, 0], xyz[:, 1]
-        if abs(x[0]) > 360 or np.nanmax(np.abs(x)) > 360 or np.nanmax(np.abs(y)) > 90:
-            return False
-        if "lon" in self.x.casefold() or "lat" in self.y.casefold():
-            return True
-        # A deposit spans a fraction of a degree, and lies many times that from the origin.
-        span = max(np.nanmax(x) - np.nanmin(x), np.nanmax(y) - np.nanmin(y))
-        return bool(0 < span < 2 and max(np.nanmin(np.abs(x)), np.nanmin(np.abs(y))) > 5 * span)
+    target = plan if plan in METRES or len(set(filter(None, units))) < 2 else account.given_unit or "m"
+    for axis, key in enumerate("xyz"):
+        if key in reading.columns and (unit := units[axis] or plan) != target:
+            xyz[:, axis] *= LENGTHS[unit] / LENGTHS[target]
+            monitor.warn(f"'{reading.columns[key]}' is in {unit}, and was converted to {target}.")
+    account.state_unit(target, table.label, monitor)
+    account.written_unit = target
 
 
 def located_rows(table: Table, xyz: np.ndarray, monitor: Monitor) -> np.ndarray:
@@ -81,25 +95,43 @@ def located_rows(table: Table, xyz: np.ndarray, monitor: Monitor) -> np.ndarray:
     return located
 
 
+def repeats_its_collars(reading: Reading) -> bool:
+    """Whether the rows are intervals that all stand at the top of their holes."""
+    table, columns = reading.table, reading.columns
+    if not {"hole", "x", "y"} <= columns.keys() or not all(candidates(table.names, key) for key in ("from", "to")):
+        return False
+    keys = [key for key in ("hole", "x", "y", "z") if key in columns]
+    rows = list(zip(*(table.text(columns[key]).slice(0, 5000).to_pylist() for key in keys), strict=True))
+    holes = len({row[0] for row in rows})
+    return "z" in columns and holes < len(rows) and len(set(rows)) - holes <= 0.1 * (len(rows) - holes)
+
+
 def points_from_table(
     table: Table,
-    x: str | None = None,
-    y: str | None = None,
-    z: str | None = None,
-    hole: str | None = None,
+    given: Mapping[str, str | None] | None = None,
     monitor: Monitor = LOG_ONLY,
+    account: Account | None = None,
+    projection: str | None = None,
 ) -> PointSet:
-    """Every column but the coordinates becomes a variable. Columns left as None are guessed from their names."""
-    axes = Axes.find(table, x, y, z)
-    hole = optional_column(table.names, "hole", hole, table.label)
-    xyz = axes.read(table, monitor)
-    found = table.variables({axes.x, axes.y, axes.z, hole}, monitor)
+    """Every column but the coordinates becomes a variable. `given` names the columns x, y, z and hole."""
+    account = account or Account()
+    reading = interpret(table, SAMPLES, given, monitor).settled()
+    account.decisions += reading.decisions
+    xyz, hole = read_places(reading, account, monitor, projection), reading.columns.get("hole")
     if hole is not None:
-        found[hole] = table.labels(hole)
         monitor.note(f"'{hole}' names the drillholes.")
-    points = PointSet(xyz, {name: found[name] for name in table.names if name in found}, axes.z is None, hole)
+    if repeats_its_collars(reading):
+        monitor.warn(
+            f"The rows of each hole in {table.label} share one place, its collar, so the samples are not where they "
+            f"were taken. {AS_DRILLHOLES}, giving this file for both the collars and the intervals."
+        )
+    points = PointSet(xyz, reading.variables("hole"), "z" not in reading.columns, hole)
     located = located_rows(table, xyz, monitor)
-    return points if located.all() else points.take(located)
+    points = points if located.all() else points.take(located)
+    if (far := outlying(points.xyz)).any():
+        listed = ", ".join(map(str, table.rows[located][far][:8])) + (", …" if far.sum() > 8 else "")
+        monitor.count(int(far.sum()), f"samples lie far from all the others. See row {listed}.", warning=True)
+    return points
 
 
 def require_coordinates(xyz: np.ndarray, label: str) -> None:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from geosim_core.io.meaning.stored import number_variable
 from geosim_core.io.source import damage_reported, read_bytes
 from geosim_core.io.table.layout import distinct_names
-from geosim_core.io.table.table import without_codes
+from geosim_core.io.table.options import AUTOMATIC, TableOptions
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -27,6 +28,7 @@ def is_sgems_binary(path: Path) -> bool:
 @dataclass
 class _Cursor:
     content: bytes
+    options: TableOptions
     position: int = len(MAGIC)
 
     def take(self, size: int) -> bytes:
@@ -49,11 +51,13 @@ class _Cursor:
         return distinct_names([self.text() for _ in range(self.count())])
 
     def variables(self, names: list[str], count: int, monitor: Monitor) -> dict[str, Variable]:
-        return {name: Variable(without_codes(self.floats(count), name, None, monitor)) for name in names}
+        return {name: number_variable(name, self.floats(count), "", monitor, self.options) for name in names}
 
 
-def read_sgems_binary(path: Path, monitor: Monitor = LOG_ONLY) -> BlockModel | PointSet:
-    cursor = _Cursor(read_bytes(path, monitor))
+def read_sgems_binary(
+    path: Path, monitor: Monitor = LOG_ONLY, options: TableOptions = AUTOMATIC
+) -> BlockModel | PointSet:
+    cursor = _Cursor(read_bytes(path, monitor), options)
     with damage_reported(path, "SGeMS file"):
         kind, _name, _version = cursor.text(), cursor.text(), cursor.count()
         if kind == "Point_set":

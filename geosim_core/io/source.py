@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.memory import format_bytes, require_memory
@@ -20,8 +20,7 @@ LARGEST_FILE = 4_000_000_000
 # The bytes, the cells cut from them and the numbers are all in memory at the peak.
 _MEMORY_PER_BYTE = 5
 _BLOCK = 8_000_000
-# Most files are one block, which saves joining them.
-_PLAIN_BLOCK = 100_000_000
+_KEPT_UNMEASURED = 64_000_000
 _GZIP = b"\x1f\x8b"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -76,7 +75,7 @@ def stem(path: Path) -> str:
 def require_size(path: Path, size: float, memory_per_byte: float = _MEMORY_PER_BYTE) -> None:
     if size > LARGEST_FILE:
         raise InputError(
-            f"{path.name} is too large: it holds {format_bytes(size)} or more, and the limit is "
+            f"{path.name} is too large: it holds about {format_bytes(size)}, and the limit is "
             f"{format_bytes(LARGEST_FILE)}. Split it, or leave out columns."
         )
     require_memory(size * memory_per_byte, f"Reading {path.name}", "Split the file, or leave out columns.")
@@ -91,27 +90,47 @@ def read_bytes(path: Path, monitor: Monitor = LOG_ONLY, most: int | None = None)
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     size = path.stat().st_size
-    blocks: list[bytes] = []
     with path.open("rb") as file:
         packed = file.read(2) == _GZIP
         file.seek(0)
-        stream = gzip.GzipFile(fileobj=file) if packed else file
         if most is None:
             require_size(path, size)
         try:
-            while block := stream.read(most or (_BLOCK if packed else min(size + 1, _PLAIN_BLOCK))):
-                blocks.append(block)
-                if most:
-                    break
-                if packed and len(blocks) > 1:
-                    # Judged from the rate so far, so that a small file with a vast content is refused at once.
-                    require_size(path, len(blocks) * _BLOCK * max(1.0, 0.5 * size / file.tell()))
-                monitor.progress(file.tell() / size, f"Reading {path.name}")
+            if most is not None:
+                content = (gzip.GzipFile(fileobj=file) if packed else file).read(most)
+            else:
+                content = _unpacked(path, file, size, monitor) if packed else file.read()
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError(f"{path.name} is cut short or damaged: it cannot be unpacked ({error}).") from error
-    if not blocks:
+    if not content:
         raise InputError(f"{path.name} is empty.")
-    return b"".join(blocks)
+    if most is None:
+        monitor.progress(1, f"Reading {path.name}")
+    return content
+
+
+def _unpacked(path: Path, file: BinaryIO, size: int, monitor: Monitor) -> bytes:
+    """A large content is measured before any of it is kept."""
+    file.seek(max(0, size - 4))
+    # The trailer gives the size of the last member, less any multiple of 2³².
+    announced = int.from_bytes(file.read(4), "little")
+    file.seek(0)
+    stream, seen = gzip.GzipFile(fileobj=file), 0
+    blocks: list[bytes] = []
+    while block := stream.read(_BLOCK):
+        seen += len(block)
+        blocks = [*blocks, block] if seen <= _KEPT_UNMEASURED else []
+        likely = seen * size / file.tell()
+        # The rate so far can mislead, as when a grid starts with empty cells, so the trailer must bear it out.
+        borne_out = seen > _KEPT_UNMEASURED and not seen <= announced <= LARGEST_FILE
+        if seen > LARGEST_FILE or (likely > LARGEST_FILE and borne_out):
+            require_size(path, likely)
+        monitor.progress(file.tell() / size, f"Reading {path.name}")
+    if seen <= _KEPT_UNMEASURED:
+        return b"".join(blocks)
+    require_size(path, seen)
+    stream.seek(0)
+    return stream.read(seen)
 
 
 def _marked_encoding(start: bytes) -> str | None:

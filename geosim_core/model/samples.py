@@ -100,7 +100,7 @@ def select_samples(
     variable = points.variable(name)
     if classes:
         variable = variable.as_classes(name)
-    elif classes is False and variable.classes is not None:
+    elif classes is False and (variable := variable.codes_as_numbers()).classes is not None:
         raise InputError(f"'{name}' holds classes, and this needs a numeric variable such as a grade.", "variable")
     known = variable.known
     if not known.any():

@@ -84,6 +84,12 @@ class Variable:
         cover, density = (None if part is None else part[selection] for part in (self.cover, self.density))
         return Variable(self.values[selection], self.classes, self.unit, cover, density)
 
+    def codes_as_numbers(self) -> "Variable":
+        """Classes that are all named by whole numbers, as those numbers. Any other variable is returned as it is."""
+        if not self.classes or not all(re.fullmatch(r"-?[0-9]+", name) for name in self.classes.names):
+            return self
+        return Variable(np.array([*map(float, self.classes.names), np.nan])[self.values])
+
     def as_classes(self, name: str, field: str = "variable") -> "Variable":
         """Treat each distinct number as a class, as with numeric rock codes."""
         if self.classes is not None:

@@ -55,6 +55,8 @@ def evaluate(formula: str, variables: Mapping[str, Callable[[], Variable]], coun
         with np.errstate(all="ignore"):
             result = _Evaluator(operands).value(ast.parse(code, mode="eval").body)
     except (SyntaxError, RecursionError) as error:
+        if isinstance(error, RecursionError) or "too many nested" in str(error):
+            raise InputError("The formula is nested too deeply. Build it in steps.", field) from error
         message = "The formula is incomplete: look for a missing operator, value or bracket. Decimals take a point."
         raise InputError(message, field) from error
     except InputError as error:
@@ -99,6 +101,7 @@ def _translate(formula: str, variables: Mapping[str, Callable[[], Variable]]) ->
 
 
 def _numbers(variable: Variable) -> np.ndarray:
+    variable = variable.codes_as_numbers()
     if variable.classes is not None:
         example = variable.classes.names[0] if len(variable.classes) else ""
         raise InputError(f"Classes and text such as '{example}' are not numbers. Compare them with = or in.")
@@ -127,6 +130,8 @@ def _on_common_classes(first: Variable, second: Variable) -> tuple[np.ndarray, n
 
 
 def _choose(first_wanted: np.ndarray, known: np.ndarray, first: Variable, second: Variable) -> Variable:
+    if any(part.classes is None and len(part.values) > 1 for part in (first, second)):
+        first, second = (part.codes_as_numbers() if len(part.values) > 1 else part for part in (first, second))
     if first.classes is None and second.classes is None:
         return Variable(np.where(known, np.where(first_wanted, first.values, second.values), np.nan))
     one, other, classes = _on_common_classes(first, second)
@@ -136,6 +141,8 @@ def _choose(first_wanted: np.ndarray, known: np.ndarray, first: Variable, second
 def _compare(operator: type[ast.cmpop], left: Variable, right: Variable) -> Variable:
     known = left.known & right.known
     if operator not in (ast.Eq, ast.NotEq) or (left.classes is None and right.classes is None):
+        return _condition(_COMPARISONS[operator](_numbers(left), _numbers(right)), known)
+    if any(part.classes is None and len(part.values) > 1 for part in (left, right)):
         return _condition(_COMPARISONS[operator](_numbers(left), _numbers(right)), known)
     one, other, classes = _on_common_classes(left, right)
     # A misspelt class would otherwise select nothing, or everything, without a word.

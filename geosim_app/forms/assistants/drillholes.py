@@ -7,17 +7,17 @@ from typing import Any
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
 from geosim_app.forms.assistant import FormAssistant
-from geosim_app.forms.assistants.importing import AXES, is_small, set_quietly
+from geosim_app.forms.assistants.importing import set_quietly
 from geosim_app.forms.operation_form import OperationForm
 from geosim_app.forms.side_view import SideView
 from geosim_app.forms.table_preview import (
     Glimpse,
     NoteList,
     QuestionBar,
-    Role,
     TablePreview,
     Trial,
     glimpse,
+    is_small,
     try_import,
 )
 from geosim_app.jobs.queue import Job
@@ -25,16 +25,13 @@ from geosim_app.jobs.tasks import Latest
 from geosim_app.plots.table_view import FrameView
 from geosim_app.widgets import STRETCH, button, choose_path, column, holding, label, literal, row
 from geosim_core.io.drillholes import Database
+from geosim_core.io.drillholes.sources import COLLAR, INTERVALS, SURVEY
+from geosim_core.io.meaning import Account
 from geosim_core.model.monitor import Monitor
 from geosim_core.operations.data.import_drillholes import ImportDrillholesParameters
 from geosim_core.operations.data.tables import TABLE_PATTERNS
 
-_HOLE = Role("hole", "Hole", "hole")
-_ROLES = {
-    "collar": [_HOLE, *AXES[:2], Role("z", "Elevation", "z"), Role("length", "Hole length", "length", may_lack=True)],
-    "survey": [_HOLE, Role("depth", "Depth", "at"), Role("azimuth", "Azimuth", "azimuth"), Role("dip", "Dip", "dip")],
-    "intervals": [_HOLE, Role("depth_from", "From", "from"), Role("depth_to", "To", "to")],
-}
+_ROLES = {"collar": COLLAR, "survey": SURVEY, "intervals": INTERVALS}
 _ASKED_FOR = {
     "collar": "Choose the collar table: one row for each hole, with its name and coordinates.",
     "survey": "Choose the survey table: azimuth and dip by depth. Skip it if the holes are straight.",
@@ -68,7 +65,8 @@ class DrillholeWizard(FormAssistant):
         self.back = button("Back", lambda: self.steps.setCurrentIndex(self.steps.currentIndex() - 1))
         self.next = button("Next", self._advance, "primary")
         self.dips, self.reverse = label(), button("Reverse", self._reverse)
-        self._dip_row = holding(dip_row := row(self.dips, self.reverse))
+        self.all_down = button("All holes go down", lambda: self._set("downward_dip", "either"))
+        self._dip_row = holding(dip_row := row(self.dips, self.all_down, self.reverse))
         dip_row.setStretch(0, 1)
         self.side_view, self.verdict, self.problems, self.notes = SideView(), label(), FrameView(), NoteList()
         self._checks = holding(column(self.side_view, self.verdict, self.problems))
@@ -88,6 +86,7 @@ class DrillholeWizard(FormAssistant):
             lambda key, value: self._set(f"{self._pages[self.steps.currentIndex()].key}.{key}", value)
         )
         self.question.answered.connect(self._set)
+        self.notes.answered.connect(self._set)
         form.workspace.jobs.finished.connect(self._job_finished)
 
     def refresh(self) -> None:
@@ -104,7 +103,7 @@ class DrillholeWizard(FormAssistant):
             def read(monitor: Monitor) -> Database | None:
                 parameters = step.resolved(Path.cwd()).parameters()
                 assert isinstance(parameters, ImportDrillholesParameters)
-                return parameters.read(monitor) if all(map(is_small, paths)) else None
+                return parameters.read(monitor, Account(parameters.length_unit)) if all(map(is_small, paths)) else None
 
             self._trials.request(lambda: try_import(read, lambda: self._trials.superseded), self._show_trial, bool)
 
@@ -153,15 +152,23 @@ class DrillholeWizard(FormAssistant):
             path, roles = page.path, _ROLES[page.kind]
             self.heading.setText(Path(path).name if path else _ASKED_FOR[page.kind])
             self._glimpses.request(
-                lambda: glimpse(Path(path).expanduser(), page.settings, roles) if path else Glimpse(),
-                lambda found: self.table.show_table(found, roles, page.settings),
+                lambda: (
+                    glimpse(Path(path).expanduser(), page.settings, roles, variables=roles == INTERVALS)
+                    if path
+                    else Glimpse()
+                ),
+                lambda found: self.table.show_table(found, page.settings),
             )
         self._show_trial(self._trial)
 
     def _show_trial(self, trial: Trial) -> None:
         self._trial, page, database = trial, self._page, trial.result
         self.question.ask(trial.error, self.form.in_own_words)
-        own = [note for note in trial.notes if page and page.path and Path(page.path).name in note.text]
+        own = [
+            note
+            for note in trial.notes
+            if page and page.path and (Path(page.path).name in note.text or f"`{page.key}." in note.text)
+        ]
         tabulated = set(database.summary["Action"]) if database else ()
         general = [note for note in trial.notes if note.warning and not any(done in note.text for done in tabulated)]
         self.notes.show_notes(own if page else general, self.form.in_own_words)
@@ -169,6 +176,9 @@ class DrillholeWizard(FormAssistant):
         self._checks.setVisible(database is not None)
         if database is not None:
             self.dips.setText(str(database.dips))
+            self.all_down.setVisible(
+                database.dips.down != "either" and database.dips.negative * database.dips.positive > 0
+            )
         if page is not None:
             return
         if database is None:

@@ -6,27 +6,29 @@ from typing import Any
 from geosim_app.forms.assistant import FormAssistant
 from geosim_app.forms.operation_form import OperationForm
 from geosim_app.forms.table_preview import (
-    LARGEST_TRIED,
     Glimpse,
     NoteList,
     QuestionBar,
-    Role,
     TablePreview,
     Trial,
     glimpse,
+    is_small,
     try_import,
 )
 from geosim_app.jobs.queue import Job
 from geosim_app.jobs.tasks import Latest
-from geosim_app.widgets import STRETCH, column, label
-from geosim_core.io.columns import has_roles
+from geosim_app.widgets import STRETCH, button, column, label, row
+from geosim_core.io.grids.centroids import BLOCKS
+from geosim_core.io.meaning.roles import SAMPLES
+from geosim_core.io.points import AS_DRILLHOLES
 from geosim_core.io.wireframes.reader import read_parts
 from geosim_core.model.kinds import Item
 from geosim_core.model.monitor import Monitor
+from geosim_core.operations.data.tables import TableParameters
 from geosim_core.workflow.operation import Context
+from geosim_core.workflow.step import Step
 
-AXES = [Role("x", "Easting", "x"), Role("y", "Northing", "y"), Role("z", "Elevation", "z", may_lack=True)]
-_ROLES = {"import_points": [*AXES, Role("hole", "Drillhole", "hole", may_lack=True)], "import_grid": AXES}
+_ROLES = {"import_points": SAMPLES, "import_grid": BLOCKS}
 _START = "Choose a file on the right, or drop one on the window."
 
 
@@ -38,10 +40,6 @@ def set_quietly(form: OperationForm, values: dict[str, Any]) -> None:
     fold.setChecked(opened)
 
 
-def is_small(path: Path) -> bool:
-    return not path.is_file() or path.stat().st_size <= LARGEST_TRIED
-
-
 class TableImport(FormAssistant):
     operations = tuple(_ROLES)
 
@@ -50,10 +48,13 @@ class TableImport(FormAssistant):
         self.summary = label(_START, "heading")
         self.question, self.table, self.notes = QuestionBar(), TablePreview(), NoteList()
         self._glimpses, self._trials = (Latest(form.workspace.tasks, self) for _ in range(2))
-        self.setLayout(layout := column(self.summary, self.question, self.table, self.notes, STRETCH, margin=8))
+        self.as_drillholes = button(AS_DRILLHOLES, self._open_as_drillholes, "primary")
+        self.as_drillholes.hide()
+        (top := row(self.summary, self.as_drillholes)).setStretch(0, 1)
+        self.setLayout(layout := column(top, self.question, self.table, self.notes, STRETCH, margin=8))
         layout.setStretch(2, 100)
         self.table.hide()
-        for signal in (self.question.answered, self.table.chosen):
+        for signal in (self.question.answered, self.table.chosen, self.notes.answered):
             signal.connect(lambda key, value: set_quietly(form, {key: value}))
         form.workspace.jobs.finished.connect(self._job_finished)
 
@@ -71,17 +72,26 @@ class TableImport(FormAssistant):
             return step.operation.run(parameters, Context(project, monitor)) if is_small(path) else None
 
         self.summary.setText(f"Reading {path.name}…")
-        self._glimpses.request(lambda: glimpse(path, step.settings, _ROLES[step.op]), self._show_table)
+        self._glimpses.request(
+            lambda: glimpse(path, step.settings, _ROLES[step.op], grid=step.op == "import_grid"), self._show_table
+        )
         self._trials.request(lambda: try_import(run, lambda: self._trials.superseded), self._show_trial, bool)
 
     def _show_table(self, found: Glimpse) -> None:
-        key, values = self.form.operation.key, self.form.values()
-        # A grid in cell order has no coordinates to choose.
-        in_order = key == "import_grid" and not has_roles(found.names, "x", "y") and len(found.names) < 3
-        self.table.show_table(found, [] if in_order else _ROLES[key], values)
+        self.table.show_table(found, self.form.values())
+
+    def _open_as_drillholes(self) -> None:
+        values = self.form.values()
+        table = {key: value for key, value in values.items() if key in TableParameters.model_fields or key == "hole"}
+        places = {key: values[key] for key in "xyz" if key in values}
+        settings: dict[str, Any] = {key: values[key] for key in ("length_unit", "projection") if key in values}
+        settings |= {"collar": values["path"], "intervals": [values["path"]]}
+        settings |= {"collar_table": table | places, "interval_tables": [table]}
+        self.open_instead.emit(Step("import_drillholes", settings=settings))
 
     def _show_trial(self, trial: Trial) -> None:
         self.question.ask(trial.error, self.form.in_own_words)
+        self.as_drillholes.setVisible(any(AS_DRILLHOLES in note.text for note in trial.notes))
         self.notes.show_notes(trial.notes, self.form.in_own_words)
         if isinstance(trial.result, Item):
             count = len(trial.result.variable_kinds())

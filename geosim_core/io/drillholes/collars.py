@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosim_core.io.columns import candidates
+from geosim_core.io.drillholes.directions import DipsFrom, read_directions
 from geosim_core.io.drillholes.problems import Problems
-from geosim_core.io.drillholes.sources import COLLAR, Source
-from geosim_core.io.points import Axes
-from geosim_core.io.table import Table
+from geosim_core.io.meaning import Reading
+from geosim_core.io.points import repeats_its_collars
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.outlying import outlying
 
 UNKNOWN = -1
 # Deeper than any hole in feet, and a little more.
@@ -31,9 +31,9 @@ class Collars:
     azimuths: np.ndarray
     dips: np.ndarray
 
-    def match(self, table: Table, column: str, problems: Problems) -> tuple[np.ndarray, np.ndarray]:
+    def match(self, reading: Reading, problems: Problems) -> tuple[np.ndarray, np.ndarray]:
         """Each row's hole number, or `UNKNOWN`, and the name as written."""
-        spellings, codes = _spellings(table, column)
+        table, (spellings, codes) = reading.table, _spellings(reading)
         exact = {name: number for number, name in enumerate(self.names)}
         numbers = np.array([exact.get(name, UNKNOWN) for name in spellings])
         unmatched = numbers == UNKNOWN
@@ -61,9 +61,9 @@ class Collars:
         return holes, written
 
 
-def _spellings(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
+def _spellings(reading: Reading) -> tuple[np.ndarray, np.ndarray]:
     """The distinct names with a blank one last, and each row's place among them."""
-    labels = table.labels(column)
+    labels = reading.variable("hole")
     assert labels.classes is not None
     return np.array([*labels.classes.names, ""], dtype=object), labels.values
 
@@ -74,10 +74,10 @@ def _loosely(name: str) -> str:
     return number[1] if number else "".join(name.casefold().split())
 
 
-def read_collars(source: Source, problems: Problems, monitor: Monitor) -> Collars:
-    table, columns = source.read(COLLAR, monitor)
-    xyz = Axes(columns["x"], columns["y"], columns["z"]).read(table, monitor, collars=True)
-    spellings, codes = _spellings(table, columns["hole"])
+def read_collars(
+    reading: Reading, xyz: np.ndarray, dips_from: DipsFrom | None, problems: Problems, monitor: Monitor
+) -> Collars:
+    table, (spellings, codes) = reading.table, _spellings(reading)
     names = spellings[codes]
     place = {"rows": table.rows, "holes": names}
     keep = (names != "") & np.isfinite(xyz).all(axis=1)
@@ -86,15 +86,21 @@ def read_collars(source: Source, problems: Problems, monitor: Monitor) -> Collar
         raise InputError(f"No row of {table.label} has a hole name and three coordinates.")
     first = np.zeros(len(table), bool)
     first[np.flatnonzero(keep)[np.unique(codes[keep], return_index=True)[1]]] = True
-    problems.add("Duplicate collar", "The first row was used", table.label, keep & ~first, **place)
+    duplicate = keep & ~first
+    if repeats_its_collars(reading):
+        monitor.note(f"{table.label} repeats each collar on every row of its hole.")
+        own = np.zeros((len(spellings), 3))
+        own[codes[first]] = xyz[first]
+        duplicate &= (xyz != own[codes]).any(axis=1)
+    problems.add("Duplicate collar", "The first row was used", table.label, duplicate, **place)
+    far = first.copy()
+    far[first] = outlying(xyz[first], heights=True)
+    problems.add("Collar far from the others", "Kept; check its coordinates", table.label, far, **place)
     shared = first.copy()
     shared[np.flatnonzero(first)[np.unique(xyz[first], axis=0, return_index=True)[1]]] = False
     problems.add("Collar at the same place as another", "Kept", table.label, shared, **place, warning=False)
 
-    def optional(name: str | None) -> np.ndarray:
-        return np.full(len(table), np.nan) if name is None else table.numbers(name, monitor)
-
-    lengths = optional(columns.get("length"))
+    lengths = reading["length"].copy() if "length" in reading.columns else np.full(len(table), np.nan)
     lengths[(lengths <= 0) | (lengths > GREATEST_DEPTH)] = np.nan
-    azimuths, dips = (optional(next(iter(candidates(table.names, role)), None)) for role in ("azimuth", "dip"))
+    azimuths, dips = read_directions(reading, dips_from, monitor)
     return Collars(table.label, *(part[first] for part in (table.rows, names, xyz, lengths, azimuths, dips)))

@@ -1,7 +1,6 @@
 """Interval tables: checking each, and merging them onto common intervals."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,15 @@ import pandas as pd
 
 from geosim_core.io.drillholes.collars import GREATEST_DEPTH, UNKNOWN, Collars
 from geosim_core.io.drillholes.problems import SLACK, Problems
-from geosim_core.io.drillholes.sources import INTERVALS, Source
-from geosim_core.io.source import stem
+from geosim_core.io.meaning import Reading
 from geosim_core.model.drillholes import Intervals, values_at
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.traces import along_holes
-from geosim_core.model.variable import MOST_CLASSES, Variable
+from geosim_core.model.units import conversion
+from geosim_core.model.variable import Variable
 
 _NO_ROW = -1
-# Whole numbers under such a name are codes, which compositing must not average.
-_CODE_NAME = re.compile(
-    r"lit[ho]|rock|roca|roche|rocha|code|codigo|código|domain|domin|zon[ea]|facies|weath|alter|unit|type|tipo", re.I
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +29,9 @@ class Log:
     depths: np.ndarray
 
 
-def read_log(source: Source, collars: Collars, problems: Problems, monitor: Monitor) -> Log:
-    table, columns = source.read(INTERVALS, monitor.part(0, 0.6))
-    holes, written = collars.match(table, columns["hole"], problems)
-    starts, ends = (table.numbers(columns[key], monitor) for key in ("depth_from", "depth_to"))
-    variables = table.variables(set(columns.values()), monitor.part(0.6, 1))
-    variables = {name: _codes_as_classes(name, variable, monitor) for name, variable in variables.items()}
+def read_log(reading: Reading, name: str, variables: dict[str, Variable], collars: Collars, problems: Problems) -> Log:
+    table, starts, ends = reading.table, reading["depth_from"], reading["depth_to"]
+    holes, written = collars.match(reading, problems)
     known = holes != UNKNOWN
     sound = known & (starts >= 0) & (ends > starts) & (ends <= GREATEST_DEPTH)
     place: dict[str, Any] = {"rows": table.rows, "holes": written, "starts": starts, "ends": ends}
@@ -64,18 +56,7 @@ def read_log(source: Source, collars: Collars, problems: Problems, monitor: Moni
     problems.add("Gap", "Left unsampled", table.label, rows.starts > reached + SLACK, **between, warning=False)
     depths = np.zeros(len(collars.names))
     np.maximum.at(depths, rows.holes, rows.ends)
-    name = table.options.sheet or stem(source.path)
     return Log(name, rows, {name: variable.take(order) for name, variable in variables.items()}, depths)
-
-
-def _codes_as_classes(name: str, variable: Variable, monitor: Monitor) -> Variable:
-    if variable.classes is not None or not _CODE_NAME.search(name):
-        return variable
-    distinct = np.unique(variable.values[variable.known])
-    if not 0 < len(distinct) <= MOST_CLASSES or (distinct != distinct.round()).any():
-        return variable
-    monitor.note(f"'{name}' looks like codes, so it was read as classes and will not be averaged.")
-    return variable.as_classes(name)
 
 
 def _reached(rows: Intervals) -> np.ndarray:
@@ -117,12 +98,26 @@ def _joined(first: Variable, second: Variable) -> Variable | None:
         return first if first.known.any() else second
     if (first.classes is None) != (second.classes is None):
         return None
+    if first.unit != second.unit and first.unit and second.unit:
+        if (factor := conversion(second.unit, first.unit)) is None:
+            return None
+        second = replace(second, values=second.values * float(f"{factor:.14g}"))
     one, other = (pd.Series(part.to_column()) for part in (first, second))
     if first.classes is not None:
         one, other = one.astype("str"), other.astype("str")
     if (one != other)[first.known & second.known].any():
         return None
-    return Variable.from_column(one.where(first.known, other))
+    return replace(Variable.from_column(one.where(first.known, other)), unit=first.unit or second.unit)
+
+
+def _report_units(name: str, first: Variable, second: Variable, table: str, monitor: Monitor) -> None:
+    if not (first.known.any() and second.known.any()) or first.unit == second.unit:
+        return
+    if not (first.unit and second.unit):
+        unit = first.unit or second.unit
+        monitor.warn(f"'{name}' is in {unit} in one table and has no unit in another, which was taken to be alike.")
+    elif conversion(second.unit, first.unit) != 1:
+        monitor.warn(f"'{name}' is in {second.unit} in {table}, and was converted to the {first.unit} of the others.")
 
 
 def merge_logs(logs: list[Log], monitor: Monitor) -> tuple[Intervals, dict[str, Variable], np.ndarray]:
@@ -151,6 +146,7 @@ def merge_logs(logs: list[Log], monitor: Monitor) -> tuple[Intervals, dict[str, 
             if twin is None:
                 variables[name] = variable
             elif (joined := _joined(variables[twin], variable)) is not None:
+                _report_units(twin, variables[twin], variable, log.name, monitor)
                 variables[twin] = joined
                 monitor.note(f"'{twin}' is in several tables, which were joined.")
             else:

@@ -11,6 +11,7 @@ from geosim_core.model.monitor import Monitor
 # Gaps, overlaps and overshoots up to this length are rounding, and are put right without a word.
 SLACK = 1e-3
 _LISTED_OF_A_KIND = 2000
+_NAMED = 8
 _COLUMNS = {
     "Problem": "str",
     "Hole": "str",
@@ -51,7 +52,9 @@ class Problems:
         )
         self.counts.append((problem, count, table, action))
         say = self.monitor.warn if warning else self.monitor.note
-        say(f"{table}: {problem[0].lower()}{problem[1:]} ({count:,}). {action}.")
+        names = [str(name)[:30] for name in dict.fromkeys(hole) if name]
+        where_found = ": " + ", ".join(names[:_NAMED]) + ", …" * (len(names) > _NAMED) if warning and names else ""
+        say(f"{table}: {problem[0].lower()}{problem[1:]} ({count:,}){where_found}. {action}.")
 
     def listing(self) -> pd.DataFrame:
         rows = pd.concat(self.parts, ignore_index=True) if self.parts else pd.DataFrame(columns=list(_COLUMNS))

@@ -1,24 +1,27 @@
 """One table of a drillhole database, and which of its columns hold what."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from geosim_core.io.columns import candidates, optional_column, required_column
-from geosim_core.io.table import Table, TableOptions, read_table
+from geosim_core.io.meaning import Reading, Role, interpret
+from geosim_core.io.meaning.roles import X, Y, Z
+from geosim_core.io.table import TableOptions, read_table
 from geosim_core.io.table.options import AUTOMATIC
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 
-# For each kind of table, the key that names each column, and the role by which it is otherwise guessed.
-COLLAR = {"hole": "hole", "x": "x", "y": "y", "z": "z", "length": "length"}
-SURVEY = {"hole": "hole", "depth": "at", "azimuth": "azimuth", "dip": "dip"}
-INTERVALS = {"hole": "hole", "depth_from": "from", "depth_to": "to"}
+_HOLE = Role("hole", "Hole", "hole")
+_AZIMUTH, _DIP = Role("azimuth", "Azimuth", "azimuth"), Role("dip", "Dip", "dip")
+ANGLES = (replace(_AZIMUTH, may_lack=True), replace(_DIP, may_lack=True))
+COLLAR = (_HOLE, X, Y, replace(Z, may_lack=False), Role("length", "Hole length", "length", may_lack=True), *ANGLES)
+SURVEY = (_HOLE, Role("depth", "Depth", "at"), _AZIMUTH, _DIP)
+INTERVALS = (_HOLE, Role("depth_from", "From", "from"), Role("depth_to", "To", "to"))
 
 
-def needed_roles(kind: Mapping[str, str]) -> tuple[str, ...]:
-    return tuple(role for role in kind.values() if role not in ("hole", "length"))
+def needed_roles(kind: Sequence[Role]) -> tuple[str, ...]:
+    return tuple(role.guessed_as for role in kind if not role.may_lack and role.key != "hole")
 
 
 @dataclass(frozen=True)
@@ -30,22 +33,21 @@ class Source:
     columns: Mapping[str, str | None] = field(default_factory=dict)
     key: str = ""
 
-    def read(self, kind: Mapping[str, str], monitor: Monitor = LOG_ONLY) -> tuple[Table, dict[str, str]]:
-        """The table, and its column for each key. Only a collar's length may be absent."""
-        table = read_table(self.path, self.options, monitor, roles=needed_roles(kind))
-        found: dict[str, str] = {}
-        for key, role in kind.items():
-            given = self.columns.get(key)
-            if role == "hole" and given is None:
-                given = hole_column(table.names)
-            find = optional_column if role == "length" else required_column
-            if (name := find(table.names, role, given, table.label, key)) in found.values():
-                raise InputError(f"The column '{name}' of {table.label} is chosen twice.", key)
-            if name is not None:
-                found[key] = name
-        listed = ", ".join(f"{key.removeprefix('depth_')} is '{name}'" for key, name in found.items())
+    def read(self, kind: Sequence[Role], monitor: Monitor = LOG_ONLY) -> Reading:
+        say = monitor.on_note
+        monitor = replace(monitor, on_note=lambda note: say(replace(note, text=self._own(note.text))))
+        with self.blamed():
+            table = read_table(self.path, self.options, monitor.part(0, 0.6), roles=needed_roles(kind))
+            reading = interpret(table, kind, self.columns, monitor.part(0.6, 1), variables=kind == INTERVALS).settled()
+        listed = ", ".join(f"{key.removeprefix('depth_')} is '{name}'" for key, name in reading.columns.items())
         monitor.note(f"In {table.label}, {listed}.")
-        return table, found
+        return reading
+
+    def _own(self, text: str) -> str:
+        """With the keys of a table's settings spelt in full."""
+        for option in vars(self.options) if self.key else ():
+            text = text.replace(f"`{option}`", f"`{self.key}.{option}`")
+        return text
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -53,13 +55,10 @@ class Source:
         try:
             yield
         except InputError as error:
-            if self.key and error.field:
-                error.args = (str(error).replace(f"`{error.field}`", f"`{self.key}.{error.field}`"),)
+            if self.key and (error.field in vars(self.options) or error.field in _COLUMN_KEYS):
+                error.args = (self._own(str(error).replace(f"`{error.field}`", f"`{self.key}.{error.field}`")),)
                 error.field = f"{self.key}.{error.field}"
             raise
 
 
-def hole_column(names: list[str]) -> str | None:
-    """A first column with a vague name, which in these tables can only be the hole."""
-    vague = names[0].casefold() in ("id", "name", "nombre", "nom", "nome", "site", "site_id", "siteid", "collar")
-    return names[0] if vague and not candidates(names, "hole") else None
+_COLUMN_KEYS = {role.key for role in (*COLLAR, *SURVEY, *INTERVALS)}

@@ -9,6 +9,7 @@ from typing import get_args
 from geosim_core.io.export.datamine import write_datamine
 from geosim_core.io.export.dxf import write_dxf
 from geosim_core.io.export.omf import write_omf
+from geosim_core.io.export.omf2 import write_omf2
 from geosim_core.io.export.parquet import write_parquet
 from geosim_core.io.export.sgems import write_sgems
 from geosim_core.io.export.sheet import Shape, Sheet
@@ -41,6 +42,7 @@ FORMATS = {
     },
     "datamine": Format("Datamine", (".dm",), write_datamine),
     "omf": Format("OMF", (".omf",), write_omf, _EVERYTHING),
+    "omf2": Format("OMF 2", (), write_omf2, _EVERYTHING),
     "gslib": Format("GSLIB", (".gslib", ".dat", ".out"), write_gslib),
     "sgems": Format("SGeMS", (".sgems",), write_sgems),
     "vtk": Format("VTK", (".vti", ".vtp", ".vtk"), write_vtk, _EVERYTHING),

@@ -2,17 +2,24 @@
 
 import io
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from geosim_core.io.grids.centroids import merge_sub_blocks
 from geosim_core.io.grids.definition import GridDefinition
+from geosim_core.io.grids.rock import RockColumns, find_rock, with_rock
+from geosim_core.io.meaning import Account
+from geosim_core.io.meaning.stored import number_variable
 from geosim_core.io.omf import KIND, OmfFile
+from geosim_core.io.omf2 import open_omf
 from geosim_core.io.source import Question, damage_reported, read_bytes
-from geosim_core.io.table.table import without_codes
+from geosim_core.io.table import TableOptions
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import BlockModel
+from geosim_core.model.grid import OUTSIDE, BlockModel
+from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import triple
 from geosim_core.model.variable import Variable
@@ -31,7 +38,7 @@ def split_realizations(variables: dict[str, Variable], cell_count: int) -> dict[
     return split
 
 
-def read_numpy(path: Path, given: GridDefinition, codes: tuple[float, ...] | None, monitor: Monitor) -> BlockModel:
+def read_numpy(path: Path, given: GridDefinition, options: TableOptions, monitor: Monitor) -> BlockModel:
     """An array indexed [z, y, x] or [y, x], perhaps with realizations first; or flat, x fastest."""
     content = read_bytes(path, monitor)
     with damage_reported(path, "NumPy file"):
@@ -58,7 +65,7 @@ def read_numpy(path: Path, given: GridDefinition, codes: tuple[float, ...] | Non
         raise InputError(f"{path.name} has the shape {array.shape}, which does not fit {grid.describe()}.", "shape")
     with np.errstate(invalid="ignore", over="ignore"):
         values = array.astype(np.float32 if dtype == np.float32 else np.float64, order="C").ravel()
-    variable = Variable(without_codes(values, "value", codes, monitor))
+    variable = number_variable("value", values, "", monitor, options)
     return BlockModel(grid, split_realizations({"value": variable}, grid.cell_count))
 
 
@@ -69,9 +76,19 @@ def volume_cells(file: OmfFile, element: dict[str, Any]) -> tuple[np.ndarray, li
     return axes, [np.array(geometry[f"tensor_{axis}"], dtype=float).ravel() for axis in "uvw"]
 
 
-def read_omf_grid(path: Path, part: str | None, given: GridDefinition, monitor: Monitor) -> BlockModel:
-    file = OmfFile.read(path, monitor)
+def read_omf_grid(
+    path: Path,
+    part: str | None,
+    given: GridDefinition,
+    options: TableOptions,
+    rock: RockColumns,
+    account: Account,
+    u_fastest: bool,
+    monitor: Monitor,
+) -> BlockModel:
+    file = open_omf(path, monitor)
     with damage_reported(path, KIND):
+        account.state_unit(file.length_unit, path.name, monitor)
         element = file.one_element(part, "block models")
         axes, widths = volume_cells(file, element)
         if not all(np.allclose(along, along[0]) for along in widths):
@@ -88,16 +105,28 @@ def read_omf_grid(path: Path, part: str | None, given: GridDefinition, monitor: 
                     {"Lay it flat, as for a training image": azimuth},
                 )
             monitor.warn("The block model was laid flat, so its cells are no longer where the file puts them.")
-        variables = file.variables(element, "cells", nx * ny * nz, monitor)
-    x_fastest = {
-        name: Variable(variable.values.reshape(nx, ny, nz).ravel(order="F"), variable.classes)
-        for name, variable in variables.items()
-    }
-    return redefined(BlockModel(stated.grid(path.name, 0, monitor), x_fastest), given, path.name, monitor)
+        grid = stated.grid(path.name, 0, monitor)
+        require_memory(24 * grid.cell_count, f"A grid of {grid.describe()}", "Export part of the model.")
+        variables = file.variables(element, "cells", grid.cell_count, monitor, options)
+        if not (file.u_fastest or u_fastest):
+            variables = {
+                name: replace(each, values=each.values.reshape(nx, ny, nz).ravel(order="F"))
+                for name, each in variables.items()
+            }
+        if (pieces := file.sub_blocks(element)) is None:
+            return with_rock(redefined(BlockModel(grid, variables), given, path.name, monitor), rock, monitor)
+        cells, shares = grid.cells_at(pieces[0]), (pieces[2] - pieces[1]).prod(axis=1)
+        if not len(cells) or (cells == OUTSIDE).any() or not (shares > 0).all():
+            raise ValueError("a sub-block has no parent or no volume")
+        variables = {name: each.take(cells) for name, each in variables.items()}
+        variables |= file.variables(element, "sub-blocks", len(cells), monitor, options)
+    grid = redefined(BlockModel(grid), given, path.name, monitor).grid
+    return merge_sub_blocks(grid, cells, shares, find_rock(variables, rock, monitor), monitor)
 
 
 def redefined(model: BlockModel, given: GridDefinition, label: str, monitor: Monitor) -> BlockModel:
     """The model, moved or scaled as the user asks."""
     if given.shape not in (None, model.grid.shape):
         raise InputError(f"{label} holds {model.grid.describe()}. Leave `shape` automatic.", "shape")
-    return BlockModel(given.over(GridDefinition.of(model.grid)).grid(label, 0, monitor), model.variables)
+    grid = given.over(GridDefinition.of(model.grid)).grid(label, 0, monitor)
+    return BlockModel(replace(grid, mask=model.grid.mask), model.variables)

@@ -1,16 +1,20 @@
 """A block model from a table of cell centres, which may be rotated, incomplete or sub-blocked."""
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from geosim_core.io.columns import candidates
 from geosim_core.io.grids.definition import GridDefinition
 from geosim_core.io.grids.lattice import TOLERANCE, fit_lattice
 from geosim_core.io.grids.rock import Rock, RockColumns, find_rock, with_rock
-from geosim_core.io.points import Axes, located_rows
-from geosim_core.io.table import Table
+from geosim_core.io.grids.stated import stated_grid
+from geosim_core.io.labels import LENGTHS
+from geosim_core.io.meaning import Account, Reading, Role
+from geosim_core.io.meaning.roles import X, Y, Z
+from geosim_core.io.points import located_rows, read_places
 from geosim_core.model.averaging import Gathering
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
@@ -22,6 +26,10 @@ from geosim_core.model.variable import NO_CLASS, Variable
 # Datamine repeats the grid's definition on every row.
 _DEFINING = {"XMORIG", "YMORIG", "ZMORIG", "NX", "NY", "NZ", "IJK", "XC", "YC", "ZC"}
 _DEFINING |= {"X0", "Y0", "Z0", "ANGLE1", "ANGLE2", "ANGLE3", "ROTAXIS1", "ROTAXIS2", "ROTAXIS3"}
+_SIZES = tuple(Role(f"d{axis}", f"Size in {axis}", f"d{axis}", may_lack=True) for axis in "xyz")
+BLOCKS = (X, Y, Z, *_SIZES)
+# A stated grid with more cells than this, nearly all without a row, is cut down to the blocks.
+_LARGEST_EMPTY = 20_000_000
 _FITTED = 100_000
 _SPARSEST = 10_000
 # Sizes such as 3.333 make a whole parent look this much too full or too empty.
@@ -29,31 +37,30 @@ _ROUNDED_SIZES = 5e-4
 
 
 def model_from_centroids(
-    table: Table, axes: Axes, given: GridDefinition, chosen: RockColumns, monitor: Monitor
+    reading: Reading, given: GridDefinition, chosen: RockColumns, account: Account, monitor: Monitor
 ) -> BlockModel:
     """Cells with no row are masked out. Sub-blocks are merged into their parent cells, with their tonnes."""
-    xyz = axes.read(table, monitor)
-    size_names = [found[0] for role in ("dx", "dy", "dz") if (found := candidates(table.names, role))]
-    size_names = size_names if len(size_names) == 3 else []
+    table, planar = reading.table, "z" not in reading.columns
+    xyz = read_places(reading, account, monitor)
+    keys = [role.key for role in _SIZES]
+    sized = all(key in reading.columns for key in keys)
+    size_names = [reading.columns[key] for key in keys] if sized else []
     located = located_rows(table, xyz, monitor)
     rows = slice(None) if located.all() else located
     xyz = xyz[rows]
-    sizes = np.column_stack([table.numbers(name, monitor)[rows] for name in size_names]) if size_names else None
+    sizes = np.column_stack([_size(reading, key, account)[rows] for key in keys]) if sized else None
     if sizes is not None and not (usable := (sizes > 1e-9) & (sizes < 1e9)).all():
         row, axis = np.argwhere(~usable)[0]
         raise InputError(f"{table.label}, row {table.rows[rows][row]}: '{size_names[axis]}' is not a block size.")
-    split = sizes is not None and bool((sizes < (1 - TOLERANCE) * sizes.max(axis=0)).any())
-    grid = _find_grid(table.label, xyz, sizes, split, axes.z is None, given, monitor)
-    if "ANGLE1" in table.names and axes.x == "XC" and np.any(table.numbers("ANGLE1")):
-        monitor.warn(
-            "This Datamine model is rotated, and XC, YC and ZC are in its own frame. Export world coordinates."
-        )
-    defining = _DEFINING if "XMORIG" in table.names else set()
-    variables = table.variables({axes.x, axes.y, axes.z, *size_names, *defining}, monitor.part(0.5, 1))
+    grid = _grid_as_stated(table.label, xyz, sizes, planar, given, stated_grid(reading, sizes), monitor)
+    split = sizes is not None and bool((sizes < (1 - TOLERANCE) * np.array(grid.cell_size)).any())
+    defining = _DEFINING if "XMORIG" in map(str.upper, table.names) else set()
+    variables = reading.variables(*(() if sized else keys))
+    variables = {name: variable for name, variable in variables.items() if name.upper() not in defining}
     require_memory(
         grid.cell_count * (8 * len(variables) + 10), f"A grid of {grid.describe()}", "Check the cell size.", "cell_size"
     )
-    if axes.z is None:
+    if planar:
         xyz[:, 2] = grid.corner[2] + grid.cell_size[2] / 2
     monitor.progress(1)
     cells = grid.locate(xyz)
@@ -73,14 +80,44 @@ def model_from_centroids(
     monitor.count(int((filled == 0).sum()), "cells have no row in the file, and are masked out.")
     variables = {name: found.take(rows) for name, found in variables.items()}
     if sizes is not None and split:
-        return _merged(
+        return merge_sub_blocks(
             grid, cells, sizes.prod(axis=1) / grid.cell_volume, find_rock(variables, chosen, monitor), monitor
         )
     placed = {name: _in_cells(found, cells, grid) for name, found in variables.items()}
     return with_rock(BlockModel(grid.filled(filled), placed), chosen, monitor)
 
 
-def _merged(grid: Grid, cells: np.ndarray, shares: np.ndarray, rock: Rock, monitor: Monitor) -> BlockModel:
+def _size(reading: Reading, key: str, account: Account) -> np.ndarray:
+    unit, target = reading.unit(key), account.written_unit
+    return reading[key] * (LENGTHS[unit] / LENGTHS[target] if {unit, target} <= LENGTHS.keys() else 1)
+
+
+def _grid_as_stated(
+    label: str,
+    xyz: np.ndarray,
+    sizes: np.ndarray | None,
+    planar: bool,
+    given: GridDefinition,
+    stated: GridDefinition,
+    monitor: Monitor,
+) -> Grid:
+    """The grid that the file states, if its blocks fit that and the user has not redefined it."""
+    if given.corner is None and given.cell_size in (None, stated.cell_size) and stated.cell_size:
+        if stated.shape and math.prod(stated.shape) > max(_LARGEST_EMPTY, 50 * len(xyz)) and not given.shape:
+            monitor.warn(f"{label} states a grid of {math.prod(stated.shape):,} cells, which was cut to its blocks.")
+            grid = _grid_as_stated(label, xyz, sizes, planar, given, replace(stated, shape=None), monitor)
+            low = grid.lattice_indices(xyz).min(axis=0)
+            return replace(grid, corner=triple(grid.to_world(low * grid.cell_size)), shape=tuple(grid.shape - low))
+        with suppress(InputError):
+            grid = _find_grid(label, xyz, sizes, planar, given.over(stated), monitor)
+            if planar or (grid.locate(xyz) != OUTSIDE).all():
+                monitor.note(f"The parent grid is the one that {label} states.")
+                return grid
+        monitor.warn(f"The blocks of {label} do not fit the grid that it states, so the grid was worked out from them.")
+    return _find_grid(label, xyz, sizes, planar, given, monitor)
+
+
+def merge_sub_blocks(grid: Grid, cells: np.ndarray, shares: np.ndarray, rock: Rock, monitor: Monitor) -> BlockModel:
     """Sub-blocks that take up these `shares` of their parent `cells`."""
     total = partial(np.bincount, cells, minlength=grid.cell_count)
     taken = total(shares)
@@ -107,7 +144,6 @@ def _find_grid(
     label: str,
     xyz: np.ndarray,
     sizes: np.ndarray | None,
-    split: bool,
     planar: bool,
     given: GridDefinition,
     monitor: Monitor,
@@ -117,11 +153,15 @@ def _find_grid(
     if sizes is not None and parent is not None:
         if (sizes > (1 + TOLERANCE) * parent).any():
             raise InputError(f"{label} has blocks larger than the cell size given.", "cell_size")
-        whole = (sizes > (1 - TOLERANCE) * parent).all(axis=1) if split else whole
+        whole = (sizes > (1 - TOLERANCE) * parent).all(axis=1)
     if given.corner is not None and parent is not None and (given.azimuth is not None or not whole.any()):
-        fitted: Grid | None = Grid(given.corner, triple(parent), (1, 1, 1), given.azimuth or 0.0)
+        turn = given.azimuth
+        if turn is None and sizes is not None:
+            turn = (_commonest_blocks(xyz, sizes, None) or Grid(given.corner, triple(parent), (1, 1, 1))).azimuth
+        fitted: Grid | None = Grid(given.corner, triple(parent), (1, 1, 1), turn or 0.0)
     elif not whole.any():
-        raise InputError(f"{label} has no whole parent cell. Give `corner` and `cell_size`.", "corner")
+        assert sizes is not None and parent is not None
+        fitted = _from_faces(label, xyz, sizes, parent, given.azimuth)
     else:
         fitted = fit_lattice(_some_of(xyz[whole]), parent, given.azimuth)
     if fitted is None or (parent is None and fitted.cell_count > _SPARSEST * max(len(xyz), 100)):
@@ -141,9 +181,36 @@ def _find_grid(
         position[:, 2] = 0.5
     if np.abs(position[whole] % 1 - 0.5).max(initial=0) > 2 * TOLERANCE:
         raise InputError(f"The blocks of {label} are not centred in the cells that `corner` gives.", "corner")
+    if sizes is not None and not planar:
+        straddling = (np.abs(position % 1 - 0.5) + sizes / fitted.cell_size / 2 > 0.5 + 2 * TOLERANCE).any(axis=1)
+        if straddling.any():
+            raise InputError(
+                "{:,} sub-blocks of {} reach across parent cells of {:g} × {:g} × {:g}. ".format(
+                    int(straddling.sum()), label, *fitted.cell_size
+                )
+                + "Give the model's own `corner` and `cell_size`.",
+                "cell_size",
+            )
     low = np.zeros(3) if given.corner else np.floor(position.min(axis=0))
     nx, ny, nz = given.shape or (max(int(count), 1) for count in np.floor(position.max(axis=0)) - low + 1)
     return replace(fitted, corner=triple(fitted.to_world(low * fitted.cell_size)), shape=(nx, ny, nz))
+
+
+def _commonest_blocks(xyz: np.ndarray, sizes: np.ndarray, azimuth: float | None) -> Grid | None:
+    """The lattice of the blocks of the commonest size, which is turned as their parents are."""
+    kinds, kind, counts = np.unique(sizes[:_FITTED], axis=0, return_inverse=True, return_counts=True)
+    return fit_lattice(xyz[:_FITTED][kind == counts.argmax()], kinds[counts.argmax()], azimuth)
+
+
+def _from_faces(label: str, xyz: np.ndarray, sizes: np.ndarray, parent: np.ndarray, azimuth: float | None) -> Grid:
+    """With no whole parent, a block that spans one along an axis still shows where its faces are."""
+    spanning = sizes > (1 - TOLERANCE) * parent
+    if not spanning.any(axis=0).all():
+        raise InputError(f"{label} has no whole parent cell to show where the grid lies. Give `corner`.", "corner")
+    turned = _commonest_blocks(xyz, sizes, azimuth)
+    frame = Grid(triple(xyz[0]), triple(parent), (1, 1, 1), turned.azimuth if turned else azimuth or 0.0)
+    faces = frame.to_local(xyz[spanning.argmax(axis=0)]).diagonal() - parent / 2
+    return replace(frame, corner=triple(frame.to_world(faces).round(6)))
 
 
 def _some_of(xyz: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ class GridDefinition:
         return Grid(self.corner or (0, 0, 0), self.cell_size or (1, 1, 1), self.shape, self.azimuth or 0.0)
 
 
-def _numbers(line: str) -> list[float]:
+def leading_numbers(line: str) -> list[float]:
     """The numbers that a line starts with."""
     found = []
     for word in line.replace(",", " ").split():
@@ -56,7 +56,7 @@ def _numbers(line: str) -> list[float]:
     return found
 
 
-def _shape(numbers: list[float]) -> Shape | None:
+def whole_shape(numbers: list[float]) -> Shape | None:
     if len(numbers) not in (2, 3) or not all(1 <= number < 2**31 and number.is_integer() for number in numbers):
         return None
     nx, ny, nz = [*map(int, numbers), 1][:3]
@@ -68,18 +68,18 @@ def header_definition(preamble: list[str]) -> GridDefinition:
     if not preamble:
         return GridDefinition()
     if len(preamble) >= 5 and preamble[1].lower() == "grid":
-        shape, corner, size = (_numbers(line) for line in preamble[2:5])
-        if len(shape) == len(corner) == len(size) and _shape(shape):
-            return GridDefinition(_shape(shape), triple([*corner, 0][:3]), triple([*size, 1][:3]))
-    counts = _numbers(preamble[-1])[1:] if len(preamble) > 1 else []
+        shape, corner, size = (leading_numbers(line) for line in preamble[2:5])
+        if len(shape) == len(corner) == len(size) and whole_shape(shape):
+            return GridDefinition(whole_shape(shape), triple([*corner, 0][:3]), triple([*size, 1][:3]))
+    counts = leading_numbers(preamble[-1])[1:] if len(preamble) > 1 else []
     title = re.sub(r"^[^\W\d][\w.-]*\s+(?=[0-9]+\s+[0-9]+\s+[0-9]+\s*$)", "", preamble[0])
     # SGeMS titles its exports "name (100x130x30)".
     if sized := re.search(r"\(([0-9]+)x([0-9]+)x([0-9]+)\)", title):
         title = " ".join(sized.groups())
-    for numbers in (counts, _numbers(title)):
-        if len(numbers) >= 9 and numbers is counts and _shape(numbers[:3]):
+    for numbers in (counts, leading_numbers(title)):
+        if len(numbers) >= 9 and numbers is counts and whole_shape(numbers[:3]):
             first, steps = np.array(numbers[3:6]), np.array(numbers[6:9])
-            return GridDefinition(_shape(numbers[:3]), triple(first - steps / 2), triple(steps))
-        if _shape(numbers[:3]):
-            return GridDefinition(_shape(numbers[:3]))
+            return GridDefinition(whole_shape(numbers[:3]), triple(first - steps / 2), triple(steps))
+        if whole_shape(numbers[:3]):
+            return GridDefinition(whole_shape(numbers[:3]))
     return GridDefinition()

@@ -3,21 +3,23 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from geosim_core.io.columns import is_known_name
+from geosim_core.io.columns import is_known_name, rank
+from geosim_core.io.labels import stated_units
+from geosim_core.io.table.headers import VULCAN_ROW, read_headers
 from geosim_core.io.table.numbers import looks_numeric, stands_for_number
-from geosim_core.io.table.options import SEPARATORS, TableOptions
+from geosim_core.io.table.options import SEPARATORS, HashRows, TableOptions
+from geosim_core.io.table.table import Stated
 from geosim_core.model.errors import InputError
 
 MOST_COLUMNS = 20_000
-# Names are looked for among this many rows, and the rest of the sample shows what data look like.
-SAMPLE_ROWS = 300
+LATEST_NAMES = 300
+# The rest of the sample shows what data look like.
+SAMPLE_ROWS = LATEST_NAMES + 100
 COMMENT = r'^\s*"?(#($|[^NVDR])|#[NVDR][a-z]|//|!|%\s|--\s|\*\s|\*\*|```)'
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-_LATEST_NAMES = 50
 _LATEST_COUNT_LINE = 12
-_VULCAN_ROW = re.compile(r"(variable )?(descriptions?|types?|defaults?)\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,23 @@ class Layout:
     geoeas: bool = False
     wrapped: bool = False
     skipped_rows: int = 0
+    stated: Stated = field(default_factory=Stated)
+    hash_rows: HashRows | None = None
+
+    def holds_data(self, row: list[str]) -> bool:
+        """Whether a row that starts like a comment is data, as that of sample "#2" is."""
+        placed = any(rank(self.names[0], axis) for axis in "xyz")
+        return _is_hashed_data(row, len(self.names), self.hash_rows or ("comments" if placed else None))
+
+
+def fills_the_columns(row: list[str], width: int) -> bool:
+    filled = max((number for number, cell in enumerate(row, 1) if cell), default=0)
+    return filled <= width <= len(row) and sum(map(looks_numeric, row[1:])) >= min(2, max(1, width - 2))
+
+
+def _is_hashed_data(row: list[str], width: int, choice: HashRows | None) -> bool:
+    start = "#" if choice == "data" else r"#[^\s#]"
+    return choice != "comments" and bool(re.match(start, row[0])) and fills_the_columns(row, width)
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -59,6 +78,15 @@ def text_layout(lines: list[str], options: TableOptions) -> Layout:
     return cell_layout(
         _join_quoted([split_line(line, separator) for line in lines], lines, separator), options, separator
     )
+
+
+def has_single_spaces(lines: list[str]) -> bool:
+    """Whether exactly one space separates the values, so that two in a row stand around an empty one."""
+    lines = [line for line in lines[:SAMPLE_ROWS] if line.strip()]
+    if len(lines) < 2 or any(mark in line for line in lines for mark in '\t,;|"'):
+        return False
+    width = len(lines[0].split())
+    return all(line.count(" ") == width - 1 for line in lines) and any(len(line.split()) < width for line in lines)
 
 
 def _join_quoted(rows: list[list[str]], lines: list[str], separator: str) -> list[list[str]]:
@@ -96,6 +124,9 @@ def _geoeas_layout(lines: list[str], given: str | None) -> Layout | None:
         if len(names) < count or any(map(_mostly_numbers, names)):
             continue
         start, preamble = filled[count - 1] + 1, [line.strip() for line in lines[: position + 1]]
+        length_unit, units = stated_units(preamble[0])
+        layout = Layout(distinct_names(names), start, " ", preamble, geoeas=True)
+        layout = replace(layout, stated=Stated(units, length_unit=length_unit))
         body = [lines[number] for number in filled[count:] if not is_comment(lines[number])]
         for separator in [given] if given else [" ", "\t", ";", ","]:
             rows = [split_line(line, separator) for line in body]
@@ -104,15 +135,17 @@ def _geoeas_layout(lines: list[str], given: str | None) -> Layout | None:
                 wrapped = (
                     count == 1 and all(looks_numeric(cell) for row in rows for cell in row) and fitting < len(rows)
                 )
-                return Layout(distinct_names(names), start, separator, preamble, geoeas=True, wrapped=wrapped)
+                return replace(layout, separator=separator, wrapped=wrapped)
         if position == 1 and all(looks_numeric(cell) for line in body for cell in line.split()):
-            return Layout(distinct_names(names), start, " ", preamble, geoeas=True, wrapped=True)
+            return replace(layout, wrapped=True)
     return None
 
 
 def _likeliest_separator(lines: list[str]) -> str:
     # Wide tables show their separator in a few lines.
-    lines = lines[: min(max(8, 100_000 // max(map(len, lines), default=1)), 120)]
+    most = min(max(8, 100_000 // max(map(len, lines), default=1)), 120)
+    # The top may be all titles.
+    lines = lines if len(lines) <= most else lines[: most // 3] + lines[-2 * most // 3 :]
 
     def score(separator: str) -> float:
         rows = [split_line(line, separator) for line in lines]
@@ -133,10 +166,16 @@ def _likeliest_separator(lines: list[str]) -> str:
 
 def cell_layout(rows: list[list[str]], options: TableOptions, separator: str = ",") -> Layout:
     """The layout of rows already cut into cells."""
-    filled = [number for number, row in enumerate(rows) if any(row) and not is_comment(row[0])]
-    if not filled:
+    plain = [number for number, row in enumerate(rows) if any(row) and not is_comment(row[0])]
+    hashed = {
+        number
+        for number, row in enumerate(rows)
+        if plain and number > plain[0] and any(row) and _is_hashed_data(row, len(rows[plain[-1]]), options.hash_rows)
+    }
+    if not (filled := sorted(hashed.union(plain))):
         raise InputError("it has no rows of data.")
     late = [rows[number] for number in filled[len(filled) // 2 :]]
+    late = [row for row in late if any(map(looks_numeric, row))] or late
     width = max(Counter(map(len, late)).items(), key=lambda pair: pair[::-1])[0]
     if max(map(len, rows)) > MOST_COLUMNS:
         raise InputError(f"it has {max(map(len, rows)):,} columns, and the limit is {MOST_COLUMNS:,}.")
@@ -146,7 +185,7 @@ def cell_layout(rows: list[list[str]], options: TableOptions, separator: str = "
         if not numbers:
             return row is not rows[filled[0]]
         spread = separator != " " or len(row) == width
-        if not spread or _VULCAN_ROW.fullmatch(row[0]) or sum(map(looks_numeric, row)) < min(numbers, 2):
+        if not spread or VULCAN_ROW.fullmatch(row[0]) or sum(map(looks_numeric, row)) < min(numbers, 2):
             return False
         return not is_names(row)
 
@@ -164,7 +203,7 @@ def cell_layout(rows: list[list[str]], options: TableOptions, separator: str = "
     else:
         first = next((number for number in filled if is_data(rows[number])), len(rows))
         # Details above a table may hold numbers too, but not under such names.
-        named = next((number for number in filled[:_LATEST_NAMES] if is_names(rows[number])), -1)
+        named = next((number for number in filled[:LATEST_NAMES] if is_names(rows[number])), -1)
         if named > first and sum(map(looks_numeric, rows[first])) < numbers:
             first = named + 1
         header = None if options.header_row == 0 else _header(rows[:first], width, separator)
@@ -172,16 +211,21 @@ def cell_layout(rows: list[list[str]], options: TableOptions, separator: str = "
         start = next((number for number in filled if is_data(rows[number])), filled[0])
         names = distinct_names([""] * width)
         above = [" ".join(row).strip() for row in rows[:start] if any(row)]
-        return Layout(names, start, separator, above, named=False, skipped_rows=len(above))
+        return Layout(names, start, separator, above, named=False, skipped_rows=len(above), hash_rows=options.hash_rows)
     start = header + 1
-    while start < len(rows) and numbers and _describes_columns(rows[start], late):
+    while start < len(rows) and numbers and start not in hashed and _describes_columns(rows[start], late):
         start += 1
     names = _uncommented(rows[header], width)
     while len(names) > width and not names[-1]:
         names.pop()
     above = [separator.join(row).strip(separator) for row in rows[:header] if any(row)]
     skipped = len(above) + sum(map(any, rows[header + 1 : start]))
-    return Layout(distinct_names(names), start, separator, above, skipped_rows=skipped)
+    upper = rows[header - 1] if header and separator != " " and header - 1 in plain else []
+    under = [row for row in rows[header + 1 : start] if any(row) and not is_comment(row[0])]
+    # With spaces between them, cells line up with the names only if there are as many.
+    under = [row for row in under if separator != " " or len(row) == len(names)]
+    names, stated = read_headers(upper, names, under, distinct_names)
+    return Layout(names, start, separator, above, skipped_rows=skipped, stated=stated, hash_rows=options.hash_rows)
 
 
 def _uncommented(row: list[str], width: int) -> list[str]:
@@ -210,7 +254,7 @@ def _header(above: list[list[str]], width: int, separator: str) -> int | None:
 
 def _describes_columns(row: list[str], data: list[list[str]]) -> bool:
     """Whether a row under the names holds units, types or a rule rather than values."""
-    if not any(row) or is_comment(row[0]) or _VULCAN_ROW.fullmatch(row[0]):
+    if not any(row) or is_comment(row[0]) or VULCAN_ROW.fullmatch(row[0]):
         return True
     return not any(map(looks_numeric, row)) and row not in data[1:]
 

@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from geosim_core.io.labels import spelt_unit
+
 _PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?"
 _GROUPS = "[ '’\u00a0\u202f\u2009]"
 _LOOSE = re.compile(rf"[+\-−]?([0-9]+({_GROUPS}[0-9]{{3}})*|[.,][0-9])[0-9.,]*([edq][+-]?[0-9]+)? ?%?", re.IGNORECASE)
@@ -36,8 +38,9 @@ _NO_NUMBER = {
     *("#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#n/d", "#¡valor!", "#valeur!", "#valor!"),
 }
 _UNDETECTED = {"bdl", "bd", "bld", "<dl", "<ld", "<lod", "<lor", "<lq", "lod", "nd", "n.d.", "n/d", "tr", "trace", "<"}
-_STANDARD_CODES = (-99.0, -999.0, -9999.0, -99999.0, -999999.0, -99.99, -999.25, -999.99, -9999.99, -9966699.0)
-_HUGE = 1e20
+CELL_UNITS = ("", "%", "ppm", "g/t", "ppb", "oz/t", "m", "ft", "cm", "°")
+_SUFFIX = r"%|pct|ppm|ppb|mg/kg|g/t|gpt|oz/t|opt|m|ft|feet|cm|°|º|deg"
+_WITH_UNIT = re.compile(rf"(?<=[0-9.]) ?({_SUFFIX})$", re.IGNORECASE)
 
 
 def looks_numeric(cell: str) -> bool:
@@ -45,18 +48,24 @@ def looks_numeric(cell: str) -> bool:
 
 
 def stands_for_number(cell: str) -> bool:
-    return looks_numeric(cell.lstrip("<>= ")) or (cell != "" and cell.lower() in _NO_NUMBER | _UNDETECTED)
+    return looks_numeric(_WITH_UNIT.sub("", cell.lstrip("<>= "))) or (
+        cell != "" and cell.lower() in _NO_NUMBER | _UNDETECTED
+    )
 
 
 @dataclass(frozen=True)
 class Parsed:
-    """`values` is NaN where a cell held no number. The masks say why, or that the number was a limit."""
+    """`values` is NaN where a cell held no number. The masks say why, or that the number was a limit.
+
+    `units` gives the unit written in each cell, as its place in `CELL_UNITS`.
+    """
 
     values: np.ndarray
     worded_missing: np.ndarray
     below: np.ndarray
     above: np.ndarray
     unreadable: np.ndarray
+    units: np.ndarray
 
 
 def as_floats(cells: pa.ChunkedArray) -> np.ndarray:
@@ -76,13 +85,13 @@ def _only_decimal(mark: str, other: str) -> str:
         rf"[0-9]*{mark}[0-9]+[eEdD][+-]?[0-9]+",
         rf"[0-9]{{1,3}}({other}[0-9]{{3}}){{2,}}",
     ]
-    return rf"^[<>]? ?[+\-−]?({'|'.join(forms)}) ?%?$"
+    return rf"^[<>]? ?[+\-−]?({'|'.join(forms)}) ?(?i:{_SUFFIX})?$"
 
 
 SURE_DECIMAL = {"point": _only_decimal(".", ","), "comma": _only_decimal(",", ".")}
 EITHER_WAY = {
-    "point": r"^[<>]? ?[+\-−]?[1-9][0-9]{0,2}\.[0-9]{3}$",
-    "comma": r"^[<>]? ?[+\-−]?[1-9][0-9]{0,2},[0-9]{3}$",
+    "point": r"^[<>]? ?[+\-−]?[1-9][0-9]{0,2}\.[0-9]{3}( ?(%|pp[mb]|g/t))?$",
+    "comma": r"^[<>]? ?[+\-−]?[1-9][0-9]{0,2},[0-9]{3}( ?(%|pp[mb]|g/t))?$",
 }
 
 
@@ -119,6 +128,7 @@ def parse_numbers(distinct: pa.Array, position: np.ndarray, decimal: str) -> Par
     absent = np.asarray(pc.or_(pc.is_in(text, pa.array(sorted(_NO_NUMBER))), pc.match_substring_regex(text, r"^\*+$")))
     undetected = np.asarray(pc.is_in(text, pa.array(sorted(_UNDETECTED))))
     below, above = matches(text, "^[<≤]") | undetected, matches(text, "^[>≥]")
+    text, units = _without_units(text)
     thousands, mark = (r"\.", ",") if decimal == "comma" else (",", r"\.")
     grouped = pc.match_substring_regex(
         text, rf"^[^0-9.,]*[1-9][0-9]{{0,2}}(({thousands}|{_GROUPS})[0-9]{{3}})+({mark}|$)"
@@ -134,30 +144,17 @@ def parse_numbers(distinct: pa.Array, position: np.ndarray, decimal: str) -> Par
     values = as_floats(pc.if_else(odd, "nan", text))
     worded = absent & odd & (np.asarray(pc.binary_length(distinct)) > 0)
     unreadable = odd & ~absent & ~undetected
-    masks = (worded, below & ~unreadable & ~absent, above & ~odd, unreadable)
+    masks = (worded, below & ~unreadable & ~absent, above & ~odd, unreadable, np.where(odd, 0, units))
     return Parsed(values[position], *(mask[position] for mask in masks))
 
 
-def blank_missing_codes(values: np.ndarray, codes: tuple[float, ...] | None = None) -> dict[str, int]:
-    """Set missing codes to NaN, in place, and count each.
-
-    A customary code is left alone where other values lie around it, as -99 among elevations.
-    """
-    suspects = (
-        np.flatnonzero((values <= -99) | (values >= _HUGE)) if codes is None else np.flatnonzero(values == values)
-    )
-    found = values[suspects]
-    counts = {}
-    if (huge := np.abs(found) >= _HUGE).any():
-        counts[f"{found[huge][0]:.3g}"] = int(huge.sum())
-        values[suspects[huge]] = np.nan
-    standard = np.array(_STANDARD_CODES if codes is None else codes, dtype=values.dtype)
-    coded = np.isin(found, standard)
-    if coded.any():
-        others = values[(values < 0) & ~np.isin(values, standard)]
-        for code in np.unique(found[coded]):
-            if codes is None and ((others > 2 * code) & (others < code / 2)).any():
-                continue
-            counts[f"{code:.7g}"] = int((found == code).sum())
-            values[suspects[found == code]] = np.nan
-    return counts
+def _without_units(text: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    units = np.zeros(len(text), np.int8)
+    pattern = rf"^(?P<number>.*[0-9.]) ?(?P<unit>{_SUFFIX})$"
+    if not (stated := matches(text, rf"[0-9.] ?({_SUFFIX})$")).any():
+        return text, units
+    parts = pc.extract_regex(text, pattern)
+    spellings = pc.dictionary_encode(parts.field("unit").filter(stated))
+    codes = np.array([CELL_UNITS.index(spelt_unit(each)) for each in spellings.dictionary.to_pylist()])
+    units[stated] = codes[np.asarray(spellings.indices)]
+    return pc.if_else(stated, parts.field("number"), text), units

@@ -1,17 +1,20 @@
 """Cutting delimited text into columns, a block at a time."""
 
 import csv
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from geosim_core.io.table.layout import COMMENT, MOST_COLUMNS, SAMPLE_ROWS, Layout, split_line
+from geosim_core.io.table.layout import COMMENT, MOST_COLUMNS, SAMPLE_ROWS, Layout, fills_the_columns, split_line
 from geosim_core.io.table.numbers import looks_numeric, matches
 from geosim_core.model.errors import InputError
-from geosim_core.model.monitor import Monitor
+from geosim_core.model.monitor import Monitor, Note
 
 LONGEST_LINE = 1_000_000
 _BLOCK = 4_000_000
@@ -92,20 +95,48 @@ def _blocks(content: bytes, start: int) -> Iterator[bytes]:
                 if content.count(b'"', end, reach) % 2:
                     end = reach
                     break
-        if end - start > 2 * _BLOCK + _QUOTE_REACH * 1000:
-            raise InputError(f"it has a line of over {LONGEST_LINE:,} characters, so it is not a table.")
+        for inside in range(start, end, LONGEST_LINE // 2):
+            first, last = content.rfind(b"\n", start, inside) + 1 or start, content.find(b"\n", inside, end)
+            line = content[first : min(end if last < 0 else last, first + 4 * LONGEST_LINE + 4)]
+            if len(line) > LONGEST_LINE and len(line.decode(errors="replace")) > LONGEST_LINE:
+                raise InputError(f"it has a line of over {LONGEST_LINE:,} characters, so it is not a table.")
         yield content[start:end]
         start = end
 
 
-def _records(block: bytes, first_row: int, separator: str, monitor: Monitor) -> tuple[pa.ListArray, np.ndarray]:
+@contextmanager
+def tallied(monitor: Monitor) -> Iterator[Monitor]:
+    """A monitor for counting row by row, which reports the totals at the end."""
+    notes: Counter[Note] = Counter()
+    yield replace(monitor, on_note=lambda note: notes.update([note]))
+    for note, count in notes.items():
+        monitor.count(count, note.text, warning=note.warning)
+
+
+def is_data_after_all(row: list[str], layout: Layout, monitor: Monitor) -> bool:
+    """For a row that starts like a comment. Says what became of it."""
+    doubt = layout.hash_rows is None
+    if layout.holds_data(row):
+        monitor.count(1, "rows start with # and were read as data. See `hash_rows`.", warning=doubt)
+        return True
+    if row[0].startswith("#") and fills_the_columns(row, len(layout.names)):
+        monitor.count(
+            1, "rows start with # and were skipped, though they look like data. See `hash_rows`.", warning=doubt
+        )
+    else:
+        monitor.count(1, "comment rows were skipped.")
+    return False
+
+
+def _records(block: bytes, first_row: int, layout: Layout, monitor: Monitor) -> tuple[pa.ListArray, np.ndarray]:
     """The trimmed cells of each line that is not blank or a comment, and the lines' numbers."""
+    separator = layout.separator
     every = pc.split_pattern(pa.array([block], pa.binary()).view(pa.string()), "\n").flatten()
     keep = np.asarray(pc.binary_length(pc.ascii_trim(every, separator + " \t"))) > 0
     if _may_have_comments(block):
-        comments = matches(every, COMMENT)
-        monitor.count(int(comments.sum()), "comment rows were skipped.")
-        keep &= ~comments
+        with tallied(monitor) as tally:
+            for number in np.flatnonzero(matches(every, COMMENT)):
+                keep[number] = is_data_after_all(split_line(every[number].as_py(), separator), layout, tally)
     lines, rows = every.filter(keep), np.flatnonzero(keep) + first_row
     if separator == " ":
         records = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
@@ -157,7 +188,7 @@ def split_columns(content: bytes, layout: Layout, monitor: Monitor) -> tuple[lis
         if offset < len(content) and (regular := _regular_columns(block, line_count, layout)):
             blocks.append((regular, np.arange(top, first_row)))
             continue
-        records, rows = _records(block, top, layout.separator, monitor)
+        records, rows = _records(block, top, layout, monitor)
         if len(rows) and not layout.wrapped:
             if offset == len(content):
                 records, rows = without_footer(records, rows, layout, monitor)

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -9,13 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from geosim_core.io.source import as_text, damage_reported, read_bytes, require_size
+from geosim_core.io.meaning import Account
+from geosim_core.io.source import QUIET, as_text, as_utf8, damage_reported, read_bytes, require_size
 from geosim_core.io.wireframes.meshes import Parts, fan
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
 
 _KIND = "DXF file"
 _BINARY = b"AutoCAD Binary DXF"
+# Inches and millimetres are what CAD programs write when nobody has chosen, so they say nothing of a mine.
+_UNITS = {2: "ft", 21: "ft", 6: "m", 7: "km", 5: "cm", 10: "yards", 3: "miles"}
 _DEEPEST_BLOCK = 8
 _MOST_COPIES = 10_000
 _MOST_ENTITIES = 5_000_000
@@ -25,7 +29,30 @@ _MEMORY_PER_BYTE = 15
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
-def _entities(path: Path, monitor: Monitor) -> Iterator[Any]:
+def _decoded(content: bytes, path: Path) -> str:
+    """From AutoCAD 2007 on a DXF file is UTF-8. Older ones name their code page, though some are UTF-8 even so."""
+    from ezdxf.tools.codepage import toencoding
+
+    page = re.search(rb"\$DWGCODEPAGE\s+3\s+(\S+)", content[:100_000])
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        if page:
+            return as_utf8(
+                content.decode(toencoding(page[1].decode("latin-1")), "replace").encode(), path, monitor=QUIET
+            ).decode()
+    return as_text(content, path)
+
+
+def _layer(entity: Any) -> str:
+    from ezdxf.lldxf.encoding import decode_mif_to_unicode
+
+    escaped = re.sub(r"\\U\+([0-9A-Fa-f]{4})", lambda found: chr(int(found[1], 16)), entity.dxf.layer)
+    whole = escaped.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    return decode_mif_to_unicode(whole) if "\\M+" in whole else whole
+
+
+def _entities(path: Path, monitor: Monitor, account: Account) -> Iterator[Any]:
     from ezdxf.document import Drawing
     from ezdxf.lldxf import tagger
 
@@ -36,7 +63,7 @@ def _entities(path: Path, monitor: Monitor) -> Iterator[Any]:
     if content.startswith(_BINARY):
         tags, expected = tagger.binary_tags_loader(content), len(content) / 6
     else:
-        text = as_text(content, path).strip()
+        text = _decoded(content, path).strip()
         if text[-3:].upper() != "EOF":
             raise InputError(f"{path.name} is cut short, or is not a DXF file: it does not end with EOF.")
         tags, expected = tagger.ascii_tags_loader(io.StringIO(text + "\n")), text.count("\n") / 2
@@ -48,6 +75,9 @@ def _entities(path: Path, monitor: Monitor) -> Iterator[Any]:
             yield tag
 
     drawing = Drawing.load(_with_trimmed_keywords(watched()))
+    # The library gives a drawing with no header a unit of its own choosing.
+    if b"$INSUNITS" in content[:100_000].replace(b"\0", b""):
+        account.state_unit(_UNITS.get(drawing.header.get("$INSUNITS", 0), ""), path.name, monitor)
     space = drawing.modelspace()
     for number, entity in enumerate(_unblocked(space)):
         if number % 2000 == 0:
@@ -110,29 +140,29 @@ def _report_others(others: Counter[str], wanted: str, monitor: Monitor) -> None:
         monitor.count(count, f"{kind} entities are not {wanted}, and were left out.")
 
 
-def read_dxf_faces(path: Path, monitor: Monitor) -> Parts:
+def read_dxf_faces(path: Path, monitor: Monitor, account: Account) -> Parts:
     layers: dict[str, list[Any]] = defaultdict(list)
     others: Counter[str] = Counter()
     with damage_reported(path, _KIND):
-        for entity in _entities(path, monitor):
+        for entity in _entities(path, monitor, account):
             if (polygons := _polygons(entity)) is None:
                 others[entity.dxftype()] += 1
             for polygon in polygons or []:
-                layers[entity.dxf.layer] += fan([tuple(corner) for corner in polygon])
+                layers[_layer(entity)] += fan([tuple(corner) for corner in polygon])
         if not layers and others.keys() & {"LINE", "LWPOLYLINE", "POLYLINE"}:
             raise InputError(f"{path.name} has lines but no faces, so it is not a wireframe. Import it as strings.")
         _report_others(others, "faces", monitor)
         return {layer: np.array(corners, dtype=float).reshape(-1, 3, 3) for layer, corners in layers.items()}
 
 
-def read_dxf_lines(path: Path, monitor: Monitor) -> list[tuple[str, np.ndarray]]:
+def read_dxf_lines(path: Path, monitor: Monitor, account: Account) -> list[tuple[str, np.ndarray]]:
     """Each line's layer and vertices."""
     lines = []
     others: Counter[str] = Counter()
     with damage_reported(path, _KIND):
-        for entity in _entities(path, monitor):
+        for entity in _entities(path, monitor, account):
             if points := _polyline(entity):
-                lines.append((entity.dxf.layer, np.array([tuple(point) for point in points], dtype=float)))
+                lines.append((_layer(entity), np.array([tuple(point) for point in points], dtype=float)))
             else:
                 others[entity.dxftype()] += 1
     _report_others(others, "lines", monitor)

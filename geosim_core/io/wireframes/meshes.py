@@ -37,7 +37,7 @@ def read_stl(path: Path, monitor: Monitor) -> Parts:
     return {"": corners}
 
 
-def _vertex(words: list[str], path: Path, number: int) -> list[float]:
+def vertex(words: list[str], path: Path, number: int) -> list[float]:
     try:
         x, y, z = (float(word.replace(",", ".").lower().replace("d", "e")) for word in words[1:4])
     except ValueError:
@@ -45,7 +45,7 @@ def _vertex(words: list[str], path: Path, number: int) -> list[float]:
     return [x, y, z]
 
 
-def _words(text: str, monitor: Monitor) -> Iterator[tuple[int, list[str]]]:
+def lines_of_words(text: str, monitor: Monitor) -> Iterator[tuple[int, list[str]]]:
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         if number % 50_000 == 0:
@@ -58,10 +58,10 @@ def _text_stl(text: str, path: Path, monitor: Monitor) -> Parts:
     parts: dict[str, list[list[float]]] = {}
     corners = parts.setdefault("", [])
     keyword = ""
-    for number, words in _words(text, monitor):
+    for number, words in lines_of_words(text, monitor):
         keyword = words[0].lower()
         if keyword == "vertex":
-            corners.append(_vertex(words, path, number))
+            corners.append(vertex(words, path, number))
         elif keyword == "solid":
             corners = parts.setdefault(" ".join(words[1:]), [])
         elif keyword in ("endloop", "endsolid") and len(corners) % 3:
@@ -80,10 +80,10 @@ def read_obj(path: Path, monitor: Monitor) -> Parts:
     vertices: list[list[float]] = []
     parts: dict[str, list[list[int]]] = {}
     faces = parts.setdefault("", [])
-    for number, words in _words(as_text(read_bytes(path, monitor), path).replace("\\\n", " "), monitor):
+    for number, words in lines_of_words(as_text(read_bytes(path, monitor), path).replace("\\\n", " "), monitor):
         keyword = words[0].lower()
         if keyword == "v":
-            vertices.append(_vertex(words, path, number))
+            vertices.append(vertex(words, path, number))
         elif keyword in ("o", "g"):
             faces = parts.setdefault(" ".join(words[1:]), [])
         elif keyword == "f":

@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from geosim_core.io.meaning import Account
 from geosim_core.io.omf import KIND, OmfFile, choose_part, is_omf
+from geosim_core.io.omf2 import open_omf
 from geosim_core.io.points import require_coordinates
-from geosim_core.io.source import as_text, damage_reported, extension, read_bytes
+from geosim_core.io.source import damage_reported, extension
 from geosim_core.io.wireframes.dxf import read_dxf_faces, read_dxf_lines
+from geosim_core.io.wireframes.gocad import read_tsurf
 from geosim_core.io.wireframes.meshes import Parts, read_obj, read_stl
+from geosim_core.io.wireframes.surpac import read_dtm, read_surpac_lines
 from geosim_core.model.errors import InputError
 from geosim_core.model.lines import Lines, Polyline
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -31,31 +35,41 @@ def _omf_corners(file: OmfFile, element: dict[str, Any]) -> np.ndarray:
     return np.stack([low, right, high, low, high, left], axis=2).reshape(-1, 3, 3)
 
 
-def _read_omf(path: Path, monitor: Monitor) -> Parts:
-    file = OmfFile.read(path, monitor)
+def _read_omf(path: Path, monitor: Monitor, account: Account) -> Parts:
+    file = open_omf(path, monitor)
+    account.state_unit(file.length_unit, path.name, monitor)
     with damage_reported(path, KIND):
         return {name: _omf_corners(file, element) for name, element in file.elements("surfaces").items()}
 
 
-_READERS = {".dxf": read_dxf_faces, ".obj": read_obj, ".stl": read_stl, ".omf": _read_omf}
+_WITH_UNITS = {".dxf": read_dxf_faces, ".omf": _read_omf, ".ts": read_tsurf, ".tsurf": read_tsurf}
+_WITHOUT_UNITS = {".obj": read_obj, ".stl": read_stl, ".dtm": read_dtm}
 
 
-def read_parts(path: Path, monitor: Monitor = LOG_ONLY) -> Parts:
-    reader = _read_omf if is_omf(path) else _READERS.get(extension(path))
-    if reader is None:
-        raise InputError(f"{path.name} is not a wireframe that GeoSim reads. Use DXF, OBJ, STL or OMF.")
-    parts = {name or "unnamed": corners for name, corners in reader(path, monitor).items() if len(corners)}
+def read_parts(path: Path, monitor: Monitor = LOG_ONLY, account: Account | None = None) -> Parts:
+    kind = ".omf" if is_omf(path) else extension(path)
+    if kind in _WITH_UNITS:
+        found = _WITH_UNITS[kind](path, monitor, account or Account())
+    elif kind in _WITHOUT_UNITS:
+        found = _WITHOUT_UNITS[kind](path, monitor)
+    else:
+        raise InputError(
+            f"{path.name} is not a wireframe that GeoSim reads. Use DXF, OBJ, STL, OMF, Surpac .dtm or GOCAD .ts."
+        )
+    parts = {name or "unnamed": corners for name, corners in found.items() if len(corners)}
     if not parts:
         raise InputError(f"{path.name} has no triangles.")
     return parts
 
 
-def read_surface(path: Path, part: str | None = None, monitor: Monitor = LOG_ONLY) -> Surface:
-    """A DXF, OBJ, STL or OMF wireframe, gzipped or not: one layer, group or element, or with no `part` all of them.
+def read_surface(
+    path: Path, part: str | None = None, monitor: Monitor = LOG_ONLY, account: Account | None = None
+) -> Surface:
+    """A wireframe, gzipped or not: one layer, group or element, or with no `part` all of them.
 
     Corners at the same place become one vertex, and triangles with no area for that reason are dropped.
     """
-    parts = read_parts(path, monitor)
+    parts = read_parts(path, monitor, account)
     if part is not None:
         parts = {part: parts[choose_part(path, list(parts), part)]}
     elif len(parts) > 1:
@@ -75,8 +89,9 @@ def read_surface(path: Path, part: str | None = None, monitor: Monitor = LOG_ONL
     return Surface(corners[order[fresh]], triangles[~collapsed])
 
 
-def _omf_lines(path: Path, monitor: Monitor) -> list[tuple[str, np.ndarray]]:
-    file = OmfFile.read(path, monitor)
+def _omf_lines(path: Path, monitor: Monitor, account: Account) -> list[tuple[str, np.ndarray]]:
+    file = open_omf(path, monitor)
+    account.state_unit(file.length_unit, path.name, monitor)
     lines = []
     with damage_reported(path, KIND):
         for name, element in file.elements("lines").items():
@@ -86,27 +101,13 @@ def _omf_lines(path: Path, monitor: Monitor) -> list[tuple[str, np.ndarray]]:
     return lines
 
 
-def _surpac_lines(path: Path, monitor: Monitor) -> list[tuple[str, np.ndarray]]:
-    """After a title and an axis, each record is a string number, northing, easting and elevation. 0 ends a line."""
-    rows = as_text(read_bytes(path, monitor), path).strip().split("\n")
-    if not rows[-1].rstrip(", ").upper().endswith("END"):
-        raise InputError(f"{path.name} is cut short, or is not a Surpac string file: it does not end with END.")
-    records = []
-    for number, row in enumerate(rows[2:], 3):
-        try:
-            string, north, east, elevation = map(float, (row if row.strip() else "0,0,0,0").split(",")[:4])
-        except ValueError:
-            raise InputError(f"{path.name}, line {number}: '{row[:60]}' is not a point of a Surpac string.") from None
-        records.append((string, east, north, elevation))
-    monitor.note("Surpac strings were read as northing, easting, elevation.")
-    runs = itertools.groupby(records, key=lambda record: record[0])
-    return [(f"String {string:g}", np.array(list(run))[:, 1:]) for string, run in runs if string]
-
-
-def read_lines(path: Path, part: str | None = None, monitor: Monitor = LOG_ONLY) -> Lines:
+def read_lines(
+    path: Path, part: str | None = None, monitor: Monitor = LOG_ONLY, account: Account | None = None
+) -> Lines:
     """The polylines of a DXF, OMF or Surpac string file: those of one layer, element or string, or all."""
-    reader = _omf_lines if is_omf(path) else read_dxf_lines if extension(path) == ".dxf" else _surpac_lines
-    found = [(name, vertices) for name, vertices in reader(path, monitor) if len(vertices) > 1]
+    reader = _omf_lines if is_omf(path) else read_dxf_lines if extension(path) == ".dxf" else None
+    every = reader(path, monitor, account or Account()) if reader else read_surpac_lines(path, monitor)
+    found = [(name, vertices) for name, vertices in every if len(vertices) > 1]
     if not found:
         raise InputError(f"{path.name} has no lines.")
     totals = Counter(name for name, _ in found)

@@ -7,15 +7,23 @@ from typing import Any
 from geosim_core.io.columns import has_roles
 from geosim_core.io.grids.definition import header_definition
 from geosim_core.io.grids.lattice import fit_lattice
-from geosim_core.io.omf import OmfFile, is_omf
-from geosim_core.io.points import Axes
+from geosim_core.io.meaning import Account, Reading, interpret
+from geosim_core.io.meaning.roles import SAMPLES
+from geosim_core.io.omf import is_omf
+from geosim_core.io.omf2 import open_omf
+from geosim_core.io.points import read_places, repeats_its_collars
 from geosim_core.io.sgems import is_sgems_binary
 from geosim_core.io.source import QUIET, damage_reported, extension, read_bytes
 from geosim_core.io.table import Table, read_table, sheets_holding
+from geosim_core.io.wireframes.surpac import string_file
 from geosim_core.model.errors import InputError
 from geosim_core.workflow.step import Step
 
-_BY_EXTENSION = {".stl": "import_wireframe", ".obj": "import_wireframe", ".str": "import_lines", ".npy": "import_grid"}
+_BY_EXTENSION = {
+    **dict.fromkeys((".stl", ".obj", ".dtm", ".ts", ".tsurf"), "import_wireframe"),
+    **dict.fromkeys((".npy", ".vti"), "import_grid"),
+    ".str": "import_lines",
+}
 _BY_OMF_CONTENT = {
     "block models": "import_grid",
     "surfaces": "import_wireframe",
@@ -31,7 +39,10 @@ def import_steps_for(paths: list[Path], drilling: bool = False) -> list[Step]:
 
     A table of holes and coordinates is collars beside other drillhole tables or if `drilling`, and otherwise samples.
     """
-    uses = [(use, str(path)) for path in paths for use in _uses(path)]
+    points_of_solids = [
+        string_file(path) for path in paths if extension(path) == ".dtm" and path.is_file() and path.stat().st_size
+    ]
+    uses = [(use, str(path)) for path in paths if path not in points_of_solids for use in _uses(path)]
     drilling |= any(use in ("survey", "intervals") for use, _ in uses)
     tables: dict[str, Any] = {}
     steps = []
@@ -56,19 +67,21 @@ def _uses(path: Path) -> list[str]:
             return ["import_wireframe" if faces or b"LINE" not in start else "import_lines"]
         if is_omf(path):
             with damage_reported(path, "OMF file"):
-                held = OmfFile.read(path).contents()
+                held = open_omf(path).contents()
             return [key for content, key in _BY_OMF_CONTENT.items() if content in held] or ["import_points"]
         if is_sgems_binary(path):
             return ["import_grid" if b"Cgrid" in read_bytes(path, most=20) else "import_points"]
         sheets = {key: sheets_holding(path, roles) for key, roles in _DRILLHOLE_ROLES.items()}
         if set(sheets["intervals"]) - set(sheets["collar"]) and sheets["collar"]:
             return [key for key, found in sheets.items() if found]
-        return [_use_of_table(read_table(path, monitor=QUIET, preview=True))]
+        table = read_table(path, monitor=QUIET, preview=True)
+        reading = interpret(table, SAMPLES, monitor=QUIET, variables=False)
+        return ["collar", "intervals"] if repeats_its_collars(reading) else [_use_of_table(table, reading)]
     except InputError:
         return ["import_points"]
 
 
-def _use_of_table(table: Table) -> str:
+def _use_of_table(table: Table, reading: Reading) -> str:
     names = table.names
     if not has_roles(names, "x", "y"):
         for key in ("survey", "intervals"):
@@ -77,8 +90,8 @@ def _use_of_table(table: Table) -> str:
         return "import_grid" if header_definition(table.preamble).shape or len(names) < 3 else "import_points"
     if has_roles(names, "hole"):
         return "import_points" if has_roles(names, "from", "to") else "collar"
-    if has_roles(names, "dx", "dy", "dz"):
+    if has_roles(names, "dx", "dy", "dz") or table.stated.grid:
         return "import_grid"
-    xyz = Axes.find(table).read(table, QUIET)
+    xyz = read_places(reading.settled(), Account(), QUIET)
     grid = fit_lattice(xyz) if len(xyz) >= _FEWEST_BLOCKS and math.isfinite(xyz.sum()) else None
     return "import_grid" if grid and grid.cell_count < 5 * len(xyz) else "import_points"

@@ -11,6 +11,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Cut, Grid, Side
 from geosim_core.model.memory import require_memory
 from geosim_core.model.orientation import Triple, triple
+from geosim_core.model.outlying import outlying
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
 from geosim_core.operations.data.variables import show_balance
@@ -63,10 +64,13 @@ Enclosed = PointSet | Drillholes | Surface
 def define_grid(parameters: GridParameters, context: Context) -> BlockModel:
     around: Any = context.load(parameters.around, PointSet, Drillholes, Surface) if parameters.around else None
     grid, monitor = _lattice(parameters, around), context.monitor
+    strays = _strays(around) if None in (parameters.corner, parameters.cell_size, parameters.shape) else ""
+    if strays:
+        monitor.warn(strays)
     require_memory(
         grid.cell_count * _LEAST_BYTES_PER_CELL,
         f"Any work on {grid.describe()}, {grid.cell_count:,} in all,",
-        "Check the cell size and its units.",
+        strays or "Check the cell size and its units.",
         "cell_size",
     )
     monitor.note("{:,} cells, from the corner {:.10g}, {:.10g}, {:.10g}.".format(grid.cell_count, *grid.corner))
@@ -82,6 +86,23 @@ def define_grid(parameters: GridParameters, context: Context) -> BlockModel:
     elif isinstance(around, PointSet | Drillholes):
         _warn_of_undrilled_ground(around, grid, context)
     return BlockModel(grid)
+
+
+def _strays(around: Enclosed | None) -> str:
+    """A warning of holes or samples that lie far from the rest, if there are any."""
+    if isinstance(around, Drillholes):
+        names = np.array(around.names)[outlying(around.traces.collars, heights=True)].tolist()
+    elif isinstance(around, PointSet):
+        far = np.flatnonzero(outlying(np.asarray(around.xyz)))
+        if around.hole_variable:
+            names = list(dict.fromkeys(map(str, around.variables[around.hole_variable].to_column()[far])))
+        else:
+            names = ["the sample at {:.10g}, {:.10g}".format(*place) for place in around.xyz[far[:9]]]
+    else:
+        return ""
+    listed = "; ".join(names[:8]) + "; …" * (len(names) > 8)
+    advice = "Correct their coordinates, filter them out, or give the grid's corner and number of cells."
+    return f"The grid stretches to enclose data far from all the rest: {listed}. {advice}" if names else ""
 
 
 def _lattice(parameters: GridParameters, around: Enclosed | None) -> Grid:

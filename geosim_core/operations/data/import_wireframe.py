@@ -7,15 +7,17 @@ from geosim_core.io.wireframes import read_lines, read_surface
 from geosim_core.model.lines import Lines
 from geosim_core.model.surface import Surface
 from geosim_core.model.units import LengthUnit
-from geosim_core.operations.data.tables import length_unit_option
+from geosim_core.operations.data.tables import accounting, length_unit_option
 from geosim_core.stats.solids import is_solid, open_edge_count
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, File, Parameters, option
 
 
 class ImportWireframeParameters(Parameters):
-    path: Annotated[Path, File("Wireframes (*.dxf *.obj *.stl *.omf *.gz);;All files (*)")] = option(
-        REQUIRED, "File", "A solid or a surface as DXF, OBJ, STL or OMF version 1."
+    path: Annotated[Path, File("Wireframes (*.dxf *.obj *.stl *.omf *.dtm *.ts *.gz);;All files (*)")] = option(
+        REQUIRED,
+        "File",
+        "A solid or a surface as DXF, OBJ, STL, OMF, GOCAD .ts, or Surpac .dtm with its .str beside it.",
     )
     part: str | None = option(None, "Part", "The one layer, group or element to take.", blank="all")
     length_unit: LengthUnit | None = length_unit_option()
@@ -23,14 +25,15 @@ class ImportWireframeParameters(Parameters):
 
 class ImportLinesParameters(Parameters):
     path: Annotated[Path, File("Strings (*.dxf *.str *.omf *.gz);;All files (*)")] = option(
-        REQUIRED, "File", "Polylines as DXF, Surpac strings or OMF version 1."
+        REQUIRED, "File", "Polylines as DXF, Surpac strings or OMF."
     )
     part: str | None = option(None, "Part", "The one layer, string or element to take.", blank="all")
     length_unit: LengthUnit | None = length_unit_option()
 
 
 def import_wireframe(parameters: ImportWireframeParameters, context: Context) -> Surface:
-    surface = read_surface(parameters.path, parameters.part, context.monitor)
+    with accounting(parameters.length_unit, context) as account:
+        surface = read_surface(parameters.path, parameters.part, context.monitor, account)
     if not (open_edges := open_edge_count(surface)):
         context.monitor.note("It is a closed solid.")
     elif is_solid(surface):
@@ -41,7 +44,8 @@ def import_wireframe(parameters: ImportWireframeParameters, context: Context) ->
 
 
 def import_lines(parameters: ImportLinesParameters, context: Context) -> Lines:
-    return read_lines(parameters.path, parameters.part, context.monitor)
+    with accounting(parameters.length_unit, context) as account:
+        return read_lines(parameters.path, parameters.part, context.monitor, account)
 
 
 OPERATIONS = [

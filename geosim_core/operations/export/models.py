@@ -30,7 +30,7 @@ _MOST_LISTED = 12
 _SUB_BLOCKED = [*CSV_PRESETS, "datamine"]
 # These have no columns of their own for the sizes of blocks.
 _CENTRES_ONLY = ("csv", "parquet")
-_WITH_UNITS = ("datamine", "omf", "gslib", "vtk", "parquet")
+_WITH_UNITS = ("datamine", "omf", "omf2", "gslib", "vtk", "parquet")
 
 
 def export(parameters: ExportParameters, context: Context) -> None:

@@ -24,6 +24,7 @@ FormatKey = Literal[
     "datamine_csv",
     "datamine",
     "omf",
+    "omf2",
     "gslib",
     "sgems",
     "vtk",

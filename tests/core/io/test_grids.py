@@ -197,7 +197,6 @@ def test_a_tilted_omf_model_is_a_question_and_keeps_its_cell_order(project):
     assert points.xyz[1] - points.xyz[0] == pytest.approx([1.7101007, 2.9619813, 9.3969262])
 
 
-@pytest.mark.parametrize("file", ["omf/v2_bunny_blocks.omf", "omf/v2alpha_omfpandas.omf"])
-def test_omf_2_is_refused_by_name(file):
-    with pytest.raises(InputError, match="OMF version 2"):
-        read_grid(shared(file))
+def test_the_alpha_dialect_of_omf_2_is_refused_by_name():
+    with pytest.raises(InputError, match="alpha dialect"):
+        read_grid(shared("omf/v2alpha_omfpandas.omf"))

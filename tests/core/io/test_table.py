@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from geosim_core.io import source
+from geosim_core.io.meaning import interpret
 from geosim_core.io.source import Question
 from geosim_core.io.table import TableOptions, read_table, text
 from geosim_core.model.errors import Cancelled, InputError
@@ -58,7 +59,7 @@ def read(tmp_path, content, **options):
     (path := tmp_path / "table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
     notes = []
     monitor = Monitor(on_note=notes.append)
-    variables = read_table(path, TableOptions(**options), monitor).variables(set(), monitor)
+    variables = interpret(read_table(path, TableOptions(**options), monitor), monitor=monitor).settled().variables()
     return {name: list(variable.to_column()) for name, variable in variables.items()}, "\n".join(map(str, notes))
 
 
@@ -189,7 +190,7 @@ def test_a_foreign_code_page_is_a_question_and_a_stray_byte_is_not(tmp_path):
         (np.random.default_rng(0).bytes(5000), "binary"),
         (workbook(A=[["x"], [1]])[:-200], "not a whole Excel"),
         (pd.DataFrame(EXPECTED).to_parquet()[:-20], "not a whole Parquet"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "old"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "not a whole Excel"),
         ("1," * 600_000, "line of over"),
         ("x," * 30_000 + "\n" + "1," * 30_000 + "\n", "limit is 20,000"),
     ],

@@ -91,7 +91,7 @@ def test_domains_add_up(project, seed, factors):
 
 
 FILES = {"csv": "csv", "leapfrog_csv": "csv", "vulcan_csv": "csv", "surpac_csv": "csv", "micromine_csv": "csv"}
-FILES |= {"omf": "omf", "gslib": "gslib", "parquet": "parquet"}
+FILES |= {"omf": "omf", "gslib": "gslib", "parquet": "parquet", "omf2": "omf", "vtk": "vti"}
 
 
 @pytest.mark.parametrize("format", FILES)

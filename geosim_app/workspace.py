@@ -34,6 +34,8 @@ class Workspace(QObject):
     replaced = Signal(object, object)
     marked = Signal()
     said = Signal(str, Note)
+    # A form asks for that of another step in its place.
+    form_wanted = Signal(object)
 
     def __init__(self, project: Project, parent: QObject | None = None) -> None:
         super().__init__(parent)

@@ -5,7 +5,6 @@ import importlib
 import pkgutil
 from typing import ClassVar
 
-from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from geosim_app.forms.operation_form import OperationForm
@@ -17,10 +16,8 @@ class FormAssistant(QWidget):
     """Subclass it with the keys of its `operations`. It lives as long as the form, which stays the source of truth.
 
     It appears in the `centre` of the window in place of the tabs, `beside` or `below` the 3D view, or `under` the
-    form's fields. `open_instead` carries a step whose form should take this one's place.
+    form's fields.
     """
-
-    open_instead = Signal(object)
 
     operations: ClassVar[tuple[str, ...]] = ()
     placement: ClassVar[str] = "centre"

@@ -19,6 +19,7 @@ class DroppedFiles(QObject):
         self._waiting: list[Step] = []
         self._opened = ""
         bench.workspace.jobs.finished.connect(self._job_finished)
+        bench.workspace.form_wanted.connect(bench.open_step)
 
     def take(self, paths: list[Path]) -> None:
         drilling = self._bench.form is not None and self._bench.form.operation.key == "import_drillholes"

@@ -14,12 +14,13 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.files import explain_os_error
 from geosim_core.model.monitor import Monitor
 from geosim_core.project.entry import Entry
-from geosim_core.project.project import Project
+from geosim_core.project.project import Project, ProjectNotWritable
 from geosim_core.workflow.operation import format_duration
 from geosim_core.workflow.runner import Outcome, run_step
 from geosim_core.workflow.standing import why_out_of_date
+from geosim_core.workflow.step import Step
 from geosim_core.workflow.updating import Update, spelled_changes
-from geosim_core.workflow.workflow_file import naming_step, read_workflow
+from geosim_core.workflow.workflow_file import naming_step, read_workflow, require_project_unharmed
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -34,7 +35,8 @@ def run_command(path: Path, folder: Path | None, workers: int, scheduler: str | 
             home = folder or Path(
                 stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)), path.stem
             )
-            project = stack.enter_context(Project(home, create=True))
+            project = stack.enter_context(_open_for(steps, home))
+            require_project_unharmed(steps, project)
             for problem in project.problems:
                 print(f"Warning: {problem}", file=sys.stderr)
             for number, step in enumerate(steps, 1):
@@ -53,6 +55,18 @@ def run_command(path: Path, folder: Path | None, workers: int, scheduler: str | 
         print("Stopped." + (" Run the same command again to resume." if folder else ""), file=sys.stderr)
         return INTERRUPTED
     return 0
+
+
+def _open_for(steps: list[Step], folder: Path) -> Project:
+    """Exports, and steps that are already done, need only read the project."""
+    try:
+        return Project(folder, create=True)
+    except ProjectNotWritable as error:
+        project = Project(folder, read_only=True)
+        if any(step.operation.kept and step.name not in project for step in steps):
+            raise
+        print(f"Warning: {error} It is only read, so this run is not recorded in it.", file=sys.stderr)
+        return project
 
 
 def update_command(

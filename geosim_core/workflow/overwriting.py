@@ -9,8 +9,11 @@ from typing import Any
 
 from geosim_core.model.errors import InputError
 from geosim_core.project.manifest import MANIFEST, is_project
+from geosim_core.project.project import Project
+from geosim_core.workflow.fingerprint import file_digest
 from geosim_core.workflow.parameters import File, option
-from geosim_core.workflow.step import Step
+from geosim_core.workflow.registry import operations
+from geosim_core.workflow.step import Step, is_there, step_of
 
 
 def overwrite_option() -> Any:
@@ -47,13 +50,19 @@ def _is_protected(path: Path) -> bool:
     return path.is_file() and not (os.access(path, os.W_OK) and path.stat().st_mode & stat.S_IWUSR)
 
 
-def files_read(step: Step) -> list[Path]:
-    return [Path(slot.value) for slot in step.slots(File) if not slot.marker.write]
+def imported_files(project: Project) -> Iterator[Path]:
+    """Those behind the project's objects, less any that is one of its own exports and can be written again."""
+    exported = {name: digest for output in project.outputs() for name, digest in output.files.items()}
+    for entry in project.entries():
+        for path in step_of(entry, project).paths(written=False) if entry.operation in operations() else ():
+            if is_there(path) and not (str(path) in exported and exported[str(path)] == file_digest(path)):
+                yield path
 
 
 def require_harmless(step: Step, inputs: Iterable[Path], workflow: Path | None = None) -> None:
     """Raise if the step, whose paths are resolved, would write over one of the `inputs` or anything else precious."""
-    inputs = [] if getattr(step.parameters(), "overwrite_input", False) else list(inputs)
+    allowed = not step.paths(written=True) or getattr(step.parameters(), "overwrite_input", False)
+    inputs = [] if allowed else list(inputs)
     for slot in step.slots(File):
         for path in _with_parts(Path(slot.value)) if slot.marker.write else ():
             if workflow is not None and _same(path, workflow):

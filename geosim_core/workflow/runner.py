@@ -22,6 +22,7 @@ from geosim_core.workflow.filling import CannotContinue, draws_the_same, fill
 from geosim_core.workflow.fingerprint import digests_of, fingerprint_of
 from geosim_core.workflow.lengths import Lengths, common_length_unit
 from geosim_core.workflow.operation import Context, Cost, PlannedEnsemble
+from geosim_core.workflow.overwriting import imported_files, require_harmless
 from geosim_core.workflow.parameters import File
 from geosim_core.workflow.replacing import earlier_output, made_before, make_way, require_no_circle, set_aside
 from geosim_core.workflow.step import Step, step_of
@@ -231,6 +232,7 @@ def _reuse(project: Project, version: Entry, present: Entry, record: Entry) -> O
 def _write_output(
     project: Project, step: Step, inputs: dict[str, Entry], monitor: Monitor, earlier: Entry | None
 ) -> Outcome:
+    require_harmless(step, imported_files(project))
     record, findings = _record(project, step, inputs), Findings()
     if covers := step.operation.covers:
         covered = covers(step.parameters(), Context(project, inputs=inputs))

@@ -53,6 +53,7 @@ class Step:
         self.parameters()
         for slot in self.slots(File):
             _require_text(str(folder / slot.value), slot.field)
+            _require_printable(str(slot.value), slot.field)
         step = Step(self.op, self.name, to_jsonable_python(self.settings, fallback=lambda array: array.tolist()))
         for slot in step.slots(File):
             path = Path(slot.value)
@@ -106,6 +107,15 @@ def _require_text(path: str, field: str) -> None:
     shown, count = re.subn(r"[\x00\ud800-\udfff]", "?", path)
     if count:
         raise InputError(f"{shown} has characters that are not valid text, shown as ?. Rename it.", field)
+
+
+def _require_printable(path: str, field: str) -> None:
+    """In "data\\results.csv", TOML and Python both read \\r as a carriage return."""
+    shown, count = re.subn(r"[\x01-\x1f\x7f]", lambda found: repr(found[0])[1:-1], path)
+    if count:
+        raise InputError(
+            f"The path {shown} has a control character. Write Windows paths with / or between 'single quotes'.", field
+        )
 
 
 def _explain(details: ErrorDetails, group: type[Parameters]) -> InputError:

@@ -13,6 +13,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.files import explain_os_error, replacing
 from geosim_core.project.project import Project
 from geosim_core.workflow.links import Links
+from geosim_core.workflow.overwriting import imported_files, require_harmless
 from geosim_core.workflow.parameters import File
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.step import Step, step_of
@@ -47,7 +48,15 @@ def read_workflow(path: Path) -> list[Step]:
     for number, table in enumerate(tables, 1):
         with naming_step(number, str(table.get("name") or table.get("op") or "no op")):
             steps.append(_step(table, {step.name for step in steps}).resolved(path.parent))
+            require_harmless(steps[-1], (read for step in steps for read in step.paths(written=False)), path)
     return steps
+
+
+def require_project_unharmed(steps: list[Step], project: Project) -> None:
+    """Before any step runs: that none would write over the project's own files, or those that it imported."""
+    for number, step in enumerate(steps, 1):
+        with naming_step(number, step.name or step.op):
+            require_harmless(step, imported_files(project))
 
 
 def _step(table: dict[str, Any], taken: set[str]) -> Step:

@@ -87,7 +87,7 @@ class TableImport(FormAssistant):
         settings: dict[str, Any] = {key: values[key] for key in ("length_unit", "projection") if key in values}
         settings |= {"collar": values["path"], "intervals": [values["path"]]}
         settings |= {"collar_table": table | places, "interval_tables": [table]}
-        self.open_instead.emit(Step("import_drillholes", settings=settings))
+        self.form.workspace.form_wanted.emit(Step("import_drillholes", settings=settings))
 
     def _show_trial(self, trial: Trial) -> None:
         self.question.ask(trial.error, self.form.in_own_words)

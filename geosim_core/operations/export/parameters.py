@@ -13,6 +13,7 @@ from geosim_core.model.lines import Lines
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
+from geosim_core.workflow.overwriting import overwrite_option
 from geosim_core.workflow.parameters import REQUIRED, File, Input, Parameters, VariableOf, option
 
 FormatKey = Literal[
@@ -128,6 +129,7 @@ class ExportParameters(Parameters):
         when=("format", [None, *TEXT_FORMATS]),
         ge=8,
     )
+    overwrite_input: bool = overwrite_option()
 
     @field_validator("realizations", mode="before")
     @classmethod

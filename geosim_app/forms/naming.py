@@ -28,6 +28,8 @@ _NAMES = {
     "compare": "{variable} comparison",
     "summarise": "{source} summary",
     "grade_tonnage": "{source} grade–tonnage",
+    "classify": "{source} classes",
+    "resource_table": "{source} resources",
     "rank_realizations": "{source} cases",
     "ore_waste": "{source} ore and waste",
 }

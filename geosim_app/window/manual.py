@@ -26,6 +26,7 @@ _ORDER = (
     *(
         "checking",
         "tonnes",
+        "statement",
         "export",
         "updating",
         "projects",

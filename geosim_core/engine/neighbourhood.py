@@ -1,6 +1,6 @@
 """What a search is asked for, and what it finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class Search:
     @property
     def has_quotas(self) -> bool:
         return self.per_octant is not None or self.per_hole is not None
+
+    def widened(self, factor: float) -> "Search":
+        return replace(
+            self, ellipsoid=Ellipsoid(triple(np.multiply(self.ellipsoid.ranges, factor)), self.ellipsoid.angles)
+        )
 
     def require_holes(self, holes: np.ndarray | None) -> None:
         if self.per_hole is not None and holes is None:

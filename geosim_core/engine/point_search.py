@@ -53,7 +53,7 @@ class PointSearch:
         reduced = local @ self._reducing.T
         if search.has_quotas or barred is not None or without is not None:
             quotas = search.per_octant or search.most, search.per_hole or search.most
-            find_with_quotas(self._tree, reduced, limits, self._holes, *quotas, found.neighbours, found.counts)
+            find_with_quotas(self._tree, reduced, None, limits, self._holes, *quotas, found.neighbours, found.counts)
         else:
             find_nearest(self._tree, reduced, limits[0], None, 1.0, found.neighbours, found.counts)
         found.counts[found.counts < search.least] = 0

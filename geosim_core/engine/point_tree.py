@@ -51,16 +51,25 @@ def _gap(low: np.ndarray, high: np.ndarray, node: int, targets: np.ndarray, targ
 
 
 @compiled_inline
+def _shadow(
+    low: np.ndarray, high: np.ndarray, node: int, targets: np.ndarray, target: int, matrices: np.ndarray, row: int
+) -> tuple[float, float]:
+    """The middle and half the width of a node's box, along one axis of the target's ellipsoid."""
+    middle = half = 0.0
+    for axis in range(3):
+        middle += matrices[target, row, axis] * ((low[node, axis] + high[node, axis]) / 2 - targets[target, axis])
+        half += abs(matrices[target, row, axis]) * (high[node, axis] - low[node, axis]) / 2
+    return middle, half
+
+
+@compiled_inline
 def _turned_gap(
     low: np.ndarray, high: np.ndarray, node: int, targets: np.ndarray, target: int, matrices: np.ndarray
 ) -> float:
     """A lower bound on the squared distance to a node's box, from the box's shadow on each axis of the ellipsoid."""
     total = 0.0
     for row in range(3):
-        middle = half = 0.0
-        for axis in range(3):
-            middle += matrices[target, row, axis] * ((low[node, axis] + high[node, axis]) / 2 - targets[target, axis])
-            half += abs(matrices[target, row, axis]) * (high[node, axis] - low[node, axis]) / 2
+        middle, half = _shadow(low, high, node, targets, target, matrices, row)
         total += max(abs(middle) - half, 0.0) ** 2
     return total
 
@@ -156,10 +165,27 @@ def _is_wanted(tree: Tree, node: int, targets: np.ndarray, target: int, octant_r
     return False
 
 
+@compiled_inline
+def _is_wanted_turned(
+    tree: Tree, node: int, targets: np.ndarray, target: int, octant_room: np.ndarray, matrices: np.ndarray
+) -> bool:
+    """As `_is_wanted`, by the box's shadow on each axis of the target's own ellipsoid."""
+    above = below = 0
+    for row in range(3):
+        middle, half = _shadow(tree.low, tree.high, node, targets, target, matrices, row)
+        above |= (middle + half * (1 + 1e-9) >= 0) << row
+        below |= (middle - half * (1 + 1e-9) < 0) << row
+    wanted = False
+    for octant in range(8):
+        wanted |= octant_room[octant] > 0 and not octant & ~above and not (7 - octant) & ~below
+    return wanted
+
+
 @compiled
 def find_with_quotas(
     tree: Tree,
     targets: np.ndarray,
+    matrices: np.ndarray | None,
     limits: np.ndarray,
     holes: np.ndarray,
     per_octant: int,
@@ -191,11 +217,19 @@ def find_with_quotas(
                     octant_room[octant] -= 1
                     if holes[number] >= 0:
                         taken[holes[number]] += 1
-            elif not _is_wanted(tree, entry, targets, target, octant_room):
                 continue
-            elif entry < leaves:
+            if matrices is None:
+                wanted = _is_wanted(tree, entry, targets, target, octant_room)
+            else:
+                wanted = _is_wanted_turned(tree, entry, targets, target, octant_room, matrices)
+            if not wanted:
+                continue
+            if entry < leaves:
                 for child in range(2 * entry, 2 * entry + 2):
-                    gap = _gap(low, high, child, targets, target)
+                    if matrices is None:
+                        gap = _gap(low, high, child, targets, target)
+                    else:
+                        gap = _turned_gap(low, high, child, targets, target, matrices)
                     if gap <= 1:
                         heapq.heappush(queue, (gap, child))
             else:
@@ -208,6 +242,12 @@ def find_with_quotas(
                     square, octant = 0.0, 0
                     for axis in range(len(columns)):
                         offset = columns[axis, member] - targets[target, axis]
+                        if matrices is not None:
+                            offset = 0.0
+                            for source in range(3):
+                                offset += matrices[target, axis, source] * (
+                                    columns[source, member] - targets[target, source]
+                                )
                         square += offset * offset
                         if axis < 3 and offset >= 0:
                             octant += 1 << axis

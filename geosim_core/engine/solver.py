@@ -24,10 +24,16 @@ _LEAST_ROUGHNESS = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`weights` (m, most), zero in unused places, and the kriging `variance` (m,)."""
+    """`weights` (m, most), zero in unused places, and the kriging `variance` (m,).
+
+    `multiplier` is Lagrange's, added on the samples' side of the covariance system, and zero in simple kriging.
+    `support_variance` is that of the point or the block itself.
+    """
 
     weights: np.ndarray
     variance: np.ndarray
+    multiplier: np.ndarray
+    support_variance: np.ndarray | float
 
 
 def stabilised(model: VariogramModel, monitor: Monitor = LOG_ONLY) -> VariogramModel:
@@ -63,13 +69,28 @@ class Solver:
         within = replace(unit, nugget=self._nugget).covariance(support[:, None] - support)
         self._own_variance = float(within.mean())
 
-    def solve(self, found: Neighbourhoods, monitor: Monitor = LOG_ONLY, out: np.ndarray | None = None) -> Solution:
-        """A target with no neighbours gets no weights, and the variance of its support. `out` receives the weights."""
+    def solve(
+        self,
+        found: Neighbourhoods,
+        monitor: Monitor = LOG_ONLY,
+        out: np.ndarray | None = None,
+        blocks: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> Solution:
+        """A target with no neighbours gets no weights, and the variance of its support. `out` receives the weights.
+
+        `blocks` gives each target a support of its own, by mean correlations: with each neighbour, and within it.
+        """
         weights, variance = np.empty(found.neighbours.shape) if out is None else out, np.empty(len(found.counts))
-        model = self._shapes, self._sills, self._reducing, self._support, self._nugget, self._own_variance
-        dropped = _solve(found.separations, found.counts, *model, self._ordinary, _LANES, weights, variance)
+        support = self._support, self._nugget, self._own_variance, np.empty((0, 0))
+        if blocks is not None:
+            support = self._support[:, :0].copy(), 0.0, 1.0, blocks[0]
+        model, multiplier = (self._shapes, self._sills, self._reducing, *support), np.zeros(len(variance))
+        dropped = _solve(found.separations, found.counts, *model, self._ordinary, _LANES, weights, variance, multiplier)
         monitor.count(dropped, "times a neighbour added nothing to nearer ones, and was given no weight.")
-        return Solution(weights, variance * self._sill)
+        own: np.ndarray | float = self._own_variance
+        if blocks is not None:
+            own, variance = blocks[1], np.maximum(variance - 1 + blocks[1], 0)
+        return Solution(weights, variance * self._sill, multiplier * self._sill, own * self._sill)
 
 
 @compiled_inline
@@ -161,10 +182,12 @@ def _solve(
     support: np.ndarray,
     nugget: float,
     own_variance: float,
+    towards: np.ndarray,
     ordinary: bool,
     lanes: int,
     weights: np.ndarray,
     variance: np.ndarray,
+    multiplier: np.ndarray,
 ) -> int:
     targets, most, dimensions = separations.shape
     width, axes = (most + 3) // 4 * 4, reducing.shape[1]
@@ -195,6 +218,8 @@ def _solve(
                 used[place, lane] = system[size + 1, place, lane] = place < count
                 if square < _SAME_PLACE**2 and place < count:
                     system[size, place, lane] = nugget
+            for place in range(count if len(towards) else 0):
+                system[size, place, lane] = towards[target, place]
 
         for structure in range(len(shapes)):
             for place in range(size):
@@ -227,6 +252,7 @@ def _solve(
                     shortfall -= system[size, place, lane] * system[size + 1, place, lane]
                     norm += system[size + 1, place, lane] ** 2
                 explained -= shortfall * shortfall / norm
+                multiplier[start + lane] = -shortfall / norm
                 for place in range(size):
                     system[size, place, lane] += shortfall / norm * system[size + 1, place, lane]
             variance[start + lane] = max(own_variance - explained, 0.0)

@@ -9,6 +9,10 @@ from geosim_core.qa.scoring import Scores, coverage, resampled_means
 _INTERVAL = (0.025, 0.975)
 _WIDTHS = np.linspace(0, 1, 11)
 _FEWEST_IN_BIN = 10
+_MEANINGS = {
+    False: "CRPS is the error of the whole range of grades predicted, and RMSE the typical error of its mean.",
+    True: "The Brier score is the error of the probabilities given to the classes.",
+}
 
 
 def _gaps(values: np.ndarray, groups: np.ndarray, root: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +71,8 @@ def rank_methods(
         ]
         panels.append(Panel(label, "", "Above the best-ranked method's", series, categories=names))
     caption = (
-        "Lower is better. Whiskers are 95 % intervals; where one crosses zero, these samples cannot tell the two apart."
+        f"{_MEANINGS[classes]} Lower is better. Whiskers are 95 % intervals; where one crosses zero, these samples "
+        "cannot tell the two apart."
     )
     tables = {"Ranking": pd.DataFrame(ranking), "Differences": pd.DataFrame(differences)}
     return tables, [Chart("Differences between methods", panels, caption), _calibration(scores, truth, classes)]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geosim_core.engine.kriging import Kriged, Kriging
+from geosim_core.engine.kriging import Kriged, Kriging, block_points
 from geosim_core.engine.neighbourhood import Search, search_ellipsoid
 from geosim_core.model.chunks import map_chunks
 from geosim_core.model.errors import InputError
@@ -20,12 +20,6 @@ BYTES_PER_CELL = 25
 _CELLS_PER_PIECE = 4096
 
 
-def _block_points(grid: Grid, counts: tuple[int, int, int]) -> np.ndarray | None:
-    if max(counts) == 1:
-        return None
-    return ((np.indices(counts).reshape(3, -1).T + 0.5) / counts - 0.5) @ grid.steps
-
-
 def krige(
     samples: Samples,
     grid: Grid,
@@ -34,6 +28,8 @@ def krige(
     *,
     mean: float | None = None,
     discretisation: tuple[int, int, int] = (1, 1, 1),
+    passes: tuple[float, ...] = (),
+    diagnostics: bool = False,
     monitor: Monitor = LOG_ONLY,
 ) -> Kriged:
     """Ordinary kriging of the cells in use, or simple kriging about `mean`. Samples stay where they are.
@@ -43,17 +39,24 @@ def krige(
     """
     require_memory(grid.cell_count * BYTES_PER_CELL, f"Kriging {grid.describe()}", "Use larger cells.", "grid")
     search = search or Search(search_ellipsoid(model, UNBOUNDED))
-    block = _block_points(grid, discretisation)
+    block = block_points(grid, discretisation)
     kriging = Kriging(
-        samples.xyz, samples.values, model, search, mean=mean, block=block, holes=samples.holes, monitor=monitor
+        samples.xyz,
+        samples.values,
+        model,
+        search,
+        mean=mean,
+        block=block,
+        holes=samples.holes,
+        passes=passes,
+        monitor=monitor,
     )
     cells = np.flatnonzero(grid.active)
-    kriged = Kriged(np.full(grid.cell_count, np.nan), np.full(grid.cell_count, np.nan))
+    kriged = Kriged.empty(grid.cell_count, diagnostics)
 
     def work(start: int, stop: int) -> None:
         own, share = cells[start:stop], monitor.part(start / len(cells), stop / len(cells))
-        piece = kriging.at(grid.centres(own), replace(share, workers=1))
-        kriged.estimate[own], kriged.variance[own] = piece.estimate, piece.variance
+        kriged.put(own, kriging.at(grid.centres(own), replace(share, workers=1), diagnostics))
 
     map_chunks(work, len(cells), _CELLS_PER_PIECE, monitor)
     monitor.count(

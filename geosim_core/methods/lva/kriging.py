@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from geosim_core.engine.kriging import Kriged
+from geosim_core.engine.kriging import Known, Kriged
 from geosim_core.engine.solver import stabilised
-from geosim_core.methods.lva.spaces import LvaSearch, Space, check_cover, space_of
+from geosim_core.methods.lva.blocks import Block
+from geosim_core.methods.lva.spaces import LvaSearch, Space, Task, check_cover, space_of
 from geosim_core.model.chunks import map_chunks
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
@@ -29,44 +30,59 @@ def lva_krige(
     search: LvaSearch | None = None,
     *,
     mean: float | None = None,
+    discretisation: tuple[int, int, int] = (1, 1, 1),
+    diagnostics: bool = False,
     monitor: Monitor = LOG_ONLY,
 ) -> Kriged:
-    """Ordinary kriging of the cell centres in use, or simple kriging about `mean`.
+    """Ordinary kriging of the cells in use, or simple kriging about `mean`: of their centres, or with a
+    `discretisation` of their means.
 
     `model` is isotropic: its ranges are anisotropic distances, which are lengths along the field's major axes.
     """
     check_cover(field, grid, samples.xyz, monitor.part(0, 0.01))
     space = space_of(field, grid, search or LvaSearch(), len(samples), monitor.part(0.01, 0.3))
-    return krige_grid(space, samples, grid, model, mean, monitor.part(0.3, 1))
+    return krige_grid(space, samples, grid, model, mean, monitor.part(0.3, 1), discretisation, diagnostics)
 
 
 def krige_grid(
-    space: Space, samples: Samples, grid: Grid, model: VariogramModel, mean: float | None, monitor: Monitor
+    space: Space,
+    samples: Samples,
+    grid: Grid,
+    model: VariogramModel,
+    mean: float | None,
+    monitor: Monitor,
+    discretisation: tuple[int, int, int] = (1, 1, 1),
+    diagnostics: bool = False,
 ) -> Kriged:
     cells = np.flatnonzero(grid.active)
-    own = krige_points(space, samples, grid.centres(cells), stabilised(model, monitor), mean, monitor)
-    kriged = Kriged(np.full(grid.cell_count, np.nan), np.full(grid.cell_count, np.nan))
-    kriged.estimate[cells], kriged.variance[cells] = own.estimate, own.variance
+    model, block = stabilised(model, monitor), Block.of(grid, discretisation)
+    own = krige_points(space, samples, grid.centres(cells), model, mean, monitor, block, diagnostics)
+    kriged = Kriged.empty(grid.cell_count, diagnostics)
+    kriged.put(cells, own)
     empty = int(np.isnan(own.estimate).sum())
-    monitor.count(
-        empty, "cells have no sample in their search and were left empty. Widen it to fill them.", warning=True
-    )
+    lack = "no sample" if space.search.least == 1 else "too few samples"
+    monitor.count(empty, f"cells have {lack} in their search and were left empty. Widen it to fill them.", warning=True)
     return kriged
 
 
 def krige_points(
-    space: Space, samples: Samples, targets: np.ndarray, model: VariogramModel, mean: float | None, monitor: Monitor
+    space: Space,
+    samples: Samples,
+    targets: np.ndarray,
+    model: VariogramModel,
+    mean: float | None,
+    monitor: Monitor,
+    block: Block | None = None,
+    diagnostics: bool = False,
 ) -> Kriged:
     require_isotropic(model)
-    weigh = space.weigher(samples.xyz, targets, model, mean is None, monitor.part(0, space.preparation))
-    residuals = samples.values - (mean or 0.0)
-    kriged = Kriged(np.empty(len(targets)), np.empty(len(targets)))
+    task = Task(samples.xyz, samples.holes, targets, model, mean is None, block)
+    weigh = space.weigher(task, monitor.part(0, space.preparation))
+    known, kriged = Known(samples.xyz, samples.values, mean, samples.holes), Kriged.empty(len(targets), diagnostics)
 
     def work(start: int, stop: int) -> None:
-        neighbours, counts, solution = weigh(slice(start, stop), monitor)
-        estimate = (mean or 0.0) + np.einsum("ij,ij->i", solution.weights, residuals.take(neighbours))
-        kriged.estimate[start:stop] = np.where(counts, estimate, np.nan)
-        kriged.variance[start:stop] = np.where(counts, solution.variance, np.nan)
+        rows = slice(start, stop)
+        kriged.put(rows, known.estimate(targets[rows], weigh(rows, monitor), diagnostics))
 
     map_chunks(work, len(targets), _PIECE, monitor.part(space.preparation, 1, "Kriging"))
     return kriged

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geosim_core.engine.solver import Solution
+from geosim_core.methods.lva.blocks import correlations
 from geosim_core.model.compiled import compiled, compiled_fast
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.variogram import VariogramModel, correlation
+from geosim_core.model.variogram import VariogramModel
 
 REPAIRED = "kriging systems were not positive definite with path distances, and were repaired by raising their nugget."
 SAME_PLACE = 1e-6
@@ -16,11 +17,6 @@ SAME_PLACE = 1e-6
 # system that is only just positive definite gives wild weights.
 _FIRST_REPAIR = 0.01
 _SMALLEST_PIVOT = 1e-9
-
-
-def _correlations(model: VariogramModel, distances: np.ndarray) -> np.ndarray:
-    parts = [one.sill * correlation(one.shape, distances / one.ranges[0]) for one in model.structures]
-    return np.sum(parts, axis=0) / model.sill
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +30,29 @@ class PathSolver:
     @classmethod
     def from_distances(cls, model: VariogramModel, ordinary: bool, distances: csr_array) -> "PathSolver":
         layout = distances.indices.astype(np.int64), distances.indptr.astype(np.int64)
-        return cls(model, ordinary, csr_array((_correlations(model, distances.data), *layout), distances.shape))
+        return cls(model, ordinary, csr_array((correlations(model, distances.data), *layout), distances.shape))
 
-    def solve(self, neighbours: np.ndarray, distances: np.ndarray, counts: np.ndarray, monitor: Monitor) -> Solution:
-        """For targets at `distances` (m, most) from their first `counts` `neighbours`, nearest first."""
-        towards = _correlations(self.model, distances.astype(np.float64))
-        weights, variance = np.zeros(neighbours.shape), np.zeros(len(counts))
-        on_sample = distances[:, 0] < SAME_PLACE
+    def solve(
+        self,
+        neighbours: np.ndarray,
+        distances: np.ndarray,
+        counts: np.ndarray,
+        monitor: Monitor,
+        blocks: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> Solution:
+        """For targets at `distances` (m, most) from their first `counts` `neighbours`, nearest first.
+
+        `blocks` are as for `Solver.solve`.
+        """
+        towards, own = blocks or (correlations(self.model, distances.astype(np.float64)), np.ones(len(counts)))
+        weights, (variance, multiplier) = np.zeros(neighbours.shape), np.zeros((2, len(counts)))
+        on_sample = (distances[:, 0] < SAME_PLACE) & (blocks is None)
         table = self.among.indptr, self.among.indices, self.among.data
-        wanted = np.ascontiguousarray(neighbours), towards, np.where(on_sample, 0, counts).astype(np.int64)
-        monitor.count(_solve(*table, *wanted, self.ordinary, weights, variance), REPAIRED)
+        wanted = np.ascontiguousarray(neighbours), towards, own, np.where(on_sample, 0, counts).astype(np.int64)
+        monitor.count(_solve(*table, *wanted, self.ordinary, weights, variance, multiplier), REPAIRED)
         weights[on_sample, 0] = 1
-        return Solution(weights, variance * self.model.sill)
+        sill = self.model.sill
+        return Solution(weights, variance * sill, multiplier * sill, own * sill)
 
 
 @compiled
@@ -60,10 +67,10 @@ def _look_up(starts: np.ndarray, others: np.ndarray, values: np.ndarray, first: 
 
 
 @compiled_fast
-def _factorise(system: np.ndarray, size: int, diagonal: float, factor: np.ndarray) -> bool:
+def _factorise(system: np.ndarray, size: int, diagonal: float, own: float, factor: np.ndarray) -> bool:
     """Cholesky's method. Rows `size` and `size` + 1, the target's and the ones, end up forward-substituted.
 
-    Returns whether the system, with the target included, is positive definite.
+    Returns whether the system, with the target and its `own` variance included, is positive definite.
     """
     for column in range(size):
         pivot = diagonal
@@ -80,7 +87,7 @@ def _factorise(system: np.ndarray, size: int, diagonal: float, factor: np.ndarra
     explained = 0.0
     for column in range(size):
         explained += factor[size, column] ** 2
-    return explained <= 1
+    return explained <= own
 
 
 @compiled
@@ -90,10 +97,12 @@ def _solve(
     values: np.ndarray,
     neighbours: np.ndarray,
     towards: np.ndarray,
+    own: np.ndarray,
     counts: np.ndarray,
     ordinary: bool,
     weights: np.ndarray,
     variance: np.ndarray,
+    multiplier: np.ndarray,
 ) -> int:
     most = neighbours.shape[1]
     system, earlier, factor = np.empty((most + 2, most)), np.empty((most + 2, most)), np.empty((most + 2, most))
@@ -115,19 +124,19 @@ def _solve(
                     system[row, column] = earlier[max(was[row], was[column]), min(was[row], was[column])]
                 else:
                     system[row, column] = _look_up(starts, others, values, sample, neighbours[target, column])
-        if not _factorise(system, size, 1.0, factor):
+        if not _factorise(system, size, 1.0, own[target], factor):
             repaired += 1
             repair = _FIRST_REPAIR
-            while not _factorise(system, size, 1 + repair, factor):
+            while not _factorise(system, size, 1 + repair, own[target], factor):
                 repair *= 2
-            _factorise(system, size, 1 + 2 * repair, factor)
-        left, shortfall, norm = 1.0, 1.0, 0.0
+            _factorise(system, size, 1 + 2 * repair, own[target], factor)
+        left, shortfall, norm = own[target], 1.0, 0.0
         for place in range(size):
             left -= factor[size, place] ** 2
             shortfall -= factor[size, place] * factor[size + 1, place]
             norm += factor[size + 1, place] ** 2
         shift = shortfall / norm if ordinary else 0.0
-        variance[target] = left + shift * shortfall
+        variance[target], multiplier[target] = left + shift * shortfall, -shift
         for row in range(size - 1, -1, -1):
             total = factor[size, row] + shift * factor[size + 1, row]
             for later in range(row + 1, size):

@@ -3,14 +3,20 @@
 import numpy as np
 
 from geosim_core.engine.neighbourhood import Neighbourhoods
-from geosim_core.engine.point_tree import build_tree, find_nearest
+from geosim_core.engine.point_tree import build_tree, find_nearest, find_with_quotas
+from geosim_core.methods.lva.quotas import Quotas
 from geosim_core.model.lva_field import LvaField
+
+UNLIMITED = 1e12
 
 
 class TurnedSearch:
     """The `most` samples nearest each target, and within `radius`, as the target's own cell measures distance."""
 
-    def __init__(self, field: LvaField, xyz: np.ndarray, most: int, radius: float) -> None:
+    def __init__(
+        self, field: LvaField, xyz: np.ndarray, most: int, radius: float, quotas: Quotas | None = None
+    ) -> None:
+        self._quotas = quotas
         self._field, self._most, self._radius = field, min(most, len(xyz)), radius
         self._origin = xyz[0]
         self._points = self._local(xyz)
@@ -21,9 +27,15 @@ class TurnedSearch:
         matrices = self._field.matrices(self._field.nearest_cells(targets))
         found = Neighbourhoods.empty(len(targets), self._most, 3)
         before = np.full(len(targets), len(self._points))
-        find_nearest(
-            self._tree, self._local(targets), before, matrices, float(self._radius), found.neighbours, found.counts
-        )
+        local, filled = self._local(targets), (found.neighbours, found.counts)
+        if quotas := self._quotas:
+            limits = np.array([before, *np.full((2, len(targets)), -1)])
+            reducing = matrices / min(self._radius, UNLIMITED)
+            find_with_quotas(
+                self._tree, local, reducing, limits, quotas.holes, quotas.per_octant, quotas.per_hole, *filled
+            )
+        else:
+            find_nearest(self._tree, local, before, matrices, float(self._radius), *filled)
         return found, matrices
 
     def find(self, targets: np.ndarray) -> Neighbourhoods:

@@ -8,17 +8,23 @@ import numpy as np
 import pandas as pd
 
 from geosim_core.model.chart import Chart
+from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.errors import InputError
+from geosim_core.model.grid import BlockModel
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import select_samples
-from geosim_core.model.variable import unknown_name
+from geosim_core.model.variable import PALETTE, unknown_name
 from geosim_core.operations.analysis import sample_charts as charts
 from geosim_core.operations.analysis.exploring import Domain, Explored, Grade, SampleParameters
+from geosim_core.operations.analysis.origins import estimate_with_samples, estimated_variable, samples_behind
 from geosim_core.operations.analysis.sample_charts import Group, Scale
+from geosim_core.qa.checks import Tolerances
+from geosim_core.qa.checks.estimates import check_estimate
 from geosim_core.stats.contacts import contact_distances, profile
 from geosim_core.stats.declustering import automatic_cell_size, cell_ratios, scan_cell_sizes, with_declustering
 from geosim_core.stats.spacing import usual_spacing
 from geosim_core.stats.univariate import describe
+from geosim_core.tonnage.weights import cell_volumes
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
@@ -29,6 +35,11 @@ _SCALE_HELP = "The axis of the grades. Automatic: logarithmic if they are strong
 
 
 class StatisticsParameters(SampleParameters):
+    samples: Annotated[str, Input(PointSet, Drillholes, BlockModel)] = option(
+        REQUIRED,
+        "Samples or model",
+        "Samples, composites or drillholes; or a grid. An estimate is also compared with its declustered samples.",
+    )
     variable: Annotated[str, VariableOf("samples")] = option(REQUIRED, "Variable", "A grade, or classes to count.")
     domain: Domain | None = option(None, "By domain", "Classes to compare, such as rock types.", blank="none")
     decluster: bool = option(False, "Decluster", "Give less weight to closely spaced samples.")
@@ -74,14 +85,17 @@ def _scale(given: Scale | None, values: np.ndarray) -> Scale:
 
 
 def statistics(parameters: StatisticsParameters, context: Context) -> None:
-    data, name = Explored.load(parameters.samples, context), parameters.variable
-    whole = data.whole(name, parameters.decluster)
-    groups = [
-        data.rejoined(group) for group in data.split(whole, parameters.domain, name if parameters.decluster else None)
-    ]
+    name, of_cells = parameters.variable, context.entry(parameters.samples).kind == BlockModel.kind
+    decluster = parameters.decluster and not of_cells
+    if of_cells:
+        data, whole = _cells(parameters, context)
+    else:
+        data = Explored.load(parameters.samples, context)
+        whole = data.whole(name, decluster)
+    groups = [data.rejoined(group) for group in data.split(whole, parameters.domain, name if decluster else None)]
     whole = data.rejoined(whole) if parameters.domain else groups[0]
     listed = [*groups, whole] if parameters.domain else groups
-    weighting = data.weighting(name, parameters.decluster)
+    weighting = "Weighted by volume." if of_cells else data.weighting(name, decluster)
     if (classes := data.source.variable(name).classes) is not None:
         table = pd.DataFrame({"Class": classes.names, "Count": np.bincount(whole.values, minlength=len(classes))})
         for group in listed:
@@ -95,6 +109,32 @@ def statistics(parameters: StatisticsParameters, context: Context) -> None:
         scale = _scale(parameters.scale, np.concatenate([group.values for group in plotted]))
         context.show(*charts.distribution_charts(plotted, name, scale, weighting))
     context.tabulate(f"Statistics of {name}", table)
+    if of_cells and name == estimated_variable(context.entry(parameters.samples)):
+        _against_samples(parameters, context)
+
+
+def _cells(parameters: StatisticsParameters, context: Context) -> tuple[Explored, Group]:
+    """A grid's cells, as if they were samples that weigh by their rock."""
+    model = context.load(parameters.samples, BlockModel)
+    variable = model.variable(parameters.variable)
+    if not len(rows := np.flatnonzero(variable.known & model.grid.active)):
+        raise InputError(f"'{parameters.variable}' has no values.", "variable")
+    data = Explored(PointSet(np.broadcast_to(0.0, (model.grid.cell_count, 3)), model.variables), context)
+    return data, Group("All", PALETTE[0], rows, variable.values[rows], cell_volumes(model.grid, variable)[rows])
+
+
+def _against_samples(parameters: StatisticsParameters, context: Context) -> None:
+    try:
+        samples = samples_behind(parameters.samples, context.load(parameters.samples, BlockModel).grid, context)
+        if samples is None:
+            raise InputError("It was not estimated here: use Check a model, and choose the samples.")
+        estimate = estimate_with_samples(parameters.samples, parameters.variable, samples, context)
+    except InputError as reason:
+        context.monitor.warn(f"It is not compared with its samples. {reason}")
+        return
+    context.tabulate("Against the samples", means := estimate.means())
+    context.show(*(chart for check in check_estimate(estimate, Tolerances()) for chart in check.charts))
+    context.monitor.note(f"The global bias against the declustered samples is {means['Bias (%)'][1]:+.1f} %.")
 
 
 def scatter(parameters: ScatterParameters, context: Context) -> None:

@@ -1,12 +1,16 @@
-"""Checking a simulation against its samples."""
+"""Checking a simulation or an estimate against its samples."""
 
 from typing import Annotated
 
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
-from geosim_core.model.variable import Variable
+from geosim_core.model.points import PointSet
+from geosim_core.model.samples import select_samples
+from geosim_core.model.variable import Variable, likely_grade
+from geosim_core.operations.analysis.origins import estimate_with_samples, estimated_variable, samples_behind
 from geosim_core.qa.checks import Tolerances, check_ensemble, verdict_table
+from geosim_core.qa.checks.estimates import Estimate, check_estimate
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
@@ -25,7 +29,18 @@ class ToleranceSettings(Parameters):
 
 
 class CheckParameters(Parameters):
-    source: Annotated[str, Input(Ensemble)] = option(REQUIRED, "Simulation", "The realizations to check.")
+    source: Annotated[str, Input(Ensemble, BlockModel)] = option(
+        REQUIRED, "Model", "The realizations to check, or an estimate, of which the mean and the swaths are checked."
+    )
+    estimate: Annotated[str, VariableOf("source", "grades")] | None = option(
+        None, "Estimated variable", "For a grid whose grade is not named estimate or mean.", advanced=True
+    )
+    samples: Annotated[str, Input(PointSet)] | None = option(
+        None, "Samples", "To check an estimate against, if it was not made here.", blank="its own", advanced=True
+    )
+    variable: Annotated[str, VariableOf("samples", "grades")] | None = option(
+        None, "Samples' variable", "Automatic: the one named like the estimate.", advanced=True, when=("samples", None)
+    )
     reference: Annotated[str, Input(BlockModel)] | None = option(
         None,
         "Reference",
@@ -58,18 +73,44 @@ def _reference(parameters: CheckParameters, ensemble: Ensemble, context: Context
     return variable.as_classes(name, "reference_variable") if ensemble.classes else variable, model.grid
 
 
+def _estimate(parameters: CheckParameters, model: BlockModel, context: Context) -> Estimate:
+    source = parameters.source
+    if parameters.reference is not None:
+        raise InputError("Only a simulation is checked against a reference.", "reference")
+    name = parameters.estimate or estimated_variable(context.entry(source)) or likely_grade(model.variable_kinds())
+    if name is None:
+        raise InputError(f"'{source}' holds no grades to check.", "source")
+    if parameters.samples is not None:
+        points = context.load(parameters.samples, PointSet)
+        variable = parameters.variable or (name if name in points.variables else likely_grade(points.variable_kinds()))
+        samples = select_samples(points, variable or name, model.grid, monitor=context.monitor)
+    elif (behind := samples_behind(source, model.grid, context)) is None:
+        raise InputError(f"'{source}' was not estimated here, so choose the samples to check it against.", "samples")
+    else:
+        samples = behind
+    context.monitor.note(f"'{name}' is checked against the samples' '{samples.name}'.")
+    return estimate_with_samples(source, name, samples, context)
+
+
 def _check(parameters: CheckParameters, context: Context) -> None:
-    ensemble, given = context.load(parameters.source, Ensemble), parameters.tolerances
+    model, given = context.load(parameters.source, Ensemble, BlockModel), parameters.tolerances
     tolerances = Tolerances(**given.model_dump() | {"mean": given.mean / 100, "histogram": given.histogram / 100})
-    checks = check_ensemble(ensemble, tolerances, _reference(parameters, ensemble, context), context.monitor)
-    context.tabulate("Verdicts", verdict_table(checks))
+    if isinstance(model, BlockModel):
+        estimate = _estimate(parameters, model, context)
+        checks, tables, extent = check_estimate(estimate, tolerances, context.monitor), {"Means": estimate.means()}, ""
+    else:
+        assert isinstance(model, Ensemble)
+        if parameters.samples is not None:
+            raise InputError("A simulation is checked against its own samples. Leave this empty.", "samples")
+        checks = check_ensemble(model, tolerances, _reference(parameters, model, context), context.monitor)
+        tables, extent = {}, f", on {len(model.realizations)} realizations"
+    for title, table in ({"Verdicts": verdict_table(checks)} | tables).items():
+        context.tabulate(title, table)
     # The first check's plot is a diagonal line whenever it passes, so it goes last.
     context.show(*(chart for check in checks[1:] + checks[:1] for chart in check.charts))
     verdicts = [verdict for check in checks for verdict in check.verdicts if verdict.result != "not checked"]
     failed = [verdict for verdict in verdicts if verdict.result == "warning"]
-    context.monitor.note(
-        f"{len(verdicts) - len(failed)} of {len(verdicts)} checks pass, on {len(ensemble.realizations)} realizations."
-    )
+    context.monitor.note(f"{len(verdicts) - len(failed)} of {len(verdicts)} checks pass{extent}.")
     for verdict in failed:
         context.monitor.warn(
             f"{verdict.name}: {verdict.figure:.3g} against {verdict.tolerance:.3g} allowed. {verdict.hint}"
@@ -79,9 +120,9 @@ def _check(parameters: CheckParameters, context: Context) -> None:
 OPERATIONS = [
     Operation(
         key="check",
-        title="Check a simulation",
+        title="Check a model",
         summary="Tests whether the realizations reproduce the samples: their values, histogram, variograms, trends, "
-        "cumulants and connectivity. Each check has a plot, and a pass or a warning.",
+        "cumulants and connectivity. An estimate is tested for bias and trends. Each check gives a pass or a warning.",
         menu="Check",
         section="Check",
         rank=10,

@@ -18,7 +18,16 @@ from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, Variabl
 from geosim_core.workflow.runner import forecast
 from geosim_core.workflow.step import Step, step_of
 
-Method = Literal["kriging", "sgs", "moving_average", "high_order", "sis", "high_order_categorical"]
+Method = Literal[
+    "kriging",
+    "sgs",
+    "moving_average",
+    "high_order",
+    "sis",
+    "high_order_categorical",
+    "nearest_neighbour",
+    "inverse_distance",
+]
 
 _USUAL: dict[bool, list[Method]] = {
     False: ["kriging", "sgs", "moving_average"],
@@ -34,8 +43,8 @@ class CompareParameters(Parameters):
     methods: list[Method] = option(
         [],
         "Methods",
-        "Run with their defaults. With no methods and no models: kriging, SGS and moving average for grades, or both "
-        "rock-type methods for classes.",
+        "Run with their defaults. Nearest neighbour and inverse distance are yardsticks. With no methods and no "
+        "models: kriging, SGS and moving average for grades, or both rock-type methods for classes.",
     )
     models: list[Annotated[str, Input(Ensemble, BlockModel)]] = option(
         [], "Models", "Simulations or estimates made earlier, by any method. Each is run again with its own settings."

@@ -64,8 +64,12 @@ def _score_step(step: Step, samples: Samples, rows: np.ndarray, cells: np.ndarra
     monitor = context.monitor
     result = step.operation.run(step.parameters(), replace(context, monitor=monitor.part(0, 0.3)))
     if isinstance(result, BlockModel):
-        estimate, variance = (result.variable(name).values[cells] for name in ("estimate", "variance"))
-        return score_estimates(estimate, variance, samples.values[rows])
+        estimate, truth = result.variable("estimate").values[cells], samples.values[rows]
+        if "variance" in result.variables:
+            return score_estimates(estimate, result.variable("variance").values[cells], truth)
+        # A yardstick has no variance, so it is given that of its own errors.
+        squares = ((estimate - truth) ** 2)[np.isfinite(estimate)]
+        return score_estimates(estimate, np.full(len(rows), squares.mean() if len(squares) else np.nan), truth)
     assert isinstance(result, PlannedEnsemble)
     drawn = np.empty((result.ensemble.planned, len(cells)), np.float32 if samples.classes is None else np.int64)
 

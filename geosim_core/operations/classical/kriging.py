@@ -4,7 +4,6 @@ import math
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.methods.classical import cross_validate, krige
@@ -14,7 +13,7 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variogram import VariogramModel, Variography
-from geosim_core.operations.modelling.kriged import default_mean, kriged_variables
+from geosim_core.operations.modelling.kriged import SupportAndPasses, default_mean, kriged_variables
 from geosim_core.operations.modelling.leave_out import LeaveOutParameters
 from geosim_core.operations.modelling.method import Estimation, ModellingParameters
 from geosim_core.operations.variography.models import FITTING_SECONDS, grade_model, warn_of_poor_settings
@@ -23,8 +22,6 @@ from geosim_core.qa.kriging_errors import KrigingErrors
 from geosim_core.stats.declustering import with_declustering
 from geosim_core.workflow.operation import Context, Cost, Operation
 from geosim_core.workflow.parameters import Input, Parameters, option
-
-PointCount = Annotated[int, Field(ge=1, le=10)]
 
 
 class KrigingSettings(Parameters):
@@ -38,18 +35,8 @@ class KrigingSettings(Parameters):
     search: SearchSettings = search_option()
 
 
-class KrigingParameters(KrigingSettings, ModellingParameters):
-    support: Literal["point", "block"] = option(
-        "point", "Support", "The value at each cell's centre, or the mean over the cell, whose variance is lower."
-    )
-    discretisation: tuple[PointCount, PointCount, PointCount] | None = option(
-        None,
-        "Points per block",
-        "The points that stand for a block. Automatic: 4 × 4 × 2, or 4 × 4 × 1 for samples at one elevation.",
-        parts=("x", "y", "z"),
-        advanced=True,
-        when=("support", ["block"]),
-    )
+class KrigingParameters(SupportAndPasses, KrigingSettings, ModellingParameters):
+    pass
 
 
 class CrossValidationParameters(KrigingSettings, LeaveOutParameters):
@@ -72,11 +59,22 @@ def _prepared(
 def estimate(parameters: KrigingParameters, samples: Samples, grid: Grid, context: Context) -> dict[str, np.ndarray]:
     model, search, mean = _prepared(parameters, samples, context)
     monitor = context.monitor.part(0.3, 1, "Kriging")
-    warn_of_poor_settings(samples, grid, model, search, monitor)
-    points = (1, 1, 1)
-    if parameters.support == "block":
-        points = parameters.discretisation or (4, 4, 2 if np.ptp(samples.xyz[:, 2]) else 1)
-    kriged = krige(samples, grid, model, search, mean=mean, discretisation=points, monitor=monitor)
+    passes = tuple(parameters.passes)
+    if passes:
+        search = parameters.search.search(model, 1.0)
+    warn_of_poor_settings(samples, grid, model, search.widened(max(passes, default=1.0)), monitor)
+    points, diagnostics = parameters.points_for(samples), parameters.diagnostics
+    kriged = krige(
+        samples,
+        grid,
+        model,
+        search,
+        mean=mean,
+        discretisation=points,
+        passes=passes,
+        diagnostics=diagnostics,
+        monitor=monitor,
+    )
     return kriged_variables(kriged, samples, monitor)
 
 
@@ -84,7 +82,8 @@ def _cost(parameters: KrigingParameters, sample_count: int, grid: Grid) -> Cost:
     search = parameters.search
     points = math.prod(parameters.discretisation or (4, 4, 2)) if parameters.support == "block" else 1
     each = seconds_per_cell(min(search.most or 24, sample_count), bool(search.per_octant or search.per_hole), points)
-    return Cost(FITTING_SECONDS + each * grid.active_count, BYTES_PER_CELL * grid.cell_count)
+    own = Cost(FITTING_SECONDS + each * grid.active_count, BYTES_PER_CELL * grid.cell_count)
+    return parameters.with_diagnostics(own, grid)
 
 
 def check(parameters: CrossValidationParameters, context: Context) -> None:

@@ -39,7 +39,7 @@ from geosim_core.operations.lva.settings import (
     variogram_in,
 )
 from geosim_core.operations.modelling.hold_out import rests_on
-from geosim_core.operations.modelling.kriged import default_mean, kriged_variables
+from geosim_core.operations.modelling.kriged import SupportAndPasses, default_mean, kriged_variables
 from geosim_core.operations.modelling.leave_out import LeaveOutParameters
 from geosim_core.operations.modelling.method import Estimation, ModellingParameters, Simulation, SimulationParameters
 from geosim_core.operations.modelling.tails import TailSettings
@@ -68,13 +68,30 @@ class VariogramParameters(FieldAndVariogram, _Grade):
     lags: int | None = option(None, "Number of lags", "How many to plot.", advanced=True, ge=1, le=200)
 
 
-class KrigingParameters(NeighbourSearch, ModellingParameters):
+class KrigingParameters(SupportAndPasses, NeighbourSearch, ModellingParameters):
     engine: Engine = engine_option()
     kind: Literal["ordinary", "simple"] = option(
         "ordinary", "Kind", "Ordinary kriging finds the mean locally; simple kriging leans on one.", advanced=True
     )
     mean: float | None = option(
         None, "Mean", "Automatic: the declustered mean.", when=("kind", ["simple"]), advanced=True
+    )
+    least: int = option(1, "Fewest neighbours", "With fewer, the cell is left empty.", advanced=True, ge=1)
+    per_octant: int | None = option(
+        None,
+        "Most per octant",
+        "Spreads the neighbours around the cell, by the axes of its own anisotropy. Slower.",
+        blank="no limit",
+        advanced=True,
+        ge=1,
+    )
+    per_hole: int | None = option(
+        None,
+        "Most per hole",
+        "Makes each cell draw on several drillholes. Slower.",
+        blank="no limit",
+        advanced=True,
+        ge=1,
     )
     landmarks: int = landmarks_option(when=("engine", ["embedding"]))
     dimensions: int | None = dimensions_option(when=("engine", ["embedding"]))
@@ -128,14 +145,21 @@ def estimate(parameters: KrigingParameters, samples: Samples, grid: Grid, contex
     field, monitor = context.load(parameters.field, LvaField), context.monitor
     check_cover(field, grid, samples.xyz, monitor.part(0, 0.01))
     made = 0.6 if parameters.engine == "embedding" else 0.02
-    space = space_of(field, grid, search_of(parameters, parameters.engine), len(samples), monitor.part(0.01, made))
+    limits = {key: getattr(parameters, key) for key in ("least", "per_octant", "per_hole")}
+    search = replace(search_of(parameters, parameters.engine), **limits)
+    search.quotas(samples.holes, len(samples))  # refuses what cannot be met, before the slow part
+    space = space_of(field, grid, search, len(samples), monitor.part(0.01, made))
     model = variogram_in(space, samples, parameters, context, monitor.part(made, made + 0.1, "Variogram"))
     report_embedding(space, context)
     mean = parameters.mean
     if parameters.kind == "simple" and mean is None:
         weights = with_declustering(samples, monitor.part(made + 0.1, made + 0.1)).weights
         mean = default_mean(samples.values, weights, monitor)
-    kriged = krige_grid(space, samples, grid, model, mean, monitor.part(made + 0.1, 1))
+    if parameters.passes:
+        radii = tuple(factor * (parameters.radius or model.ellipsoid.ranges[0]) for factor in parameters.passes)
+        space = replace(space, search=replace(search, passes=radii, radius=radii[-1]))  # type: ignore[type-var]
+    points = parameters.points_for(samples)
+    kriged = krige_grid(space, samples, grid, model, mean, monitor.part(made + 0.1, 1), points, parameters.diagnostics)
     return kriged_variables(kriged, samples, monitor)
 
 
@@ -212,15 +236,22 @@ def _embedding_cost(grid: Grid, landmarks: int) -> Cost:
 def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid) -> Cost:
     cells, size = grid.active_count, parameters.neighbours / 24
     solving = Cost(1 + cells * 8e-6 * size**1.5, 150 * cells + 16 * grid.cell_count)
+    limited, block = bool(parameters.per_octant or parameters.per_hole), parameters.support == "block"
+    points = math.prod(parameters.discretisation or (4, 4, 2)) * block
+    extra = Cost(
+        cells * size * (25e-6 * limited + 0.6e-6 * points), 700 * cells * (block and parameters.engine == "embedding")
+    )
+    solving = parameters.with_diagnostics(Cost(solving.seconds + extra.seconds, solving.memory + extra.memory), grid)
     if parameters.engine == "turned":
         return solving
     if parameters.engine == "embedding":
         own = _embedding_cost(grid, parameters.landmarks)
     else:
-        nodes, kept = min(grid.cell_count, path_nodes(grid)), parameters.neighbours + SPARE
+        nodes, kept = min(grid.cell_count, path_nodes(grid)), parameters.neighbours * (1 + limited) + SPARE
+        size *= 1 + limited
         seconds = 2 + size * (nodes * 10e-6 * math.log(2 + sample_count / kept) + cells * 45e-6)
         own = Cost(seconds, BYTES_PER_NODE * nodes + BYTES_PER_NEIGHBOUR * kept * (nodes + cells))
-    return Cost(solving.seconds + own.seconds, solving.memory + own.memory)
+    return Cost(solving.seconds + own.seconds, solving.memory + own.memory, solving.disk)
 
 
 def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid) -> Cost:

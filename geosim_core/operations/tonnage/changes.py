@@ -14,6 +14,8 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.units import MASS_SHARES, with_unit
 from geosim_core.model.variable import Variable, likely_grade
+from geosim_core.operations.analysis.origins import estimated_variable
+from geosim_core.operations.tonnage.grade_tonnage import ALL_DOMAINS
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.tonnage.weights import USUAL_DENSITY, cell_tonnes, metal_scale, own_density
@@ -53,7 +55,7 @@ def _figures(project: Project, entry: Entry, monitor: Monitor) -> Figures:
         return {"Samples": len(item)} | _sample_means(item, entry)
     if isinstance(item, BlockModel):
         figures: Figures = {"Cells": item.grid.active_count}
-        for name in _grades(entry):
+        for name in ["class"] if entry.operation == "classify" else _grades(entry):
             totals = _totals(item.grid, item.variables[name], entry)
             figures |= _weighed(item.grid, item.variables[name], name, item.unit_of(name), totals)
         return figures
@@ -67,7 +69,7 @@ def _grades(entry: Entry) -> list[str]:
     names = [name for name, unit in entry.units.items() if unit in MASS_SHARES and "uncapped" not in name]
     if entry.kind == BlockModel.kind:
         # Of an estimate or a summary, the one variable whose metal means something.
-        return [name for name in entry.variables if re.fullmatch("estimate|mean", name)][:1] or names[:_MOST_GRADES]
+        return [own] if (own := estimated_variable(entry)) else names[:_MOST_GRADES]
     return names[:_MOST_GRADES] or list(filter(None, [likely_grade(entry.variables)]))
 
 
@@ -119,8 +121,8 @@ def _weighed(grid: Grid, variable: Variable, name: str, unit: str, totals: np.nd
 
 def _above_cutoffs(table: pd.DataFrame) -> Figures:
     """The medians, over all domains."""
-    if "Domain" in table and (table["Domain"] == "All domains").any():
-        table = table[table["Domain"] == "All domains"]
+    if "Domain" in table:
+        table = table[table["Domain"] == ALL_DOMAINS]
     cutoff = next(name for name in table if name.startswith("Cut-off"))
     figures = {}
     for _, row in table.iterrows():

@@ -25,7 +25,7 @@ from geosim_core.tonnage.weights import format_metal
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
-_ALL, _NONE = "All domains", "In no domain"
+ALL_DOMAINS, NO_DOMAIN = "All domains", "In no domain"
 
 
 class _Source(Parameters):
@@ -57,13 +57,19 @@ class GradeTonnageParameters(DensityParameters, _Source):
     )
 
 
-def _round_cutoffs(grades: np.ndarray) -> np.ndarray:
+def round_cutoffs(grades: np.ndarray) -> np.ndarray:
     known = grades[np.isfinite(grades)]
     if not len(known):
         raise InputError("No cell of the source has a grade.", "source")
     low, high = min(float(known.min()), 0.0), float(np.quantile(known[:: len(known) // 100_000 + 1], 0.98))
     ticks = MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high if high > low else low + 1)
     return np.array([float(f"{tick:.10g}") for tick in ticks])
+
+
+def domain_codes(domains: Layer, index: int) -> np.ndarray:
+    """In one realization. Cells in no domain have the code after the last."""
+    own = domains[index]
+    return np.where(own.known & domains.grid.active, own.values, np.int16(len(own.classes or ())))
 
 
 def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
@@ -75,18 +81,18 @@ def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
     if parameters.domain_model:
         domains = Layer(parameters.domain_model, parameters.domain, "domain_model", True, context).on(grid)
     names = domains.first.classes.names if domains and domains.first.classes else ()
-    cutoffs = np.unique(parameters.cutoffs) if parameters.cutoffs else _round_cutoffs(grades.first.values[grid.active])
+    cutoffs = np.unique(parameters.cutoffs) if parameters.cutoffs else round_cutoffs(grades.first.values[grid.active])
     indices, found = realization_numbers(grades, domains, densities.layer), []
     for position, index in enumerate(indices):
         variable, codes = grades[index], None
         tonnes = densities.tonnes(grid, variable, index, context, first=position == 0)
         if domains:
-            codes = np.where(domains[index].known & domains.grid.active, domains[index].values, np.int16(len(names)))
+            codes = domain_codes(domains, index)
         monitor = context.monitor.part(position / len(indices), (position + 1) / len(indices))
         found.append(grade_tonnage(variable.values, cutoffs, tonnes, codes, len(names) + bool(names), monitor))
     tonnes, content = np.stack([each.tonnes for each in found], 1), np.stack([each.content for each in found], 1)
-    named = enumerate([*names, _NONE] if names else [])
-    rows = {_ALL: -1} | {name: code for code, name in named if tonnes[code].any()}
+    named = enumerate([*names, NO_DOMAIN] if names else [])
+    rows = {ALL_DOMAINS: -1} | {name: code for code, name in named if tonnes[code].any()}
     by_domain = {name: labelled_curves(GradeTonnage(tonnes[row], content[row]), unit) for name, row in rows.items()}
     label, of_blocks = with_unit(grades.name, unit), made_of_mining_blocks(parameters.source, context)
     for name, curves in by_domain.items():

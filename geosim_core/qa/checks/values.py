@@ -1,5 +1,7 @@
 """Checks of the values themselves: at the samples, overall, and slice by slice."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from geosim_core.model.chart import Chart, Panel, Series
@@ -137,7 +139,9 @@ def _binned_means(bins: np.ndarray, values: np.ndarray, weights: np.ndarray, cou
     return np.bincount(bins, np.nan_to_num(values) * weights, count) / np.where(totals > 0, totals, np.nan)
 
 
-def check_swaths(evidence: Evidence, tolerances: Tolerances) -> Check:
+def check_swaths(
+    evidence: Evidence, tolerances: Tolerances, draw: Callable[..., list[Series]] = against_samples
+) -> Check:
     name, samples, grid = "Swaths", evidence.samples, evidence.ensemble.grid
     if not evidence.ensemble.conditional or not evidence.features:
         return not_checked(name, _UNCONDITIONAL if evidence.features else "The samples all have one value.")
@@ -177,9 +181,7 @@ def check_swaths(evidence: Evidence, tolerances: Tolerances) -> Check:
                 verdicts.append(Verdict(name, measure, figure, max(tolerances.swath, 1.5 * noise), hint))
             edges = np.minimum(np.arange(count + 1) * width, grid.shape[axis]) * grid.cell_size[axis]
             x = (edges[1:] + edges[:-1]) / 2 + (grid.corner[axis] if axis == 2 or not grid.azimuth % 360 else 0)
-            panels.append(
-                Panel("", titles[axis], label, against_samples(x, simulated, means, counts), y_limits=(floor, None))
-            )
+            panels.append(Panel("", titles[axis], label, draw(x, simulated, means, counts), y_limits=(floor, None)))
         charts.append(
             Chart(f"Swaths: {feature.name}", panels, "Means in slices of the grid. Larger points have more samples.")
         )

@@ -25,6 +25,7 @@ from geosim_core.workflow.operation import Context, Cost, PlannedEnsemble
 from geosim_core.workflow.overwriting import imported_files, require_harmless
 from geosim_core.workflow.parameters import File
 from geosim_core.workflow.replacing import earlier_output, made_before, make_way, require_no_circle, set_aside
+from geosim_core.workflow.standing import why_out_of_date
 from geosim_core.workflow.step import Step, step_of
 
 # Share of a simulation's progress bar given to its preparation.
@@ -140,7 +141,9 @@ def _run(
     wanted = getattr(parameters, "realizations", 0) if operation.extendable else None
     begun = made_before(project, earlier, entry.fingerprint, wanted) if earlier else None
     if earlier and begun and not begun.draft and begun.finished >= (wanted or begun.planned):
-        return _reuse(project, begun, earlier, entry)
+        if mode != "rerun" or begun.version == __version__:
+            return _reuse(project, begun, earlier, entry)
+        begun = None  # asked for by name, so that this release's corrections reach it
     project.require_writable()
     if earlier is None:
         project.require_free(step.name)
@@ -239,7 +242,11 @@ def _write_output(
         record = replace(record, counts=record.counts | {each.id: each.finished for each in covered})
     if cost := forecast(project, step, monitor.workers):
         require_room(project, cost)
-    _compute(project, step, inputs, _recording(monitor, findings), findings)
+    monitor, stale = _recording(monitor, findings), why_out_of_date(project)
+    for name, source in inputs.items():
+        if source.id in stale:
+            monitor.warn(f"'{name}' is out of date, and is written as it is. {stale[source.id]}")
+    _compute(project, step, inputs, monitor, findings)
     if project.read_only or not (paths := step.paths(written=True)):
         return Outcome(None, findings)
     files = record.files | digests_of(step, written=True)

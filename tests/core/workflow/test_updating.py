@@ -279,6 +279,20 @@ def test_another_releases_realizations_outlast_any_number_of_updates(mine):
         np.testing.assert_array_equal(stacked(project, "sim"), old)
 
 
+def test_another_releases_result_is_computed_again_only_when_asked_for_by_name(mine):
+    new = stacked(mine, "sim")
+    age(mine, "sim", 0)
+    assert run_step(mine, step_of(mine.entry("sim"), mine), reuse=True).reused and stale(mine) == []
+    assert edit(mine, "sim").replaced.version == "1.0.0"
+    np.testing.assert_array_equal(stacked(mine, "sim"), new)
+
+
+def test_exporting_what_is_out_of_date_warns(mine, tmp_path):
+    edit(mine, "capped", cap=1)
+    outcome = run_step(mine, Step("export", settings={"source": "sim", "path": tmp_path / "late.csv"}))
+    assert outcome.findings.notes[0].warning and "'sim' is out of date" in said(outcome.findings)
+
+
 def test_records_without_digests_and_counts_are_judged_by_their_fingerprints(mine, tmp_path):
     for entry in mine.entries():
         mine.update(entry, files={}, counts={}, home="")

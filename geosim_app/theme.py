@@ -1,11 +1,13 @@
 """Light and dark colours, and icons."""
 
+import functools
 from pathlib import Path
 from string import Template
 
 import qtawesome
+from noto_cjk_sans_otc import FONT_PATH
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QIcon, QPalette
+from PySide6.QtGui import QColor, QFontDatabase, QIcon, QPalette
 from PySide6.QtWidgets import QApplication
 
 _PACKAGE = Path(__file__).parent
@@ -31,6 +33,7 @@ _COLOURS = {
     "warning_fill": ("#fdf0d2", "#4a3c1c"),
     "good": ("#007a58", "#4cc9a0"),
     "canvas": ("#ffffff", "#16181c"),
+    "grid": ("#e3e3e3", "#33373e"),
     # Icons are made once, so theirs must read on both backgrounds.
     "icon": ("#5c7f9b", "#5c7f9b"),
 }
@@ -60,6 +63,13 @@ def icon(name: str, shade: str = "icon") -> QIcon:
     return qtawesome.icon(f"mdi6.{name}", color=colour(shade), color_selected="white")
 
 
+@functools.cache
+def _add_east_asian_font() -> None:
+    """For a system that has none."""
+    if not QFontDatabase.families(QFontDatabase.WritingSystem.SimplifiedChinese):
+        QFontDatabase.addApplicationFont(str(FONT_PATH))
+
+
 def apply_theme(choice: str) -> None:
     """`choice` is light, dark or system."""
     application = QApplication.instance()
@@ -75,6 +85,7 @@ def apply_theme(choice: str) -> None:
     for role in (*_ROLES["text"], _Role.PlaceholderText):
         palette.setColor(QPalette.ColorGroup.Disabled, role, QColor("#6c737c" if dark else "#a0a7b0"))
     palette.setColor(QPalette.ColorGroup.Disabled, _Role.Base, QColor(shades["window"]))
+    _add_east_asian_font()
     application.setStyle("Fusion")
     application.setPalette(palette)
     application.setStyleSheet(Template((RESOURCES / "style.qss").read_text(encoding="utf-8")).substitute(shades))

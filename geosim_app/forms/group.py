@@ -10,6 +10,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QWidget
 
 from geosim_app.forms import editors
+from geosim_app.forms.class_variables import ClassVariables
 from geosim_app.forms.editors import Editor, readable
 from geosim_app.forms.places import LocationEditor, SketchEditor
 from geosim_app.viewer.viewer import Viewer
@@ -67,6 +68,8 @@ class GroupEditor(Editor):
         self._titles: dict[str, QLabel] = {}
         self._errors: dict[str, QLabel] = {}
         self._offers: list[Callable[[], None]] = []
+        self._untouched: dict[str, Any] = {}
+        self._classes = ClassVariables(workspace, self, self.refresh)
         grids = {False: QGridLayout(), True: QGridLayout()}
         for grid in grids.values():
             grid.setContentsMargins(0, 0, 0, 0)
@@ -96,7 +99,7 @@ class GroupEditor(Editor):
             value = self.editors[name].value()
             if value is None and FieldType.of_field(field).element and _default(field):
                 value = []
-            is_default = value == _default(field) or (
+            is_default = value in (_default(field), self._untouched.get(name)) or (
                 value in ({}, []) and not _default(field) and not field.is_required()
             )
             switched_on = value == {} and FieldType.of_field(field).optional
@@ -169,6 +172,8 @@ class GroupEditor(Editor):
         editor = self.editors[name] = self._editor(FieldType.of_field(field), field)
         if _default(field) is not None:
             editor.set_value(_default(field))
+        if isinstance(editor, GroupEditor) and _default(field) is not None:
+            self._untouched[name] = editor.value()
         editor.changed.connect(self._announce)
         title = self._titles[name] = label(self._title(field))
         title.setBuddy(editor)
@@ -224,6 +229,9 @@ class GroupEditor(Editor):
 
     def _chooser(self, kind: FieldType, blank: str | None, several: bool) -> Editor:
         editor = editors.ChecklistEditor({}) if several else editors.ChoiceEditor({}, blank)
+        nothing = label("None to choose from yet.", "muted") if several else None
+        if nothing is not None and (layout := editor.layout()) is not None:
+            layout.addWidget(nothing)
 
         def offer() -> None:
             if wanted := kind.marker(Input):
@@ -237,10 +245,17 @@ class GroupEditor(Editor):
                 source = self._workspace.find(self.lookup(wanted.source))
                 variables = source.variables if source else {}
                 names = [name for name, classes in variables.items() if not (classes and wanted.holds == "grades")]
-                likely = likely_classes(variables) if wanted.holds == "classes" else likely_grade(variables)
+                likely = likely_grade(variables)
+                if source and wanted.holds == "classes":
+                    names = self._classes.of(source)
+                    likely = likely_classes({name: variables[name] for name in names})
+                    if isinstance(editor, editors.ChoiceEditor):
+                        editor.box.setPlaceholderText("choose one" if names else "it has no classes or codes")
                 editor.offer({name: name for name in names}, likely)
             else:
                 editor.offer({choice: readable(choice) for choice in get_args(kind.base)})
+            if nothing is not None and isinstance(editor, editors.ChecklistEditor):
+                nothing.setVisible(not editor.boxes)
 
         offer()
         self._offers.append(offer)

@@ -1,45 +1,36 @@
 """The Plots tab. Charts are drawn on a worker thread, at the size of the tab."""
 
-import threading
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QImage, QPixmap, QResizeEvent, QShowEvent
-from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
+from PySide6.QtCore import QEvent, QTimer
+from PySide6.QtGui import QImage, QResizeEvent, QShowEvent
+from PySide6.QtWidgets import QWidget
 
 from geosim_app.jobs.tasks import Latest, Tasks
+from geosim_app.plots.canvas import Canvas, Limits, Plotted, ink, render
 from geosim_app.plots.pager import Pager
 from geosim_app.plots.table_view import save_table
-from geosim_app.widgets import choose_path, column, label, scrolling
+from geosim_app.widgets import choose_path, column, label, scrolling, tool_button
 from geosim_core.model.chart import Chart
 from geosim_core.model.errors import InputError
 from geosim_core.model.files import replacing
+from geosim_core.model.findings import Findings
 from geosim_core.reporting.chart_data import chart_table
-from geosim_core.reporting.figures import chart_layout, draw_chart
+from geosim_core.reporting.figures import DRAWING, chart_layout, draw_chart
+from geosim_core.reporting.overview import TITLE, check_overview
 
 _FORMATS = "PNG picture (*.png);;SVG drawing (*.svg);;PDF drawing (*.pdf);;The plotted numbers (*.csv)"
-_LEAST_ROW_PIXELS = 210
-_DRAWING = threading.Lock()  # matplotlib's text layout shares state between figures
-
-
-def _render(chart: Chart, width: int, height: int, ratio: float) -> QImage:
-    with _DRAWING:
-        canvas = FigureCanvasAgg(Figure(figsize=(width / 96, height / 96), dpi=96 * ratio))
-        draw_chart(chart, canvas.figure, titled=False)
-        canvas.draw()
-    pixels = canvas.buffer_rgba()
-    image = QImage(pixels, pixels.shape[1], pixels.shape[0], QImage.Format.Format_RGBA8888).copy()
-    image.setDevicePixelRatio(ratio)
-    return image
+_LEAST_ROW_PIXELS, _LEAST_SMALL_ROW_PIXELS = 210, 140
+_RESET = "Back to the whole plot (or double-click it). Scroll on a plot to zoom, and drag to pan."
 
 
 def save_chart(chart: Chart, path: Path) -> None:
     if path.suffix.lower() == ".csv":
         save_table(chart_table(chart), path)
     elif path.suffix.lower() in (".png", ".svg", ".pdf"):
-        with _DRAWING, replacing(path) as temporary:
+        with DRAWING, replacing(path) as temporary:
             draw_chart(chart).savefig(temporary, dpi=200)
     else:
         raise InputError(f"A plot cannot be saved as {path.name}. End the name with .png, .svg, .pdf or .csv.")
@@ -48,12 +39,14 @@ def save_chart(chart: Chart, path: Path) -> None:
 class ChartPicture(QWidget):
     """One chart with its caption. Form assistants can use it too."""
 
-    def __init__(self, tasks: Tasks) -> None:
+    def __init__(self, tasks: Tasks, canvas: Canvas | None = None, least_row: int = _LEAST_ROW_PIXELS) -> None:
         super().__init__()
         self.chart: Chart | None = None
-        self.picture = QLabel()
-        self.picture.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.picture.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.zoomed: dict[int, Limits] = {}
+        self._least_row = least_row
+        self.picture = canvas or Canvas()
+        self.picture.limited.connect(self._zoom)
+        self.picture.reset.connect(self.show_whole)
         self._area = scrolling(self.picture)
         self._caption = label(role="muted")
         self._latest = Latest(tasks, self)
@@ -62,9 +55,26 @@ class ChartPicture(QWidget):
         self.setLayout(column(self._area, self._caption))
 
     def show_chart(self, chart: Chart) -> None:
-        self.chart = chart
+        self.chart, self.zoomed, self.picture.plotted = chart, {}, []
         self._caption.setText(chart.caption)
+        self._caption.setVisible(bool(chart.caption))
         self._resized.start(0)
+
+    def clear(self) -> None:
+        self.chart, self.picture.plotted = None, []
+        self.picture.clear()
+
+    def show_whole(self) -> None:
+        self.zoomed = {}
+        self._draw()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange:
+            self._resized.start(0)
+
+    def _zoom(self, number: int, limits: Limits) -> None:
+        self.zoomed = self.zoomed | {number: limits}
+        self._draw()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._resized.start(80)
@@ -76,17 +86,21 @@ class ChartPicture(QWidget):
         if (chart := self.chart) is None or not self.isVisible():
             return
         rows, columns = chart_layout(chart)
-        width, height, ratio = max(self._area.width(), 200 * columns), self._area.height(), self.devicePixelRatioF()
-        least = rows * _LEAST_ROW_PIXELS + 30
+        width, height, ratio = self._area.width(), self._area.height(), self.devicePixelRatioF()
+        least = rows * (_LEAST_SMALL_ROW_PIXELS if chart.title == TITLE else self._least_row) + 30
+        self.picture.scroll_zooms = height >= least  # otherwise the wheel scrolls, unless Ctrl is down
         if height < least:
             width, height = width - self._area.verticalScrollBar().sizeHint().width(), least
-        height = min(height, max(least, int(1.25 * rows * width / columns) + 60))
+        if not chart.panels or not chart.panels[0].downhole:
+            height = min(height, max(least, int(1.25 * rows * width / columns) + 60))
 
-        def put_up(image: QImage) -> None:
-            self.picture.setMinimumHeight(height)
-            self.picture.setPixmap(QPixmap.fromImage(image))
+        def put_up(drawn: tuple[QImage, list[Plotted]]) -> None:
+            if chart is self.chart:
+                self.picture.setMinimumHeight(height)
+                self.picture.put_up(*drawn)
 
-        self._latest.request(lambda: _render(chart, width, height, ratio), put_up)
+        size = max(width, 130 * columns), height
+        self._latest.request(partial(render, chart, size, ratio, ink(), self.zoomed), put_up)
 
 
 class ChartView(Pager):
@@ -95,11 +109,27 @@ class ChartView(Pager):
         super().__init__(self.body, "No plots here.\nSelect a result on the left, or choose from the Analyse menu.")
         self._tasks = tasks
         self._charts: list[Chart] = []
+        self._opened_by_click: list[int | None] = []
+        self.whole = tool_button("fit-to-screen-outline", _RESET, self.body.show_whole)
+        self.tools.insertWidget(self.tools.count() - 1, self.whole)
+        self.body.picture.clicked.connect(self._open_whole)
 
-    def show_charts(self, charts: list[Chart]) -> None:
-        self._charts = charts
-        self.body.picture.clear()
-        self.set_titles([chart.title for chart in charts])
+    def show_findings(self, findings: Findings) -> None:
+        """Checks open as one page, on which a click opens that check's own plots."""
+        self._charts, self._opened_by_click = findings.charts, []
+        if overview := check_overview(findings):
+            page, self._opened_by_click = overview
+            self._charts = [replace(page, caption=f"{page.caption} Click a plot to open it."), *findings.charts]
+        self.body.clear()
+        self.set_titles([chart.title for chart in self._charts])
+
+    def _open_whole(self, panel: int) -> None:
+        if (
+            self._opened_by_click
+            and not self.titles.currentIndex()
+            and (own := self._opened_by_click[panel]) is not None
+        ):
+            self.titles.setCurrentIndex(own + 1)
 
     def turn_to(self, position: int) -> None:
         self.body.show_chart(self._charts[position])

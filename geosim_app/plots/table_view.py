@@ -15,6 +15,8 @@ from geosim_app.plots.pager import Pager
 from geosim_app.widgets import choose_path, tip
 from geosim_core.io.export.names import spreadsheet_safe
 from geosim_core.model.files import replacing
+from geosim_core.model.units import format_tonnes
+from geosim_core.reporting.cells import holds_tonnes
 
 Index = QModelIndex | QPersistentModelIndex
 
@@ -51,6 +53,7 @@ class FrameModel(QAbstractTableModel):
     def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__()
         self.frame = frame.reset_index(drop=True)
+        self._tonnes = [holds_tonnes(name) and frame.iloc[:, at].dtype.kind in "fi" for at, name in enumerate(frame)]
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.frame)
@@ -64,7 +67,9 @@ class FrameModel(QAbstractTableModel):
             return None
         value = self.frame.iat[index.row(), index.column()]
         if role == roles.DisplayRole:
-            return format_cell(value)
+            return format_tonnes(value) if self._tonnes[index.column()] and np.isfinite(value) else format_cell(value)
+        if role == roles.ToolTipRole and self._tonnes[index.column()] and np.isfinite(value):
+            return f"{value:,.10g} t"
         if not isinstance(value, str):
             return (
                 Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter if role == roles.TextAlignmentRole else None
@@ -77,6 +82,8 @@ class FrameModel(QAbstractTableModel):
         if role != Qt.ItemDataRole.DisplayRole:
             return None
         horizontal = orientation == Qt.Orientation.Horizontal
+        if not 0 <= section < self.frame.shape[horizontal]:  # Qt asks for those of the model before, too
+            return None
         return str(self.frame.columns[section] if horizontal else self.frame.index[section] + 1)
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:

@@ -8,8 +8,9 @@ from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkRenderingCore import vtkActor, vtkPolyDataMapper, vtkTexture
 
 from geosim_app import theme
-from geosim_app.viewer.colouring import Colouring, to_colours
-from geosim_app.viewer.drawing import Piece, Scale
+from geosim_app.viewer.colouring import Colouring
+from geosim_app.viewer.drawing import Piece
+from geosim_core.reporting.legend import Scale
 
 
 class PieceActor:
@@ -39,13 +40,22 @@ class PieceActor:
             look.SetDiffuse(0.35)
         if piece.wireframe:
             look.SetRepresentationToWireframe()
+        self.sketch = PieceActor(piece.sketch, pixel_ratio) if piece.sketch else None
+        self.set_moving(False)
+
+    @property
+    def parts(self) -> list["PieceActor"]:
+        return [self, self.sketch] if self.sketch else [self]
+
+    def set_moving(self, moving: bool) -> None:
+        if self.sketch is not None:
+            self.actor.SetVisibility(not moving)
+            self.sketch.actor.SetVisibility(moving)
 
     def place(self, stretch: np.ndarray, setback: np.ndarray) -> None:
         """VTK joins this shift with the camera's in double precision, so UTM coordinates lose nothing."""
         self.actor.SetScale(*stretch)
-        self.actor.SetPosition(
-            *((self.piece.origin + setback * (self.piece.on_slice or self.piece.is_picture)) * stretch)
-        )
+        self.actor.SetPosition(*((self.piece.origin + setback * self.piece.behind) * stretch))
 
     def paint(self, colouring: Colouring) -> None:
         piece = self.piece
@@ -57,7 +67,7 @@ class PieceActor:
         if scale == self._painted:
             return
         self._painted = scale
-        colours = numpy_to_vtk(to_colours(piece.values.ravel(), scale), deep=True)
+        colours = numpy_to_vtk(scale.colours(piece.values.ravel()), deep=True)
         if piece.is_picture:
             image = vtkImageData()
             image.SetDimensions(*piece.values.shape[::-1], 1)

@@ -3,25 +3,34 @@
 import numpy as np
 import pyvista as pv
 
-from geosim_app.viewer.drawing import Piece, Scale, faces
-from geosim_app.viewer.slices import Slices
+from geosim_app.viewer.drawing import Piece, faces
 from geosim_core.io.export.shells import shell_faces
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.variable import Variable
+from geosim_core.reporting.legend import Scale
+from geosim_core.reporting.section import CellPicture, Section
 
 _MOST_FACES = 2_500_000
-_CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
 
 
-def slice_picture(grid: Grid, slices: Slices, axis: int, values: np.ndarray, scale: Scale) -> Piece:
-    """One textured rectangle through the cells' centres: many times quicker to draw than a polygon per cell."""
-    local = np.insert(_CORNERS * np.delete(grid.extent, axis), axis, 0.0, axis=1)
-    local[:, axis] = (slices.index_in(grid)[axis] + 0.5) * grid.cell_size[axis]
-    mesh = pv.PolyData(local @ grid.axes, faces=[4, 0, 1, 2, 3])
-    mesh.active_texture_coordinates = _CORNERS
-    return Piece(mesh, np.array(grid.corner), values=values, scale=scale)
+def _spans(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where a picture's rectangles meet along one side, and how far through its pixels. Even pixels need just one."""
+    shares = np.linspace(0, 1, len(edges))
+    even = np.ptp(np.diff(edges)) < 1e-6 * np.diff(edges).mean()
+    return (edges[[0, -1]], shares[[0, -1]]) if even else (edges, shares)
+
+
+def section_picture(section: Section, picture: CellPicture, values: np.ndarray, scale: Scale) -> Piece:
+    """A few textured rectangles: many times quicker to draw than a polygon per cell."""
+    (across, columns), (up, rows) = _spans(picture.across), _spans(picture.up)
+    local = np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2)
+    first = np.arange(len(local)).reshape(len(up), -1)[:-1, :-1].reshape(-1, 1)
+    corners = first + np.array([0, 1, len(across) + 1, len(across)])
+    piece = faces(section.to_world(local), corners, values=values, scale=scale, lit=False, behind=1.0)
+    piece.mesh.active_texture_coordinates = np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2)
+    return piece
 
 
 def block_shell(grid: Grid, inside: np.ndarray, variable: Variable, scale: Scale, monitor: Monitor) -> Piece:

@@ -1,43 +1,59 @@
 """The display settings of one layer, as widgets."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QIcon, QPixmap
-from PySide6.QtWidgets import QFormLayout, QLayout, QLineEdit, QSlider, QWidget
+from PySide6.QtWidgets import QColorDialog, QFormLayout, QLayout, QLineEdit, QSlider, QToolButton, QToolTip, QWidget
 
 from geosim_app.theme import icon
-from geosim_app.viewer.colouring import COLOUR_MAPS, Colouring
-from geosim_app.viewer.drawing import Scale
-from geosim_app.widgets import combo_box, label, row, scroll_past, tick_box, tool_button
+from geosim_app.viewer.colouring import Colouring
+from geosim_app.widgets import STRETCH, combo_box, label, row, scroll_past, tick_box, tip, tool_button
 from geosim_core.model.variable import Classes
+from geosim_core.reporting.legend import COLOUR_MAPS, MOST_CUTOFFS, Scale
 
 _PLAY_MILLISECONDS = 450
 _MOST_LISTED_CLASSES = 40
 
 
-def number_box(value: float | None, chosen: Callable[[float | None], object], placeholder: str = "") -> QLineEdit:
+class NumberBox(QLineEdit):
     """Calls `chosen` with the number typed, or None for a blank. Anything else is put back."""
-    box = QLineEdit("" if value is None else f"{value:.6g}", placeholderText=placeholder)
-    accepted = box.text()
 
-    def finish() -> None:
-        nonlocal accepted
-        if not box.isModified():
+    def __init__(self, value: float | None, chosen: Callable[[float | None], object], placeholder: str = "") -> None:
+        super().__init__(placeholderText=placeholder)
+        self._chosen = chosen
+        self.show_value(value)
+        self.editingFinished.connect(self._finish)
+
+    def show_value(self, value: float | None) -> None:
+        self.value = value
+        self.setText("" if value is None else f"{value:.10g}")
+        self.setCursorPosition(0)
+
+    def _finish(self) -> None:
+        if not self.isModified():
             return
         try:
-            number = float(box.text()) if box.text().strip() else None
+            number = float(self.text()) if self.text().strip() else None
         except ValueError:
             number = math.nan
-        if number is None or math.isfinite(number):
-            accepted = box.text()
-            chosen(number)
-        box.setText(accepted)
+        accepted = number is None or math.isfinite(number)
+        self.show_value(number if accepted else self.value)
+        if accepted:
+            self._chosen(number)
 
-    box.editingFinished.connect(finish)
-    return box
+
+def _cutoffs_in(text: str) -> list[float] | None:
+    """A comma between digits is left alone, so that 0,5 is refused rather than read as 0 and 5."""
+    try:
+        numbers = sorted({float(word) for word in re.sub(r";|,(?!\d)", " ", text).split()})
+    except ValueError:
+        return None
+    return numbers if len(numbers) <= MOST_CUTOFFS and all(map(math.isfinite, numbers)) else None
 
 
 def slider(low: int, high: int, value: int) -> QSlider:
@@ -83,7 +99,7 @@ class Controls(QWidget):
 
     def number(self, key: str, title: str, blank: str = "automatic") -> None:
         """The setting is None while the box is blank."""
-        box = number_box(self._settings[key], lambda value: self._set(key, value), blank)
+        box = NumberBox(self._settings[key], lambda value: self._set(key, value), blank)
         box.setObjectName(key)
         self._add(title, box)
 
@@ -115,32 +131,87 @@ class Controls(QWidget):
         timer.timeout.connect(advance)
         self._add(title, row(bar, shown, play, spacing=4))
 
-    def classes(self, key: str, classes: Classes) -> None:
-        """A legend with a tick for each class. The setting lists the hidden ones by name."""
+    def limits(self, title: str, low: str, high: str) -> None:
+        """Two numbers on one row, either of which may be blank."""
+        boxes = [NumberBox(self._settings[key], partial(self._set, key), "any") for key in (low, high)]
+        for box, key in zip(boxes, (low, high), strict=True):
+            box.setObjectName(key)
+        self._add(title, row(boxes[0], label("to", wrap=False), boxes[1]))
+
+    def legend(self, scale: Scale) -> None:
+        """Its colours, which apply wherever this variable is shown. The setting `hidden` lists classes by name."""
+        used = self._colouring.resolve(scale)
+        if used.classes is None:
+            self._ramp_or_bins(used)
+            return
+
+        def recolour(name: str, colour: str) -> None:
+            earlier = self._colouring.chosen.get(used.name, {}).get("class_colours", {})
+            self._colouring.choose(used.name, class_colours=earlier | {name: colour})
+
+        self.classes("hidden", used.classes, recolour)
+
+    def classes(self, key: str, classes: Classes, recolour: Callable[[str, str], object] | None = None) -> None:
+        """A tick for each class. The setting lists the hidden ones by name."""
         if len(classes) > _MOST_LISTED_CLASSES:
             return
         for name, colour in zip(classes.names, classes.colours, strict=True):
-            swatch = QPixmap(14, 14)
-            swatch.fill(QColor(colour))
             box = tick_box(name, name not in self._settings[key])
-            box.setIcon(QIcon(swatch))
             box.setMinimumWidth(1)
             box.toggled.connect(lambda _, name=name: self._set(key, sorted({*self._settings[key]} ^ {name})))
-            self._rows.addRow(box)
+            swatches = [self._swatch(name, colour, partial(recolour, name))] if recolour else []
+            self._rows.addRow(line := row(*swatches, box, spacing=2))
+            line.setStretch(len(swatches), 1)
 
-    def colours(self, scale: Scale) -> None:
-        """Colour map, range and log scale. They apply wherever this variable is shown."""
-        name, chosen, used = scale.name, self._colouring.chosen.get(scale.name, {}), self._colouring.resolve(scale)
-        choose = self._colouring.choose
-        maps = self._drop_down("colour_map", COLOUR_MAPS, used.colour_map, lambda value: choose(name, colour_map=value))
-        low = number_box(chosen.get("low"), lambda value: choose(name, low=value), f"{used.low:.3g}")
-        high = number_box(chosen.get("high"), lambda value: choose(name, high=value), f"{used.high:.3g}")
+    def _ramp_or_bins(self, used: Scale) -> None:
+        chosen, choose = self._colouring.chosen.get(used.name, {}), partial(self._colouring.choose, used.name)
+
+        def afresh(**settings: Any) -> None:
+            choose(bin_colours=None, **settings)
+            self.restructured.emit()
+
+        def typed() -> None:
+            if (numbers := _cutoffs_in(bins.text())) is None:
+                bins.setText(listed)
+                QToolTip.showText(bins.mapToGlobal(bins.rect().bottomLeft()), bins.toolTip(), bins)
+            elif tuple(numbers) != used.cutoffs:
+                afresh(cutoffs=numbers or None)
+
+        def recolour(number: int, colour: str) -> None:
+            choose(bin_colours=[colour if each == number else old for each, old in enumerate(used.bin_colours)])
+
+        maps = self._drop_down("colour_map", COLOUR_MAPS, used.colour_map, lambda value: afresh(colour_map=value))
+        self._add("Colours", maps)
+        listed = ", ".join(f"{cutoff:.10g}" for cutoff in used.cutoffs)
+        bins = QLineEdit(listed, placeholderText="cut-offs, such as 0.2, 0.5, 1")
+        bins.setObjectName("cutoffs")
+        bins.setToolTip(tip(f"Up to {MOST_CUTOFFS} cut-offs, such as 0.2, 0.5, 1. Blank gives a smooth ramp."))
+        bins.editingFinished.connect(typed)
+        self._add("Bins", bins)
+        if used.cutoffs:
+            swatches = [self._swatch(*each, partial(recolour, place)) for place, each in enumerate(used.key()[::-1])]
+            self._rows.addRow(row(STRETCH, *swatches, spacing=0))
+            return
+        low = NumberBox(chosen.get("low"), lambda value: choose(low=value), f"{used.low:.3g}")
+        high = NumberBox(chosen.get("high"), lambda value: choose(high=value), f"{used.high:.3g}")
         log = tick_box("Log", used.log, "Space the colours by ratio, which suits skewed grades.")
-        log.toggled.connect(lambda ticked: choose(name, log=ticked))
+        log.toggled.connect(lambda ticked: choose(log=ticked))
         for widget, key in ((low, "low"), (high, "high"), (log, "log")):
             widget.setObjectName(key)
-        self._add("Colours", maps)
         self._add("Range", row(low, label("to", wrap=False), high, log))
+
+    def _swatch(self, name: str, colour: str, chosen: Callable[[str], object]) -> QToolButton:
+        def ask() -> None:
+            if (picked := QColorDialog.getColor(QColor(colour), self.window(), f"Colour of {name}")).isValid():
+                chosen(picked.name())
+                self.restructured.emit()
+
+        made, patch = tool_button("square", f"Change the colour of {name}", ask), QPixmap(14, 14)
+        patch.fill(QColor(colour))
+        made.setIcon(QIcon(patch))
+        made.setFixedSize(21, 21)
+        made.setObjectName(f"colour of {name}")
+        return made
 
     def _drop_down(self, key: str, named: dict[Any, str], value: Any, chosen: Callable[[Any], object]) -> QWidget:
         box, values = combo_box(), list(named)

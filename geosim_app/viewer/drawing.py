@@ -1,5 +1,6 @@
 """What a layer hands to the scene. Built from world coordinates, on any thread."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,39 +9,12 @@ import pyvista as pv
 
 from geosim_core.model.grid import Grid
 from geosim_core.model.orientation import Ellipsoid
-from geosim_core.model.variable import Classes, Variable
+from geosim_core.reporting.legend import Scale
+from geosim_core.reporting.section import box_edges
 
-_MOST_RANKED = 200_000
-# Grades whose high end is this many times their median show little on a linear scale.
-_SKEW_FOR_LOG = 6
-
-
-@dataclass(frozen=True)
-class Scale:
-    """What values mean. Everything visible with the same `name` shares one colour scale; the rest is a suggestion."""
-
-    name: str
-    low: float = 0.0
-    high: float = 1.0
-    log: bool = False
-    classes: Classes | None = None
-    colour_map: str = "viridis"
-
-    @classmethod
-    def of(cls, name: str, variable: Variable) -> "Scale":
-        """From the 2nd to the 98th percentile, so that a few extreme values do not take all the colours."""
-        if variable.classes is not None:
-            return cls(name, classes=variable.classes)
-        values = variable.values
-        if len(values) > _MOST_RANKED:
-            values = values[np.sort(np.random.default_rng(0).integers(len(values), size=_MOST_RANKED))]
-        values = values[np.isfinite(values)]
-        if not len(values):
-            return cls(name)
-        low, median, high = np.percentile(values, [2, 50, 98])
-        if low == high:
-            low, high = values.min(), values.max()
-        return cls(name, float(low), float(high), bool(low > 0 and high > _SKEW_FOR_LOG * median))
+CASING = "#101418"
+# More lines or points than this are slow to orbit without a graphics card.
+MOST_WHILE_MOVING = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +23,8 @@ class Piece:
 
     It has one `colour` (a hex code, or None for the theme's line colour), or `values` on a `scale`: one per point, one
     per cell if `per_cell`, or a 2D array laid over the mesh as a picture. `size` is of points and lines, in pixels.
-    What is `on_slice` is drawn behind the corridor in a plan or section.
+    In a plan or section a piece is drawn `behind` the corridor by a share of the way to the blocks, which are at 1.
+    While the camera moves, its `sketch` stands in for it, if it has one.
     """
 
     mesh: pv.PolyData
@@ -62,21 +37,32 @@ class Piece:
     size: float = 1.0
     lit: bool = False
     wireframe: bool = False
-    on_slice: bool = False
+    behind: float = 0.0
+    sketch: "Piece | None" = None
 
     @property
     def is_picture(self) -> bool:
         return self.values is not None and self.values.ndim == 2
 
 
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Values to write beside many world points, as far as there is room. Those of the highest `ranks` go first."""
+
+    xyz: np.ndarray
+    ranks: np.ndarray
+    text: Callable[[int], str]
+
+
 @dataclass(frozen=True)
 class Drawing:
-    """`labels` are texts at world points. `key` adds (text, colour) rows to the legend, under `caption`."""
+    """`labels` are texts at a world point, or at the first in view of several. `key` adds rows to the legend."""
 
     pieces: list[Piece] = field(default_factory=list)
     labels: list[tuple[np.ndarray, str]] = field(default_factory=list)
     caption: str = ""
     key: list[tuple[str, str]] = field(default_factory=list)
+    readings: Readings | None = None
 
 
 def _centred(xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -91,6 +77,10 @@ def _cells(corners: np.ndarray) -> np.ndarray:
 
 def dots(xyz: np.ndarray, size: float = 7.0, **look: Any) -> Piece:
     local, origin = _centred(xyz)
+    if len(local) > MOST_WHILE_MOVING:
+        some = np.random.default_rng(0).choice(len(local), MOST_WHILE_MOVING // 2, replace=False)
+        values = {"values": look["values"][some]} if "values" in look else {}
+        look["sketch"] = dots(xyz[some], size, **look | values)
     return Piece(pv.PolyData(local) if len(local) else pv.PolyData(), origin, size=size, **look)
 
 
@@ -118,7 +108,9 @@ def polylines(lines: list[np.ndarray], *, radius: float = 0.0, **look: Any) -> P
 def faces(vertices: np.ndarray, corners: np.ndarray, **look: Any) -> Piece:
     """Lit triangles or quadrilaterals, as rows of `corners` that index the world `vertices`."""
     local, origin = _centred(vertices)
-    return Piece(pv.PolyData(local, faces=_cells(corners)) if len(corners) else pv.PolyData(), origin, lit=True, **look)
+    mesh = pv.PolyData(local, faces=_cells(corners)) if len(corners) else pv.PolyData()
+    look.setdefault("lit", True)
+    return Piece(mesh, origin, **look)
 
 
 def ellipsoid(shape: Ellipsoid, centre: np.ndarray, colour: str = "#e69f00") -> list[Piece]:
@@ -129,12 +121,5 @@ def ellipsoid(shape: Ellipsoid, centre: np.ndarray, colour: str = "#e69f00") -> 
     return [skin, segments(centre - arms, centre + arms, colour=colour, size=3.0)]
 
 
-def box_corners(grid: Grid) -> np.ndarray:
-    """The eight world corners; bit a of a row's number tells whether it is at the far end of axis a."""
-    return grid.to_world((np.arange(8)[:, None] >> np.arange(3) & 1) * grid.extent)
-
-
 def outline(grid: Grid) -> Piece:
-    corners = box_corners(grid)
-    edges = np.array([(corner, corner | bit) for corner in range(8) for bit in (1, 2, 4) if not corner & bit])
-    return segments(corners[edges[:, 0]], corners[edges[:, 1]], size=1.3)
+    return segments(*box_edges(grid).transpose(1, 0, 2), size=1.3)

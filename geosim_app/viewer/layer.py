@@ -13,8 +13,9 @@ from geosim_app.viewer.drawing import Drawing
 from geosim_app.viewer.slices import Slices
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.variable import Variable, likely_grade
+from geosim_core.model.variable import likely_grade
 from geosim_core.project.entry import Entry
+from geosim_core.project.project import Project
 
 Drawn = TypeVar("Drawn")
 Settings = dict[str, Any]
@@ -24,19 +25,24 @@ _LAYERS: dict[str, type["Layer[Any]"]] = {}
 
 @dataclass(frozen=True)
 class Pointer:
-    """The world point seen under the cursor, the direction of sight there, and the length that a few pixels span."""
+    """The world point seen under the cursor, the direction of sight there, and the length that a few pixels span.
+
+    Over the `background`, the point is any along the line of sight.
+    """
 
     xyz: np.ndarray
     direction: np.ndarray
     tolerance: float
+    background: bool = False
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What is under the cursor, and the exact point that a click there picks."""
+    """What is under the cursor, and the exact point that a click there picks. `row` is its cell, interval or sample."""
 
     text: str
     xyz: np.ndarray
+    row: int | None = None
 
 
 class Layer(Generic[Drawn]):
@@ -49,8 +55,12 @@ class Layer(Generic[Drawn]):
         if kind:
             _LAYERS[kind] = cls
 
-    def __init__(self, entry: Entry, item: Drawn) -> None:
-        self.entry, self.item = entry, item
+    def __init__(self, entry: Entry, item: Drawn, project: Project) -> None:
+        self.entry, self.item, self.project = entry, item, project
+
+    @property
+    def unit(self) -> str:
+        return self.entry.length_unit or "m"
 
     @property
     def grid(self) -> Grid | None:
@@ -61,6 +71,11 @@ class Layer(Generic[Drawn]):
     def fills_slices(self) -> bool:
         """Whether it paints the slices, so that showing it hides any other layer that does."""
         return False
+
+    @property
+    def offered(self) -> object:
+        """Whatever its controls depend on that only drawing finds out."""
+        return None
 
     def bounds(self) -> np.ndarray | None:
         """World points whose box holds it, or None if it has no place of its own."""
@@ -90,25 +105,16 @@ def layer_types() -> dict[str, type[Layer[Any]]]:
     return _LAYERS
 
 
+def load_layer(entry: Entry, project: Project) -> Layer[Any]:
+    return layer_types()[entry.kind](entry, project.load(entry), project)
+
+
 def first_variable(entry: Entry) -> str:
     """The variable to show at first: the one that the object's operation made or changed, or a likely grade."""
     made = [entry.settings.get("new_variable"), entry.settings.get("variable")]
     if entry.operation == "make_classes":
         made[1] = list(entry.variables)[-1]
+    elif entry.operation == "classify":
+        made[1] = "class"
     names = [*made, likely_grade(entry.variables), *entry.variables]
     return next((name for name in names if isinstance(name, str) and name in entry.variables), "")
-
-
-def format_value(variable: Variable, row: int) -> str:
-    value = variable.values[row]
-    if variable.classes is not None:
-        return variable.classes.names[value] if value >= 0 else "none"
-    return f"{value:.4g}" if np.isfinite(value) else "none"
-
-
-def without_hidden(variable: Variable, hidden: list[str]) -> Variable:
-    """The variable with the named classes made missing."""
-    if variable.classes is None or not hidden:
-        return variable
-    codes = [-1 if name in hidden else code for code, name in enumerate(variable.classes.names)]
-    return Variable(np.array([*codes, -1], variable.values.dtype)[variable.values], variable.classes)

@@ -26,7 +26,7 @@ class Shown(QObject):
         self._latest = Latest(tasks, self)
         self._tasks = tasks
         self._wanted: tuple[Layer[Any], Settings] | None = None
-        self._scales: set[str] | None = None
+        self._offered: object = None
 
     @property
     def busy(self) -> bool:
@@ -51,8 +51,8 @@ class Shown(QObject):
         if self._wanted is None:
             return
         self._viewport.show_drawing(self, drawing)
-        if (scales := {piece.scale.name for piece in drawing.pieces if piece.scale}) != self._scales:
-            self._scales = scales
+        if self.layer.offered != self._offered:
+            self._offered = self.layer.offered
             self.rescaled.emit()
 
     def _failed(self, message: str) -> None:

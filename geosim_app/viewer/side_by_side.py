@@ -2,19 +2,20 @@
 
 from typing import Any
 
-from PySide6.QtGui import QShowEvent
+from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QSizePolicy, QSpinBox, QWidget
 
-from geosim_app.viewer.layer import Layer, layer_types
+from geosim_app.viewer.layer import Layer, load_layer
 from geosim_app.viewer.layers.ensemble import EnsembleLayer
 from geosim_app.viewer.shown import Shown
 from geosim_app.viewer.stage import Stage
-from geosim_app.widgets import column, combo_box, label, row
+from geosim_app.widgets import column, combo_box, row
 from geosim_app.workspace import Workspace
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import BlockModel
 from geosim_core.project.entry import Entry
 
+_COMPANY = ("drillholes", "points", "surface")
 _EMPTY = "Simulate or estimate something from the Model menu,\nthen compare it here."
 
 
@@ -26,6 +27,7 @@ class Pane(QWidget):
         self._stage, self._workspace = stage, workspace
         self.viewport = stage.add_viewport()
         self.shown: Shown | None = None
+        self.company: list[Shown] = []
         self._entry: Entry | None = None
         self.source, self.content = combo_box(), combo_box()
         self.source.activated.connect(lambda: self.choose(self.source.currentText()))
@@ -53,8 +55,17 @@ class Pane(QWidget):
         if entry is not None:
             self.source.setCurrentText(name)
             project = self._workspace.project
-            load = lambda: layer_types()[entry.kind](entry, project.load(entry))  # noqa: E731
-            self._workspace.tasks.run(self, load, lambda layer: self._put_up(layer, content))
+            self._workspace.tasks.run(
+                self, lambda: load_layer(entry, project), lambda layer: self._put_up(layer, content)
+            )
+
+    def keep_company(self, lent: list[Shown]) -> None:
+        """Draw these holes, samples and wireframes too, as the 3D view does."""
+        for each in self.company:
+            each.take_down()
+        self.company = [Shown(each.layer, each.settings, self.viewport, self._workspace.tasks) for each in lent]
+        for each in self.company:
+            each.redraw(self._stage.slice_bar.slices)
 
     def empty(self) -> None:
         self._entry = None
@@ -92,26 +103,46 @@ class Pane(QWidget):
 
 
 class SideBySide(Stage):
-    """`main` lends its choice of colours, so that a scale set there holds here."""
+    """It shares the section and the colours of `main`, and on a plan or section its holes and wireframes."""
 
     def __init__(self, workspace: Workspace, main: Stage) -> None:
-        super().__init__(workspace.tasks)
-        self._workspace, self._main = workspace, main
+        super().__init__(workspace)
+        self._main = main
+        self._arriving: dict[str, Any] | None = None
+        self._arrived: dict[str, Any] | None = None
         self.views: list[Pane] = []
-        self.count = QSpinBox(minimum=2, maximum=4)
+        self.count = QSpinBox(minimum=2, maximum=4, suffix=" views")
         self.count.valueChanged.connect(self._lay_out)
         self.count.setToolTip("How many views. Their colours follow the settings of the 3D view.")
-        self.view_bar.add(label("   Views ", wrap=False), self.count)
+        self.view_bar.add(self.count)
         workspace.changed.connect(self._lay_out)
         self.view_bar.viewpoint_chosen.connect(self._lay_out)
         main.colouring.changed.connect(self._copy_colours)
 
     def on_show(self) -> list[Shown]:
-        return [pane.shown for pane in self.views if pane.shown]
+        return [each for pane in self.views if pane.shown for each in (pane.shown, *pane.company)]
+
+    def arrange(self) -> None:
+        super().arrange()
+        if self._arriving is not None and self.bounds is not None:
+            place, self._arriving = self._arriving, None
+            self.go_to(place)
+            self._arrived = self._section_shared()
 
     def showEvent(self, event: QShowEvent) -> None:
         self._copy_colours()
         self._lay_out()
+        if not event.spontaneous() and self._main.bounds is not None:
+            self._arriving = self._main.place() | {"camera": None}
+            self.arrange()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        if not event.spontaneous() and self._arrived not in (None, self._section_shared()):
+            self._arrived = None
+            self._main.go_to(self._section_shared())
+
+    def _section_shared(self) -> dict[str, Any]:
+        return self.place() | {"camera": None} if self.viewports else {}
 
     def _copy_colours(self) -> None:
         if self.isVisible():
@@ -124,7 +155,7 @@ class SideBySide(Stage):
         while len(self.views) < self.count.value():
             self.views.append(Pane(self, self._workspace))
         # Sections are wide and low, so two or three of them go one above the other.
-        across = 1 if self.view_bar.looking_along in (0, 1) and self.count.value() < 4 else 2
+        across = 1 if self.view_bar.looking_along not in (None, 2) and self.count.value() < 4 else 2
         for position, pane in enumerate(self.views):
             self.panes.addWidget(pane, *divmod(position, across))
         filled = [
@@ -133,6 +164,10 @@ class SideBySide(Stage):
             if entry.finished or (entry.kind == BlockModel.kind and entry.variables)
         ]
         filled.sort(key=lambda entry: entry.kind != Ensemble.kind)
+        flat = self.view_bar.looking_along is not None
+        lent = [each for each in self._main.on_show() if flat and each.layer.entry.kind in _COMPANY]
         for position, pane in enumerate(self.views):
+            wanted = lent if position < self.count.value() else []
+            pane.keep_company(wanted)
             pane.setVisible(position < self.count.value())
             pane.offer(filled, position) if position < self.count.value() else pane.empty()

@@ -1,20 +1,21 @@
 """The main 3D view: the project's visible objects, previews from forms, and clicking on places."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QShortcut
+from PySide6.QtCore import Signal
 
 from geosim_app.viewer.controls import Controls
 from geosim_app.viewer.drawing import Drawing
-from geosim_app.viewer.layer import Layer, Pointer, Settings, layer_types
+from geosim_app.viewer.layer import Layer, Settings, layer_types, load_layer
+from geosim_app.viewer.saved_views import SavedViews
 from geosim_app.viewer.shown import Shown
 from geosim_app.viewer.stage import Stage
-from geosim_app.widgets import label
 from geosim_app.workspace import Workspace
 from geosim_core.project.entry import Entry
+from geosim_core.reporting.views import SavedView
 
 _EMPTY = "Nothing is on show.\nTick an object on the left, or bring in samples from the Data menu."
 
@@ -27,24 +28,19 @@ class Viewer(Stage):
     attention_wanted = Signal()
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace.tasks)
-        self._workspace = workspace
+        super().__init__(workspace)
         self.visible: list[str] = []
         self.shown: dict[str, Shown] = {}
         self._settings: dict[str, Settings] = {}
         self._previewed: dict[object, list[np.ndarray]] = {}
         self._loading: set[str] = set()
         self._remembered_view: dict[str, Any] | None = None
-        self._picking: tuple[Callable[[np.ndarray], object], Callable[[], object]] | None = None
         self.viewport = self.add_viewport()
         self.panes.addWidget(self.viewport)
-        self._prompt = label(role="prompt")
-        self._prompt.hide()
-        self._layout.insertWidget(1, self._prompt)
-        self._escape = QShortcut(Qt.Key.Key_Escape, self, self.stop_picking, enabled=False)
-        self.viewport.clicked.connect(self._pick)
-        self.viewport.missed.connect(self._pick_on_bare_slice)
-        self.viewport.right_clicked.connect(self.stop_picking)
+        self.picker.started.connect(self.attention_wanted)
+        self.saved = SavedViews(self, workspace)
+        self.saved.wanted.connect(self._go_back)
+        self.view_bar.add(self.saved.button)
         workspace.changed.connect(self._follow_project)
         self._settle()
 
@@ -88,58 +84,37 @@ class Viewer(Stage):
 
     def start_picking(self, prompt: str, picked: Callable[[np.ndarray], object], stopped: Callable[[], object]) -> None:
         """Call `picked` with each world point clicked, until `stop_picking`, Escape or a right click."""
-        self.stop_picking()
-        self._picking = picked, stopped
-        self._prompt.setText(prompt)
-        self._prompt.show()
-        self._escape.setEnabled(True)
-        self.attention_wanted.emit()
+        self.picker.start(prompt, picked, stopped)
 
     def stop_picking(self) -> None:
-        if self._picking is not None:
-            (_, stopped), self._picking = self._picking, None
-            self._prompt.hide()
-            self._escape.setEnabled(False)
-            stopped()
+        self.picker.stop()
 
     def state(self) -> dict[str, Any]:
         """Plain values for `restore`."""
-        camera = self.viewport.camera
-        eye = [camera.GetPosition(), camera.GetFocalPoint(), camera.GetViewUp(), camera.GetParallelScale()]
         return {
             "visible": self.visible,
-            "settings": {key: value for key, value in self._settings.items() if self._workspace.project.by_id(key)},
-            "colours": self.colouring.chosen,
-            "view": self._remembered_view
-            or {
-                "viewpoint": self.view_bar.viewpoint,
-                "exaggeration": self.view_bar.exaggeration.value(),
-                "crossing": self.slice_bar.slices.crossing.tolist(),
-                "axes": [tick.isChecked() for tick in self.slice_bar.ticks],
-                "camera": eye if self._user_moved else None,
-            },
+            "settings": {key: value for key, value in self._settings.items() if self._workspace.project.latest(key)},
+            "view": self._remembered_view or self.place(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._settings, self.colouring.chosen = state["settings"], state["colours"]
+        self._settings, self.colouring.chosen = state["settings"], state.get("colours", {}) | self.colouring.chosen
         for identifier in state["visible"]:
-            if entry := self._workspace.project.by_id(identifier):
+            if entry := self._workspace.project.latest(identifier):
                 self.set_visible(entry, True)
         self._remembered_view = state["view"] if self.visible else None
 
-    def _restore_view(self, view: dict[str, Any]) -> None:
-        self.view_bar.exaggeration.setValue(view["exaggeration"])
-        self.view_bar.buttons[view["viewpoint"]].click()
-        self.slice_bar.set_frame(self.slice_bar.frame, np.array(view["crossing"]))
-        for tick, ticked in zip(self.slice_bar.ticks, view["axes"], strict=True):
-            tick.setChecked(ticked)
-        if view["camera"]:
-            camera = self.viewport.camera
-            setters = (camera.SetPosition, camera.SetFocalPoint, camera.SetViewUp, camera.SetParallelScale)
-            for setter, value in zip(setters, view["camera"], strict=True):
-                setter(value)
-            self._user_moved = True
-            self.viewport.redraw()
+    def _go_back(self, view: SavedView) -> None:
+        for key in list(self.visible):
+            self._remove(key)
+        for each in view.objects:
+            if (entry := each.entry(self._workspace.project)) is None:
+                self._workspace.warn(f"The view '{view.name}' showed '{each.name}', which is no longer in the project.")
+            else:
+                self._settings[entry.line] = copy.deepcopy(each.settings)
+                self.set_visible(entry, True)
+        self._remembered_view = view.place.model_dump()
+        self._settle()
 
     def _load(self, entry: Entry) -> None:
         def failed(message: str) -> None:
@@ -151,7 +126,7 @@ class Viewer(Stage):
         if entry.id not in self._loading:
             self._loading.add(entry.id)
             project = self._workspace.project
-            self.tasks.run(self, lambda: layer_types()[entry.kind](entry, project.load(entry)), self._put_up, failed)
+            self.tasks.run(self, lambda: load_layer(entry, project), self._put_up, failed)
 
     def _put_up(self, layer: Layer[Any]) -> None:
         key = layer.entry.id
@@ -166,9 +141,9 @@ class Viewer(Stage):
                 for loser in sorted([*rivals, key], key=self.visible.index)[:-1]:
                     self._remove(loser)
             if key in self.visible:
-                defaults, remembered = layer.defaults(), self._settings.get(key, {})
-                self._settings[key] = {name: remembered.get(name, value) for name, value in defaults.items()}
-                self.shown[key] = Shown(layer, self._settings[key], self.viewport, self.tasks)
+                defaults, remembered = layer.defaults(), self._settings.get(line := layer.entry.line, {})
+                self._settings[line] = {name: remembered.get(name, value) for name, value in defaults.items()}
+                self.shown[key] = Shown(layer, self._settings[line], self.viewport, self.tasks)
                 self.shown[key].rescaled.connect(lambda: self.controls_outdated.emit(key))
         self._settle()
         self._redraw(key)
@@ -191,7 +166,7 @@ class Viewer(Stage):
         self.arrange()
         if self._remembered_view and not self._loading:
             view, self._remembered_view = self._remembered_view, None
-            self._restore_view(view)
+            self.go_to(view)
         self.visibility_changed.emit()
 
     def _follow_project(self) -> None:
@@ -203,14 +178,3 @@ class Viewer(Stage):
                 self._settle()
             elif entry != shown.layer.entry:
                 self._load(entry)
-
-    def _pick_on_bare_slice(self, pointer: Pointer) -> None:
-        """A slice can be clicked even where nothing is painted on it."""
-        if self._picking is not None and self.bounds is not None:
-            xyz = self.slice_bar.slices.hit(pointer.xyz, pointer.direction)
-            if xyz is not None:
-                self._picking[0](xyz)
-
-    def _pick(self, pointer: Pointer) -> None:
-        if self._picking is not None:
-            self._picking[0](self.reading(self.viewport, pointer).xyz)

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QEvent, QObject, QPointF, Qt, Signal
-from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QResizeEvent
+from PySide6.QtCore import QEvent, QObject, QPointF, Qt, QTimer, Signal
+from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 from pyvistaqt import QtInteractor
 from vtkmodules.vtkRenderingCore import vtkRenderer
@@ -17,9 +17,13 @@ from geosim_app.viewer.layer import Pointer
 from geosim_app.viewer.opengl import opengl_works
 from geosim_app.viewer.overlay import Overlay
 from geosim_app.widgets import column, empty_state
+from geosim_core.reporting.section import Section
 
 _CLICK_PIXELS = 5
 _LEGEND_PIXELS = 70
+_ZOOM_PER_NOTCH = 1.25
+# The view never spans less or more than these shares of the scene.
+_ZOOM_LIMITS = (1e-5, 50.0)
 NO_OPENGL = (
     "The 3D view needs OpenGL 3.2, which this display does not offer. Everything else works.\n"
     "Update the graphics driver, or install Mesa's software renderer."
@@ -27,14 +31,10 @@ NO_OPENGL = (
 
 
 class Viewport(QWidget):
-    """`hovered` and `clicked` carry a `Pointer`; `hovered` carries None over the background.
-
-    A click on the background is `missed`, and its pointer gives only a line of sight.
-    """
+    """`hovered` and `clicked` carry a `Pointer`; `hovered` carries None off the picture."""
 
     hovered = Signal(object)
     clicked = Signal(object)
-    missed = Signal(object)
     right_clicked = Signal()
     moved = Signal()
     resized = Signal()
@@ -55,8 +55,10 @@ class Viewport(QWidget):
             self.plotter.installEventFilter(self)
         self.renderer = self.plotter.renderer if self.plotter else vtkRenderer()
         self.setLayout(column(self.plotter or empty_state(NO_OPENGL)))
-        self.overlay = Overlay(self, self.project)
+        self.overlay = Overlay(self, self.project, self.on_plane)
         self.overlay.setVisible(self.plotter is not None)
+        self._resting = QTimer(self, singleShot=True, interval=200)
+        self._resting.timeout.connect(lambda: self.set_moving(False))
         self.set_flat(False)
         colouring.changed.connect(self.refresh)
 
@@ -82,9 +84,9 @@ class Viewport(QWidget):
         actors = [
             earlier.pop(piece) if piece in earlier else PieceActor(piece, self.devicePixelRatioF()) for piece in pieces
         ]
-        for gone in earlier.values():
+        for gone in (part for each in earlier.values() for part in each.parts):
             self.renderer.RemoveViewProp(gone.actor)
-        for each in actors:
+        for each in (part for whole in actors for part in whole.parts):
             self.renderer.AddViewProp(each.actor)
         if drawing is None:
             self._drawings.pop(owner, None)
@@ -97,7 +99,7 @@ class Viewport(QWidget):
         """Bring colours, exaggeration and legends up to date. The picture is rendered at the next paint."""
         drawings = [drawing for drawing, _ in self._drawings.values()]
         for _, actors in self._drawings.values():
-            for each in actors:
+            for each in (part for whole in actors for part in whole.parts):
                 each.place(self.stretch, self.setback)
                 each.paint(self._colouring)
         shown = self.overlay.annotations
@@ -106,8 +108,18 @@ class Viewport(QWidget):
         shown.captions = [drawing.caption for drawing in drawings if drawing.caption]
         shown.key = [entry for drawing in drawings for entry in drawing.key]
         shown.labels = [text for drawing in drawings for text in drawing.labels]
+        shown.readings = [drawing.readings for drawing in drawings if drawing.readings]
         shade = QColor(theme.colour("canvas"))
         self.renderer.SetBackground(shade.redF(), shade.greenF(), shade.blueF())
+        self.redraw()
+
+    def set_moving(self, moving: bool) -> None:
+        """While the camera moves, and for a moment after, heavy pieces give way to their sketches."""
+        sketched = [each for _, actors in self._drawings.values() for each in actors if each.sketch]
+        for each in sketched:
+            each.set_moving(moving)
+        if sketched and moving:
+            self._resting.start()
         self.redraw()
 
     def redraw(self) -> None:
@@ -116,13 +128,16 @@ class Viewport(QWidget):
             self.plotter.update()
             self.overlay.update()
 
-    def look(self, direction: np.ndarray, up: np.ndarray, bounds: np.ndarray) -> None:
-        """Look along `direction` at the box `bounds`, filling the picture but for the room that labels need."""
-        low, high = bounds * self.stretch
-        centre, direction = (low + high) / 2, direction / np.linalg.norm(direction)
+    def look(self, direction: np.ndarray, up: np.ndarray, corners: np.ndarray, depth: float) -> None:
+        """Look along `direction` at world `corners`, filling the picture but for the room that labels need.
+
+        A flat view stands well clear of a scene that is `depth` across.
+        """
+        corners = corners * self.stretch
+        centre, direction = corners.mean(axis=0), direction / np.linalg.norm(direction)
         right = np.cross(direction, up)
         right /= np.linalg.norm(right)
-        corners = (np.arange(8)[:, None] >> np.arange(3) & 1) * (high - low) + low - centre
+        corners = corners - centre
         height, roomy = max(self.height(), 120), self.width() > 560
         usable = (
             np.array(
@@ -133,7 +148,9 @@ class Viewport(QWidget):
         reach = (np.abs(corners @ np.array([right, np.cross(right, direction)]).T) / usable).max(axis=1)
         slope = np.tan(np.radians(self.camera.GetViewAngle() / 2))
         distance = max(float((reach / slope - corners @ direction).max()), 1e-6)
-        self.camera.SetWindowCenter(_LEGEND_PIXELS / self.width() if roomy else 0, 0)
+        flat = self.camera.GetParallelProjection()
+        distance = max(distance, 2 * depth * self.stretch.max() * flat)
+        self.camera.SetWindowCenter(_LEGEND_PIXELS / self.width() / (1 + flat) if roomy else 0, 0)
         self.camera.SetFocalPoint(*centre)
         self.camera.SetPosition(*(centre - distance * direction))
         self.camera.SetViewUp(*up)
@@ -146,22 +163,44 @@ class Viewport(QWidget):
         unit = clip[:, :3] / np.where(clip[:, 3:] > 0, clip[:, 3:], np.nan)
         return (unit * (1, -1, 1) + 1) / 2 * (self.width(), self.height(), 1)
 
-    def pointer_at(self, position: QPointF, depth: float | None = None) -> Pointer | None:
+    def on_plane(self, places: np.ndarray, section: Section) -> np.ndarray:
+        """The world points of a section that lie under widget places (n, 2)."""
+        near, far = (self._unproject(np.column_stack([places, np.full(len(places), depth)])) for depth in (0, 1))
+        first, last = (section.to_local(each)[:, 2:] for each in (near, far))
+        return near + first / np.where(first == last, np.inf, first - last) * (far - near)
+
+    def pointer_at(self, position: QPointF) -> Pointer | None:
         x, y, ratio = position.x(), position.y(), self.devicePixelRatioF()
         if not (0 <= x < self.width() and 0 <= y < self.height()):
             return None
         window = self.plotter.render_window
         window.MakeCurrent()
         column, line = int(x * ratio), int(y * ratio)
-        depth = depth or window.GetZbufferDataAtPoint(column, window.GetSize()[1] - 1 - line)
-        if not 0 < depth < 0.999999:
-            return None
+        depth = window.GetZbufferDataAtPoint(column, window.GetSize()[1] - 1 - line)
+        if background := not 0 < depth < 0.999999:
+            depth = 0.5
         screen = np.array([(column + 0.5) / ratio, (line + 0.5) / ratio, depth])
-        screen = screen + np.array([[0, 0, 0], [0, 0, -depth], [_CLICK_PIXELS, 0, 0]])
-        unit = (2 * screen / (self.width(), self.height(), 1) - 1) * (1, -1, 1)
-        world = np.linalg.solve(self._matrix(), np.column_stack([unit, np.ones(3)]).T).T
-        seen, eye, aside = world[:, :3] / world[:, 3:] / self.stretch
-        return Pointer(seen, (seen - eye) / np.linalg.norm(seen - eye), float(np.linalg.norm(aside - seen)))
+        seen, eye, aside = self._unproject(screen + np.array([[0, 0, 0], [0, 0, -depth], [_CLICK_PIXELS, 0, 0]]))
+        return Pointer(seen, (seen - eye) / np.linalg.norm(seen - eye), float(np.linalg.norm(aside - seen)), background)
+
+    def zoom(self, position: QPointF, notches: float) -> None:
+        """What is under the cursor stays under it."""
+        camera, pointer, bounds = self.camera, self.pointer_at(position), self.overlay.annotations.bounds
+        if pointer is None or bounds is None:
+            return
+        eye, focus = np.array(camera.GetPosition()), np.array(camera.GetFocalPoint())
+        forward, flat = np.array(camera.GetDirectionOfProjection()), camera.GetParallelProjection()
+        target, sight = pointer.xyz * self.stretch, pointer.direction * self.stretch
+        if flat or pointer.background:
+            target = target + (focus - target) @ forward / (sight @ forward) * sight
+        span = camera.GetParallelScale() if flat else (target - eye) @ forward
+        least, most = np.multiply(_ZOOM_LIMITS, np.ptp(bounds * self.stretch, axis=0).max() or 1.0)
+        factor = float(np.clip(_ZOOM_PER_NOTCH**-notches, min(least / span, 1), max(most / span, 1)))
+        new_focus = target + factor * (focus - target)
+        camera.SetPosition(*(eye + new_focus - focus if flat else target + factor * (eye - target)))
+        camera.SetFocalPoint(*new_focus)
+        camera.SetParallelScale(factor * camera.GetParallelScale())
+        self.moved.emit()
 
     def shut(self) -> None:
         """Free the graphics. Must be called before the window goes."""
@@ -185,13 +224,17 @@ class Viewport(QWidget):
             return True
         if self.plotter is None:
             return False
-        if kind == QEvent.Type.Wheel or (isinstance(event, QMouseEvent) and event.buttons()):
-            self.overlay.update()
-            self.moved.emit()
+        if isinstance(event, QWheelEvent):
+            self.zoom(event.position(), event.angleDelta().y() / 120)
+            return True
+        if kind == QEvent.Type.Leave:
+            self.hovered.emit(None)
         if isinstance(event, QMouseEvent):
             if kind == QEvent.Type.MouseButtonPress:
                 self._pressed = event.position()
-            elif kind == QEvent.Type.MouseMove and not event.buttons():
+            elif kind == QEvent.Type.MouseMove and event.buttons():
+                self.moved.emit()
+            elif kind == QEvent.Type.MouseMove:
                 self.hovered.emit(self.pointer_at(event.position()))
             elif kind == QEvent.Type.MouseButtonRelease:
                 self._release(event)
@@ -204,8 +247,11 @@ class Viewport(QWidget):
             self.right_clicked.emit()
         elif pointer := self.pointer_at(event.position()):
             self.clicked.emit(pointer)
-        elif pointer := self.pointer_at(event.position(), depth=0.5):
-            self.missed.emit(pointer)
+
+    def _unproject(self, screen: np.ndarray) -> np.ndarray:
+        unit = (2 * screen / (self.width(), self.height(), 1) - 1) * (1, -1, 1)
+        world = np.linalg.solve(self._matrix(), np.column_stack([unit, np.ones(len(unit))]).T).T
+        return world[:, :3] / world[:, 3:] / self.stretch
 
     def _matrix(self) -> np.ndarray:
         matrix = self.camera.GetCompositeProjectionTransformMatrix(self.width() / max(self.height(), 1), -1, 1)

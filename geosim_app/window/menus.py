@@ -58,6 +58,8 @@ def add_uses(menu: QMenu, entry: Entry, chosen: Callable[[Operation], object]) -
 def next_steps(entry: Entry) -> list[Operation]:
     uses = {operation.key: operation for operation in taking(entry)}
     role = entry.kind
+    if entry.operation == "mining_blocks":
+        uses.pop("mining_blocks", None)
     if entry.kind == "grid" and not is_target(entry):
         role = "image" if entry.operation in _MAKING_IMAGES else "estimate"
     elif entry.kind == "ensemble" and any(entry.variables.values()):

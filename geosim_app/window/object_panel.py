@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QLabel, QMenu, QSpinBox, QWidget
 
-from geosim_app.forms.editors import format_number
+from geosim_app.forms.editors import format_number, readable
 from geosim_app.theme import icon
 from geosim_app.viewer.viewer import Viewer
 from geosim_app.widgets import STRETCH, Folded, button, clear, column, holding, label, row, scrolling, tip
@@ -25,8 +25,10 @@ _LONGEST_SETTING = 200
 
 
 def _spelled(value: Any) -> str:
+    if value == {}:
+        return "automatic"
     if isinstance(value, dict):
-        return "(" + ", ".join(f"{key}: {_spelled(part)}" for key, part in value.items()) + ")"
+        return "(" + ", ".join(f"{readable(key, False)} {_spelled(part)}" for key, part in value.items()) + ")"
     return ", ".join(map(_spelled, value)) if isinstance(value, list) else format_number(value)
 
 

@@ -2,39 +2,23 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import BaseModel, Field, FiniteFloat, ValidationError
+from pydantic import BaseModel, ValidationError
 
-from geosim_app.viewer.colouring import COLOUR_MAPS
 from geosim_core.model.errors import InputError
 from geosim_core.model.files import replacing
 from geosim_core.project.codec import own_file
+from geosim_core.reporting.views import Legend, Place
 
 _FILE = "view.json"
-_Point = tuple[FiniteFloat, FiniteFloat, FiniteFloat]
-
-
-class _Colours(BaseModel, extra="forbid"):
-    colour_map: Literal[*COLOUR_MAPS] | None = None  # type: ignore[valid-type]
-    low: FiniteFloat | None = None
-    high: FiniteFloat | None = None
-    log: bool | None = None
-
-
-class _View(BaseModel):
-    viewpoint: Literal["3D", "Plan", "W–E", "S–N"]
-    exaggeration: FiniteFloat
-    crossing: _Point
-    axes: Annotated[list[bool], Field(min_length=3, max_length=3)]
-    camera: tuple[_Point, _Point, _Point, FiniteFloat] | None
 
 
 class _State(BaseModel):
     visible: list[str]
     settings: dict[str, dict[str, Any]]
-    colours: dict[str, _Colours]
-    view: _View
+    colours: dict[str, Legend] = {}  # where release 1.0 kept the legends
+    view: Place
 
 
 def read_view_state(folder: Path) -> dict[str, Any] | None:

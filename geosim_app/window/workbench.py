@@ -19,10 +19,12 @@ from geosim_app.plots.table_view import TableView
 from geosim_app.preferences import Preferences
 from geosim_app.viewer.side_by_side import SideBySide
 from geosim_app.viewer.viewer import Viewer
-from geosim_app.widgets import STRETCH, button, column, confirm, discard, holding, label
+from geosim_app.widgets import STRETCH, button, column, confirm, holding, label
+from geosim_app.window.inspector import Inspector
 from geosim_app.window.menus import add_uses
 from geosim_app.window.messages import Messages
 from geosim_app.window.object_panel import ObjectPanel
+from geosim_app.window.side_panel import Draft, SidePanel
 from geosim_app.window.tour import Tour
 from geosim_app.window.tree import ProjectTree
 from geosim_app.window.updates import Updates
@@ -66,6 +68,10 @@ class Workbench(QWidget):
         self.tour = Tour(workspace)
         self.updates = Updates(workspace, self)
         self.out_of_date = OutOfDateBar(workspace, self.updates)
+        self.inspector = Inspector(workspace, [self.viewer, self.side_by_side])
+        self._right = SidePanel(self.inspector)
+        self._right.draft_wanted.connect(self._reopen)
+        self._unchanged: dict[str, Any] = {}
         self.form: OperationForm | None = None
         self.panel: ObjectPanel | None = None
         self._details = Latest(workspace.tasks, self)
@@ -100,9 +106,10 @@ class Workbench(QWidget):
         form = OperationForm(operation, self.workspace, self.viewer, values)
         assistant = assist(form)
         form.name.setText(self.workspace.free_name(name) if name else "")
-        form.dismissed.connect(lambda: self._show_object(self.tree.selected))
+        form.dismissed.connect(self._close_form)
         form.help_wanted.connect(self.help_wanted)
         self._show_on_right(form)
+        self._unchanged = form.values()
         if assistant is not None and assistant.placement != "under":
             self._centre.addWidget(assistant)
             self.tabs.setVisible(assistant.placement != "centre")
@@ -143,6 +150,9 @@ class Workbench(QWidget):
         if not self.workspace.project.read_only:
             with suppress(OSError):  # a full disk must not keep the window from closing
                 write_view_state(self.workspace.project.folder, self.viewer.state())
+        self.workspace.tasks.close()
+        with suppress(OSError):
+            self.viewer.saved.flush()
         self.workspace.close()
         self.viewer.shut()
         self.side_by_side.shut()
@@ -153,8 +163,6 @@ class Workbench(QWidget):
         pages = {self.viewer: "3D view", self.plots: "Plots", self.tables: "Tables", self.side_by_side: "Side by side"}
         for page, title in pages.items():
             self.tabs.addTab(page, title)
-        self._right = holding(column())
-        self._right.setMinimumWidth(300)
         self._centre = _splitter(across, {self.tabs: 800}, 0)
         left = _splitter(down, {holding(column(self.out_of_date, self.tree, spacing=4)): 300, self.tour: 300}, 0)
         self.tour.follow()
@@ -174,16 +182,26 @@ class Workbench(QWidget):
             self.viewer.set_visible(samples[-1], True)
 
     def _show_on_right(self, widget: OperationForm | ObjectPanel | None) -> None:
-        layout = self._right.layout()
-        assert layout is not None
-        if self.form is not None:
-            self.form.put_away()
-        while (item := layout.takeAt(0)) is not None:
-            discard(item.widget())
+        if (form := self.form) is not None:
+            if form.job is None and form.values() != self._unchanged:
+                self._right.keep(Draft(form.operation, form.values(), form.name.text(), form.editing))
+            form.put_away()
         self.form = widget if isinstance(widget, OperationForm) else None
         self.panel = widget if isinstance(widget, ObjectPanel) else None
-        layout.addWidget(widget or self._guidance())
+        self._right.put_up(widget or self._guidance())
         self.tabs.show()
+
+    def _reopen(self, draft: Draft) -> None:
+        form = self.open_operation(draft.operation, draft.values, draft.name)
+        self._unchanged = {}
+        if draft.editing is not None and (entry := self.workspace.project.latest(draft.editing.id)):
+            form.edit_in_place(entry)
+
+    def _close_form(self) -> None:
+        self._unchanged = self.form.values() if self.form else {}
+        self._show_object(entry := self.tree.selected)
+        if entry is not None and (panel := self.panel) is not None:
+            self.workspace.tasks.run(panel, partial(self.workspace.project.findings, entry), panel.show_findings)
 
     def _guidance(self) -> QWidget:
         if self.workspace.entries:
@@ -195,6 +213,7 @@ class Workbench(QWidget):
         return holding(column(label("Bring in data", "title"), label(text, "muted"), *links, STRETCH, margin=8))
 
     def _show_object(self, entry: Entry | None) -> None:
+        self.inspector.dismiss()
         if entry is None:
             self._show_on_right(None)
         elif self.panel is None or self.panel.entry.id != entry.id:
@@ -211,9 +230,9 @@ class Workbench(QWidget):
     def _show_details(self, entry: Entry, findings: Findings, tables: dict[str, pd.DataFrame]) -> None:
         if self.panel is not None and self.panel.entry.id == entry.id:
             self.panel.show_findings(findings)
-        self.plots.show_charts(findings.charts)
+        self.plots.show_findings(findings)
         self.tables.show_tables(tables)
-        self.tabs.setTabText(1, f"Plots ({len(findings.charts)})" if findings.charts else "Plots")
+        self.tabs.setTabText(1, f"Plots ({self.plots.titles.count()})" if findings.charts else "Plots")
         self.tabs.setTabText(2, f"Tables ({len(tables)})" if tables else "Tables")
         # Stay on a tab that the user chose, if the object has something for it.
         filled = {self.viewer: self.viewer.can_show(entry), self.plots: findings.charts, self.tables: tables}
@@ -230,7 +249,7 @@ class Workbench(QWidget):
     def _drop_deleted(self) -> None:
         if self.panel is not None and self.workspace.project.latest(self.panel.entry.id) is None:
             self._show_on_right(None)
-            self.plots.show_charts([])
+            self.plots.show_findings(Findings())
             self.tables.show_tables({})
 
     def _job_finished(self, job: Job) -> None:
@@ -242,6 +261,8 @@ class Workbench(QWidget):
             return
         for note in job.outcome.findings.notes if not job.outcome.reused else ():
             self.messages.add(job.title, note)
+        if self.form is not None and self.form.job is job:
+            self._unchanged = self.form.values()
         self.workspace.look_for_changes()
         entry = job.outcome.entry or (job.outcome.output if job.replacing else None)
         if entry is None or entry.id not in self.tree.items or job.followed_by or job.in_update:

@@ -64,7 +64,10 @@ class Image:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """One pair of axes. `categories` name the x positions 0, 1, 2 and so on."""
+    """One pair of axes. `categories` name the x positions 0, 1, 2 and so on.
+
+    A `note` stands in a box in its corner. In a `downhole` panel, x is a depth, and runs down the page.
+    """
 
     title: str
     x_label: str
@@ -77,6 +80,8 @@ class Panel:
     y_limits: tuple[float | None, float | None] = (None, None)
     categories: list[str] = field(default_factory=list)
     equal_axes: bool = False
+    note: str = ""
+    downhole: bool = False
 
 
 @dataclass(frozen=True, eq=False)

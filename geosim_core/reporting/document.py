@@ -6,21 +6,24 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from geosim_core.model.chart import Chart
-from geosim_core.reporting.figures import draw_chart
+from geosim_core.model.units import format_tonnes
+from geosim_core.reporting.cells import holds_tonnes
+from geosim_core.reporting.figures import DRAWING, draw_chart
 
 VERDICT_COLOURS = {"pass": "#1a7f37", "warning": "#b35900", "error": "#c62828"}
 _MOST_ROWS = 80
-_DOTS_PER_INCH = 130
+_DOTS_PER_INCH, _PLATE_DOTS_PER_INCH = 130, 220
 
 
 @dataclass(frozen=True)
 class Text:
-    """Plain text, never markup. A `section` starts a part of the report."""
+    """Plain text, never markup. A `part` starts a page, and a `section` is about one object."""
 
     text: str
-    style: Literal["section", "heading", "body", "warning", "caption"] = "body"
+    style: Literal["part", "section", "heading", "lead", "alert", "body", "warning", "caption", "signature"] = "body"
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,25 @@ class Table:
     numeric: list[bool]
 
 
-Block = Text | Table | Chart
+@dataclass(frozen=True)
+class Picture:
+    """A PNG that is to be printed at this size, in inches."""
+
+    png: bytes
+    width: float
+    height: float
+    title: str
+    caption: str
 
 
-def _cell(value: Any) -> str:
+Block = Text | Table | Chart | Picture
+
+
+def _cell(value: Any, tonnes: bool) -> str:
     if pd.isna(value):
         return ""
+    if tonnes and np.isfinite(value):
+        return format_tonnes(value)
     if isinstance(value, float | np.floating):
         size = abs(float(value))
         if size < 1000:
@@ -45,17 +61,23 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
-def table_blocks(title: str, frame: pd.DataFrame) -> list[Block]:
-    rows = [[_cell(value) for value in row] for row in frame.head(_MOST_ROWS).itertuples(index=False)]
+def table_blocks(
+    title: str, frame: pd.DataFrame, most: int = _MOST_ROWS, rest: str = "The project holds them all."
+) -> list[Block]:
     numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
+    tonnes = [number and holds_tonnes(name) for name, number in zip(frame, numeric, strict=True)]
+    rows = [list(map(_cell, row, tonnes)) for row in frame.head(most).itertuples(index=False)]
     blocks: list[Block] = [Text(title, "heading"), Table([*map(str, frame.columns)], rows, numeric)]
-    if len(frame) > _MOST_ROWS:
-        blocks.append(Text(f"The first {_MOST_ROWS} of {len(frame):,} rows. The project holds them all.", "caption"))
+    if len(frame) > most:
+        blocks.append(Text(f"The first {most} of {len(frame):,} rows. {rest}", "caption"))
     return blocks
 
 
-def chart_picture(chart: Chart) -> tuple[bytes, float, float]:
-    """A PNG, and its width and height in inches."""
-    figure, stream = draw_chart(chart), io.BytesIO()
-    figure.savefig(stream, format="png", dpi=_DOTS_PER_INCH)
-    return stream.getvalue(), figure.get_figwidth(), figure.get_figheight()
+def figure_picture(figure: Figure, title: str, caption: str, dots_per_inch: int = _PLATE_DOTS_PER_INCH) -> Picture:
+    figure.savefig(stream := io.BytesIO(), format="png", dpi=dots_per_inch)
+    return Picture(stream.getvalue(), figure.get_figwidth(), figure.get_figheight(), title, caption)
+
+
+def chart_picture(chart: Chart) -> Picture:
+    with DRAWING:
+        return figure_picture(draw_chart(chart), chart.title, chart.caption, _DOTS_PER_INCH)

@@ -2,24 +2,53 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.text import Text
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter, NullLocator
 from scipy.special import ndtr, ndtri
 
 from geosim_core.model.chart import Chart, Image, Panel, Series
 from geosim_core.model.variable import PALETTE
+from geosim_core.reporting.fonts import drawable, families_for
+from geosim_core.reporting.overview import MARKS, TITLE
 
 _GUIDES = ("level", "upright")
 _PROBABILITY_TICKS = (0.0001, 0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.9999)
 _RASTER_POINTS = 5000
+DRAWING = threading.Lock()
+"""Hold it to draw: matplotlib's text layout shares state between figures."""
+
+
+@dataclass(frozen=True)
+class Ink:
+    paper: str = "#ffffff"
+    text: str = "#000000"
+    grid: str = "#e3e3e3"
+
+    @property
+    def dark(self) -> bool:
+        return max(to_rgb(self.paper)) < 0.5
+
+    def visible(self, colour: str) -> str:
+        """Dark greys are lost on dark paper."""
+        return "#c4c9d0" if self.dark and max(to_rgb(colour)) < 0.4 else colour
+
+    def of_title(self, title: str) -> str:
+        """A title that starts with a verdict's mark takes its colour."""
+        verdicts = {MARKS["pass"]: ("#1a7f37", "#4cc9a0"), MARKS["warning"]: ("#b35900", "#f0b85a")}
+        return verdicts[title[:1]][self.dark] if title[:1] in verdicts else self.text
+
+
+_WHITE = Ink()
 
 
 @dataclass(frozen=True)
@@ -32,7 +61,7 @@ class _Pen:
 
 def literal(text: str) -> str:
     """Users' text, kept from being read as mathematics."""
-    return text.replace("$", r"\$")
+    return drawable(text).replace("$", r"\$")
 
 
 def chart_layout(chart: Chart) -> tuple[int, int]:
@@ -42,11 +71,20 @@ def chart_layout(chart: Chart) -> tuple[int, int]:
     return math.ceil(count / columns), columns
 
 
-def draw_chart(chart: Chart, figure: Figure | None = None, *, titled: bool = True) -> Figure:
-    """Draw into `figure`, or into a new one sized for a report."""
+def draw_chart(
+    chart: Chart,
+    figure: Figure | None = None,
+    *,
+    titled: bool = True,
+    ink: Ink = _WHITE,
+    zoomed: Mapping[int, tuple[tuple[float, float], tuple[float, float]]] | None = None,
+) -> Figure:
+    """Draw into `figure`, or into a new one sized for a report. `zoomed` has the limits of some panels, by number."""
     rows, columns = chart_layout(chart)
     if figure is None:
-        figure = Figure(figsize=(6.5, 4.2) if columns * rows == 1 else (3.7 * columns, 3.1 * rows + 0.6), dpi=110)
+        each = (2.7, 2.4) if chart.title == TITLE else (3.7, 3.1)
+        size = (6.5, 4.2) if columns * rows == 1 else (each[0] * columns, each[1] * rows + 0.6)
+        figure = Figure(figsize=size, dpi=110)
     figure.clear()
     figure.set_layout_engine("constrained")
     if titled:
@@ -54,15 +92,45 @@ def draw_chart(chart: Chart, figure: Figure | None = None, *, titled: bool = Tru
     colours = _colours(chart)
     legend: dict[str, Artist] = {}
     for position, panel in enumerate(chart.panels, 1):
-        axes = figure.add_subplot(rows, columns, position)
-        _draw_panel(axes, panel, colours)
+        axes = figure.add_subplot(rows, columns, position, gid="panel")
+        _draw_panel(axes, panel, colours, ink)
+        if limits := (zoomed or {}).get(position - 1):
+            axes.set(xlim=limits[0], ylim=limits[1])
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                _label_plainly(axis, axes.get_position().width * figure.get_figwidth() > 2.5)
+        if chart.title == TITLE:
+            _shrink(axes)
         legend |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    if legend:
+    if legend and chart.title != TITLE:
         across = min(len(legend), max(2, int(figure.get_figwidth() * 13 // (max(map(len, legend)) + 7))))
         figure.legend(
             [*legend.values()], [*legend], loc="outside lower center", ncols=across, frameon=False, fontsize=9
         )
+    finish_lettering(figure, ink)
     return figure
+
+
+def finish_lettering(figure: Figure, ink: Ink = _WHITE) -> None:
+    """Give all that is drawn the ink's colours, and fonts that have its letters."""
+    texts = figure.findobj(Text)
+    families = families_for("".join(text.get_text() for text in texts))
+    figure.set_facecolor(ink.paper)
+    for text in texts:
+        text.set(color=ink.of_title(text.get_text()), fontfamily=families)
+    for axes in figure.findobj(Axes):
+        axes.set_facecolor(ink.paper)
+        axes.tick_params(which="both", colors=ink.text, labelfontfamily=families)
+        axes.spines[:].set_color(ink.text)
+
+
+def _shrink(axes: Axes) -> None:
+    axes.title.set_fontsize(8.5)
+    axes.tick_params(labelsize=7)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontsize(7)
+    if not axes.has_data():
+        axes.set_axis_off()
 
 
 def _colours(chart: Chart) -> dict[str, str]:
@@ -78,16 +146,16 @@ def _own_colour(series: Series) -> str | None:
     return PALETTE[series.colour % len(PALETTE)] if isinstance(series.colour, int) else series.colour
 
 
-def _pens(panel: Panel, colours: dict[str, str]) -> Iterator[tuple[Series, _Pen]]:
+def _pens(panel: Panel, colours: dict[str, str], ink: Ink) -> Iterator[tuple[Series, _Pen]]:
     for series in panel.series:
         alike = [other for other in panel.series if other.style == series.style]
         colour = _own_colour(series) or ("#555555" if series.style in _GUIDES else colours[series.label])
         # A leading underscore would hide the entry from matplotlib's legend.
         label = literal(series.label).replace("_", "\u200b_", 1 if series.label.startswith("_") else 0)
-        yield series, _Pen(colour, label, alike.index(series), len(alike))
+        yield series, _Pen(ink.visible(colour), label, alike.index(series), len(alike))
 
 
-def _draw_panel(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+def _draw_panel(axes: Axes, panel: Panel, colours: dict[str, str], ink: Ink) -> None:
     axes.set_title(literal(panel.title), fontsize=10)
     axes.set_xlabel(literal(panel.x_label), fontsize=9)
     axes.set_ylabel(literal(panel.y_label), fontsize=9)
@@ -96,12 +164,18 @@ def _draw_panel(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
     if panel.image is not None:
         _draw_image(axes, panel.image)
     else:
-        axes.grid(color="#e3e3e3", linewidth=0.6)
+        axes.grid(color=ink.grid, linewidth=0.6)
         axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
-    for series, pen in _pens(panel, colours):
-        _draw_series(axes, series, pen)
+    for series, pen in _pens(panel, colours, ink):
+        (_draw_downhole if panel.downhole else _draw_series)(axes, series, pen)
+    if panel.downhole:
+        axes.set(xlabel=literal(panel.y_label), ylabel=literal(panel.x_label), ylim=panel.x_limits[::-1])
+        axes.set_xticks([tick for tick in axes.get_xticks() if 0 <= tick <= axes.get_xlim()[1]])
+        return
     _set_scales(axes, panel)
+    if panel.note:
+        _draw_note(axes, panel, ink)
     if panel.categories:
         names = [literal(textwrap.fill(name, 14, break_long_words=False)) for name in panel.categories]
         slanted = sum(max(map(len, name.split("\n"))) for name in names) > 36
@@ -115,10 +189,32 @@ def _draw_panel(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
         axes.set_aspect("equal")
 
 
-def _label_plainly(axis: Axis) -> None:
+def _draw_note(axes: Axes, panel: Panel, ink: Ink) -> None:
+    """On the side where the bars are lower."""
+    heights = next((each.y for each in panel.series if each.style == "histogram"), np.zeros(3))
+    third = max(len(heights) // 3, 1)
+    left = heights[:third].max() < heights[-third:].max()
+    box = {"facecolor": ink.paper, "edgecolor": ink.grid, "alpha": 0.85, "boxstyle": "round,pad=0.4"}
+    place = {"ha": "left" if left else "right", "va": "top", "transform": axes.transAxes, "in_layout": False}
+    axes.text(0.03 if left else 0.97, 0.96, literal(panel.note), fontsize=7.5, bbox=box, **place)  # type: ignore[arg-type]
+
+
+def _draw_downhole(axes: Axes, series: Series, pen: _Pen) -> None:
+    depths, values, look = series.x, series.y, {"color": pen.colour, "label": pen.label}
+    if series.style == "histogram":
+        axes.stairs(np.nan_to_num(values), depths, orientation="horizontal", fill=True, **look)  # type: ignore[arg-type]
+    elif series.style == "band":
+        axes.fill_betweenx(depths, values[0], values[1], alpha=0.3, lw=0, zorder=2, **look)  # type: ignore[arg-type]
+    else:
+        axes.plot(values, depths, linewidth=1.0, **look)  # type: ignore[arg-type]
+
+
+def _label_plainly(axis: Axis, roomy: bool) -> None:
     """0.5 rather than 5 × 10⁻¹, on a log axis."""
     low, high = axis.get_view_interval()
-    if high < 300 * low:
+    if high < 4 * low:
+        axis.set_major_locator(AutoLocator())
+    elif high < (300 if roomy else 30) * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
@@ -127,10 +223,8 @@ def _label_plainly(axis: Axis) -> None:
 def _set_scales(axes: Axes, panel: Panel) -> None:
     if panel.x_scale == "log" and axes.dataLim.x1 > 0:
         axes.set_xscale("log")
-        _label_plainly(axes.xaxis)
     if panel.y_scale == "log" and axes.dataLim.y1 > 0:
         axes.set_yscale("log")
-        _label_plainly(axes.yaxis)
     if panel.y_scale == "probability":
         axes.set_yscale("function", functions=(lambda share: ndtri(np.clip(share, 1e-6, 1 - 1e-6)), ndtr))
         low, high = max(axes.dataLim.y0, 1e-5), min(axes.dataLim.y1, 1 - 1e-5)

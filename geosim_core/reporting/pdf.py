@@ -1,62 +1,64 @@
 """A report as a PDF."""
 
-import functools
 import io
+import re
 from html import escape
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from reportlab import platypus
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
-from reportlab.pdfbase.ttfonts import TTFont
 
 from geosim_core.model.monitor import LOG_ONLY, Monitor
-from geosim_core.reporting.document import VERDICT_COLOURS, Block, Table, Text, chart_picture
+from geosim_core.reporting.document import VERDICT_COLOURS, Block, Picture, Table, Text, chart_picture
+from geosim_core.reporting.fonts import font_with
+from geosim_core.reporting.pdf_fonts import BOLD, FONT, font_of, lacking, register_fonts
 
-_FONT, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _MARGIN, _CELL_PADDING, _FRAME_PADDING = 42, 3, 6
 _WIDTH, _HEIGHT = (side - 2 * (_MARGIN + _FRAME_PADDING) for side in A4)
 _TABLE_TYPE = 7
 _POINTS_PER_INCH = 52
+# The first page's type shrinks this far, to keep it to one page.
+_LEAST_SHRUNK = 0.7
 _LOOKS: dict[str, dict[str, Any]] = {
-    "title": {"fontName": _BOLD, "fontSize": 19, "spaceAfter": 8},
-    "section": {"fontName": _BOLD, "fontSize": 13, "spaceBefore": 20, "spaceAfter": 4, "textColor": "#0072b2"},
-    "heading": {"fontName": _BOLD, "spaceBefore": 9, "spaceAfter": 3},
-    "body": {"spaceAfter": 2},
-    "warning": {"textColor": VERDICT_COLOURS["warning"], "spaceAfter": 2},
+    "title": {"fontName": BOLD, "fontSize": 19, "spaceAfter": 8},
+    "part": {"fontName": BOLD, "fontSize": 16, "spaceAfter": 4},
+    "lead": {"fontName": BOLD, "backColor": "#eef3f7", "borderPadding": 4, "spaceBefore": 2, "spaceAfter": 8},
+    "alert": {"fontName": BOLD, "backColor": "#fdf0d2", "borderPadding": 4, "spaceBefore": 2, "spaceAfter": 8},
+    "signature": {"spaceBefore": 26},
+    "section": {"fontName": BOLD, "fontSize": 13, "spaceBefore": 20, "spaceAfter": 4, "textColor": "#0072b2"},
+    "heading": {"fontName": BOLD, "spaceBefore": 9, "spaceAfter": 3},
+    "body": {"fontSize": 8, "spaceAfter": 2},
+    "warning": {"textColor": VERDICT_COLOURS["warning"], "fontSize": 8, "spaceAfter": 3},
     "caption": {"fontSize": 7.5, "textColor": "#59636e", "spaceAfter": 8},
 }
 
 
-@functools.cache
-def _register_fonts() -> None:
-    """PDF's built-in fonts lack Greek, Cyrillic and many accents. Matplotlib brings these."""
-    for name in _FONT, _BOLD:
-        pdfmetrics.registerFont(TTFont(name, Path(matplotlib.get_data_path()) / "fonts" / "ttf" / f"{name}.ttf"))
-
-
 def _paragraph(text: str, **look: Any) -> platypus.Paragraph:
-    look.setdefault("fontName", _FONT)
+    look.setdefault("fontName", FONT)
     look.setdefault("fontSize", 9)
-    return platypus.Paragraph(escape(text), ParagraphStyle("", leading=1.3 * look["fontSize"], **look))
+    markup = escape(text)
+    if letters := lacking(text):
+        markup = re.sub(f"[{''.join(letters)}]+", rf'<font name="{font_of(letters)}">\g<0></font>', markup)
+    return platypus.Paragraph(markup, ParagraphStyle("", leading=1.3 * look["fontSize"], **look))
 
 
 def _column_widths(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """The width of each column's longest word, and of its longest line."""
 
     def widest(texts: list[str], font: str) -> float:
-        return (
-            max((pdfmetrics.stringWidth(text, font, _TABLE_TYPE) for text in texts), default=0) + 2 * _CELL_PADDING + 1
-        )
+        # East Asian letters are a full square wide, which the usual font does not know.
+        widths = (pdfmetrics.stringWidth(re.sub("[\u2e80-\uffdc]", "W", text), font, _TABLE_TYPE) for text in texts)
+        return max(widths, default=0) + 2 * _CELL_PADDING + 1
 
     least, most = [], []
-    for name, *cells in zip(table.header, *table.rows, strict=True):
-        least.append(min(max(widest(name.split(), _BOLD), widest(" ".join(cells).split(), _FONT)), _WIDTH / 4))
-        most.append(max(widest([name], _BOLD), min(widest(cells, _FONT), _WIDTH)))
+    for numeric, name, *cells in zip(table.numeric, table.header, *table.rows, strict=True):
+        words = cells if numeric else " ".join(cells).split()
+        least.append(min(max(widest(name.split(), BOLD), widest(words, FONT)), _WIDTH / 4))
+        most.append(max(widest([name], BOLD), min(widest(cells, FONT), _WIDTH)))
     return np.array(least), np.maximum(most, least)
 
 
@@ -76,7 +78,7 @@ def _tables(table: Table) -> list[platypus.Flowable]:
             [
                 _paragraph(
                     row[column],
-                    fontName=_BOLD if row is table.header else _FONT,
+                    fontName=BOLD if row is table.header else FONT,
                     fontSize=_TABLE_TYPE,
                     alignment=2 * table.numeric[column],
                     textColor=VERDICT_COLOURS.get(row[column], "#000000"),
@@ -100,14 +102,25 @@ def _tables(table: Table) -> list[platypus.Flowable]:
 
 def _flowables(block: Block) -> list[platypus.Flowable]:
     if isinstance(block, Text):
-        room = [platypus.CondPageBreak(90)] if block.style in ("section", "heading") else []
-        return [*room, _paragraph(block.text, **_LOOKS[block.style])]
+        room = {"part": _HEIGHT - 1, "section": 110, "heading": 70}.get(block.style)
+        return [platypus.CondPageBreak(room)] * bool(room) + [_paragraph(block.text, **_LOOKS[block.style])]
     if isinstance(block, Table):
         return _tables(block) if block.header else []
-    picture, width, height = chart_picture(block)
-    scale = min(_POINTS_PER_INCH, _WIDTH / width, 0.85 * _HEIGHT / height)
-    image = platypus.Image(io.BytesIO(picture), width * scale, height * scale)
-    return [platypus.KeepTogether([platypus.Spacer(0, 6), image, _paragraph(block.caption, **_LOOKS["caption"])])]
+    plate = isinstance(block, Picture)
+    picture = block if isinstance(block, Picture) else chart_picture(block)
+    scale = min(72 if plate else _POINTS_PER_INCH, _WIDTH / picture.width, 0.87 * _HEIGHT / picture.height)
+    image = platypus.Image(io.BytesIO(picture.png), picture.width * scale, picture.height * scale)
+    above = _paragraph(block.title, **_LOOKS["heading"]) if plate else platypus.Spacer(0, 6)
+    return [platypus.KeepTogether([above, image, _paragraph(block.caption, **_LOOKS["caption"])])]
+
+
+def _on_one_page(story: list[platypus.Flowable]) -> list[platypus.Flowable]:
+    """Shrunk to fit, if that leaves it readable. Otherwise it runs on."""
+    parts = [each for each in story if not isinstance(each, platypus.CondPageBreak)]
+    if any(isinstance(each, platypus.KeepTogether) for each in parts):
+        return story
+    height = sum(each.wrap(_WIDTH, _HEIGHT)[1] + each.getSpaceBefore() + each.getSpaceAfter() for each in parts)
+    return [platypus.KeepInFrame(_WIDTH, _HEIGHT, parts)] if _HEIGHT / 2 < height < _HEIGHT / _LEAST_SHRUNK else story
 
 
 def _warn_of_missing_letters(title: str, blocks: list[Block], monitor: Monitor) -> None:
@@ -115,25 +128,26 @@ def _warn_of_missing_letters(title: str, blocks: list[Block], monitor: Monitor) 
     texts += [
         cell for block in blocks if isinstance(block, Table) for row in [block.header, *block.rows] for cell in row
     ]
-    known = pdfmetrics.getFont(_FONT).face.charToGlyph
-    if missing := sorted(letter for letter in set("".join(texts)) if ord(letter) not in known and not letter.isspace()):
-        monitor.warn(f"The PDF's font lacks {' '.join(missing[:8])}, shown as boxes. An HTML report has them.")
+    if missing := [letter for letter in lacking("".join(texts)) if letter.isprintable() and not font_with(letter)]:
+        monitor.warn(f"No font on this computer has {' '.join(missing[:8])}, so the PDF leaves gaps for them.")
 
 
 def write_pdf(title: str, blocks: list[Block], path: Path, monitor: Monitor = LOG_ONLY) -> None:
-    _register_fonts()
+    register_fonts()
     _warn_of_missing_letters(title, blocks, monitor)
     story: list[platypus.Flowable] = [_paragraph(title, **_LOOKS["title"])]
+    first_part = next((block for block in blocks if isinstance(block, Text) and block.style == "part"), None)
     for number, block in enumerate(blocks):
         monitor.progress(0.8 * number / len(blocks))
-        story += _flowables(block)
+        story = (_on_one_page(story) if block is first_part else story) + _flowables(block)
     total = len(story)
 
     def number_page(canvas: Any, document: Any) -> None:
         # Building consumes the story.
         monitor.progress(1 - 0.2 * min(len(story) / total, 1))
-        canvas.setFont(_FONT, 7.5)
-        canvas.drawCentredString(A4[0] / 2, _MARGIN / 2, str(document.page))
+        footer = _paragraph(f"{title[:80]}, page {document.page}", alignment=1, **_LOOKS["caption"])
+        footer.wrapOn(canvas, _WIDTH, _MARGIN)
+        footer.drawOn(canvas, _MARGIN + _FRAME_PADDING, _MARGIN / 2)
 
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
     with path.open("wb") as stream:

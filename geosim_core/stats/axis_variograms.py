@@ -13,19 +13,27 @@ from geosim_core.stats.lags import Direction, Lags
 from geosim_core.stats.pair_cloud import close_pairs, tempered
 from geosim_core.stats.variograms import ExperimentalVariogram, downhole_variogram, pairs_within
 
-_AXIS_NAMES = ("Major", "Minor", "Third")
+_AXIS_NAMES = ("Major", "Semi-major", "Minor")
 _LAGS = 14
 _TOLERANCE = 25.0
 _RANGES_SHOWN = 1.6
 _PAIRS_PER_SHELL = 250_000
 
 
-def axis_variograms(samples: Samples, ellipsoid: Ellipsoid, monitor: Monitor = LOG_ONLY) -> list[ExperimentalVariogram]:
+def axis_variograms(
+    samples: Samples,
+    ellipsoid: Ellipsoid,
+    monitor: Monitor = LOG_ONLY,
+    *,
+    lag: float | None = None,
+    tolerance: float | None = None,
+) -> list[ExperimentalVariogram]:
     """One for each axis along which the samples spread, with their declustering weights; then down any holes.
 
     Pairs are gathered where the ellipsoid is a sphere, so a cone narrows as the anisotropy grows, and each pair is
     placed at the distance along the axis that it is equivalent to. A plain cone about the major axis would mix in
-    the short ranges across it, and no true model would fit.
+    the short ranges across it, and no true model would fit. A `lag` is that of the major axis, and the others shrink
+    in proportion. `tolerance` is the cone's half angle.
     """
     along = (samples.xyz - samples.xyz[0]) @ ellipsoid.axes.T
     extents, reduced = np.ptp(along, axis=0), along / ellipsoid.ranges
@@ -34,7 +42,10 @@ def axis_variograms(samples: Samples, ellipsoid: Ellipsoid, monitor: Monitor = L
         monitor.progress(axis / 4)
         length = ellipsoid.ranges[axis]
         lags = Lags(min(_RANGES_SHOWN * length, 0.65 * extents[axis]) / _LAGS, _LAGS)
-        found.append(_along_axis(samples, np.roll(reduced, -axis, axis=1) * length, lags, _direction(ellipsoid, axis)))
+        if lag is not None:
+            lags = Lags(lag * length / ellipsoid.ranges[0], _LAGS)
+        points, angle = np.roll(reduced, -axis, axis=1) * length, tolerance or _TOLERANCE
+        found.append(_along_axis(samples, points, lags, _direction(ellipsoid, axis, angle), angle))
     if (downhole := _down_the_holes(samples, monitor.part(0.75, 1))) is not None:
         found.append(downhole)
     return found
@@ -50,17 +61,19 @@ def empty_axis_variograms(ellipsoid: Ellipsoid) -> list[ExperimentalVariogram]:
     ]
 
 
-def _direction(ellipsoid: Ellipsoid, axis: int) -> Direction:
-    direction = Direction.along(ellipsoid.axes[axis], _TOLERANCE)
+def _direction(ellipsoid: Ellipsoid, axis: int, tolerance: float = _TOLERANCE) -> Direction:
+    direction = Direction.along(ellipsoid.axes[axis], tolerance)
     return replace(direction, name=f"{_AXIS_NAMES[axis]}: {direction.label.lower()}")
 
 
-def _along_axis(samples: Samples, points: np.ndarray, lags: Lags, direction: Direction) -> ExperimentalVariogram:
+def _along_axis(
+    samples: Samples, points: np.ndarray, lags: Lags, direction: Direction, tolerance: float
+) -> ExperimentalVariogram:
     """Along the first coordinate of `points`."""
     sums, weights = np.zeros((4, lags.count + 1)), tempered(samples.weights)
     # Short lags have few pairs, so they are gathered apart from the long ones, which must be thinned far more.
     for first, last in ((0, 1), (2, 5), (6, lags.count)):
-        reach, slope = lags.centres[last] + lags.half_width, math.sin(math.radians(_TOLERANCE))
+        reach, slope = lags.centres[last] + lags.half_width, math.sin(math.radians(tolerance))
         # A ball of this radius holds the cone once the cone is widened to a right angle.
         widened, radius = points / [1, slope, slope], reach * math.sqrt(2 - slope**2)
         groups = max(math.ceil(pairs_within(widened, radius) / _PAIRS_PER_SHELL), 1)

@@ -56,6 +56,7 @@ def test_curves_and_ellipsoid_follow_the_sliders_and_the_model_is_kept(user, edi
         QTest.keyClick(editor.findChild(QSlider, name), key)
     user.wait()
     assert [one["plane"][::2] for one in user.form.values()["structures"]] == [[90, 0]] * (len(fitted.structures) + 1)
+    user.click(editor.turn)
     assert editor.curves.panels[1].title.endswith("90°")
     assert (user.picture() != scene).any(axis=2).mean() > 0.02
 
@@ -85,3 +86,31 @@ def test_one_class_is_edited_at_a_time_and_can_be_fitted_again(user, editor):
     assert editor.sliders.model == fitted and "structures" not in user.form.values()
     user.fill(class_name="granite")
     assert "no class 'granite'" in editor.status.text() and not editor.sliders.isEnabled()
+
+
+def test_points_stay_still_the_sill_locks_and_edits_outlive_a_click_on_the_tree(user, editor):
+    def points():
+        return [(p.series[0].x.tolist(), p.series[0].y.tolist(), p.x_limits, p.y_limits) for p in editor.curves.panels]
+
+    before = points()
+    for name, share in ("major", 0.95), ("sill", 0.99), ("angle0", 0.4):
+        drag(user, editor.findChild(QSlider, name), share)
+    assert points() == before
+    total = editor.sliders.model.sill
+    user.click(editor.sliders.locked)
+    drag(user, editor.findChild(QSlider, "nugget"), 0.4)
+    assert editor.sliders.model.nugget > 0.3 and editor.sliders.model.sill == pytest.approx(total, rel=1e-5)
+
+    user.type(editor.lag, 5)
+    user.wait()
+    narrow = editor.curves.panels[0]
+    assert narrow.x_limits[1] == pytest.approx(14.5 * 5)
+    user.type(editor.tolerance, 60)
+    user.wait()
+    assert editor.curves.panels[0].series[0].counts.sum() > 2 * narrow.series[0].counts.sum()
+
+    edited = user.form.values()
+    user.select("holes")
+    assert user.form is None
+    user.press("Back to Variogram model")
+    assert user.form.values() == edited and user.form.assistant.sliders.model.nugget == edited["nugget"]

@@ -16,61 +16,41 @@ from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Classes, Variable
 from geosim_core.project.entry import Entry
 from geosim_core.project.realizations import StoredRealizations
-from tests.support.steps import put
 from tests.support.user import pixels
 
 GRID = Grid((512_000.25, 7_500_000.25, 900), (10, 10, 10), (4, 3, 2), azimuth=30)
 NUMBERS = np.arange(24, dtype=np.float32)
 
 
-def show(user, name, item):
-    put(user.project, name, item)
-    user.bench.workspace.look_for_changes()
-    user.select(name)
-
-
-def colour_at(user, xyz):
-    point = user.screen_point(xyz)
-    return user.picture()[point.y(), point.x()]
-
-
-def hover(user, xyz):
-    plotter, point = user.bench.viewer.viewport.plotter, user.screen_point(xyz)
-    for place in (QPoint(2, 2), point):
-        QTest.mouseMove(plotter, place)
-        user.wait()
-    return user.window.statusBar().currentMessage()
-
-
 @pytest.fixture
 def ensemble(user):
-    show(user, "sim", Ensemble(GRID, "Cu", 3, realizations={index: NUMBERS + 100 * index for index in range(3)}))
+    user.show("sim", Ensemble(GRID, "Cu", 3, realizations={index: NUMBERS + 100 * index for index in range(3)}))
     return user
 
 
 @pytest.mark.parametrize(("view", "axis"), [("Plan", 2), ("W–E", 1), ("S–N", 0)])
 def test_each_cell_of_a_rotated_utm_grid_is_where_it_should_be_in_the_legends_colour(user, view, axis):
-    show(user, "numbers", BlockModel(GRID, {"n": Variable(np.where(NUMBERS == 22, np.nan, NUMBERS))}))
+    user.show("numbers", BlockModel(GRID, {"n": Variable(np.where(NUMBERS == 22, np.nan, NUMBERS))}))
     user.display(low=0, high=23)
     user.press(view)
     user.bench.viewer.slice_bar.sliders[axis].setValue(GRID.shape[axis] - 1)
     user.wait()
     for cell in np.flatnonzero(GRID.indices(np.arange(24))[:, axis] == GRID.shape[axis] - 1):
         expected = (255, 255, 255) if cell == 22 else colormaps["viridis"](cell / 23, bytes=True)[:3]
-        np.testing.assert_allclose(colour_at(user, GRID.centres(cell)), expected, atol=3)
-    assert "n = 23 in cell 4, 3, 2" in hover(user, GRID.centres(np.array(23)))
+        np.testing.assert_allclose(user.colour_at(GRID.centres(cell)), expected, atol=3)
+    assert "n = 23 in cell 4, 3, 2" in user.hover(GRID.centres(np.array(23)))
 
 
 def test_realizations_mean_and_deviation_can_be_read_under_the_cursor(ensemble):
     ensemble.press("Plan")
     centre = GRID.centres(np.array(5))
-    assert "Cu = 5 " in hover(ensemble, centre)
+    assert "Cu = 5 " in ensemble.hover(centre)
     ensemble.display(realization=2)
-    assert "Cu = 205 " in hover(ensemble, centre)
+    assert "Cu = 205 " in ensemble.hover(centre)
     ensemble.display(view="Mean")
-    assert "Cu = 105 " in hover(ensemble, centre)
+    assert "Cu = 105 " in ensemble.hover(centre)
     ensemble.display(view="Standard deviation")
-    assert "= 81.65 " in hover(ensemble, centre)
+    assert "= 81.65 " in ensemble.hover(centre)
 
 
 def test_play_goes_through_the_realizations(ensemble):
@@ -83,8 +63,7 @@ def test_play_goes_through_the_realizations(ensemble):
 
 def test_moving_a_slice_or_changing_realization_reads_only_what_it_shows(user):
     grid = Grid((0, 0, 0), (1, 1, 1), (200, 200, 200))
-    show(
-        user,
+    user.show(
         "big",
         Ensemble(grid, "Cu", 2, realizations=dict.fromkeys(range(2), np.zeros(grid.cell_count, np.float32))),
     )
@@ -128,28 +107,28 @@ def test_shells_follow_the_cut_off_and_exaggeration_stretches(ensemble):
 def test_classes_hide_and_have_probabilities(user):
     rocks = Classes(("Ore", "Waste"), ("#ff0000", "#0000ff"))
     maps = {index: (index < NUMBERS % 4).astype(np.int8) for index in range(3)}
-    show(user, "rocks", Ensemble(GRID, "Rock", 3, rocks, realizations=maps))
+    user.show("rocks", Ensemble(GRID, "Rock", 3, rocks, realizations=maps))
     user.press("Plan")
     first, second = GRID.centres(np.array([0, 1]))
-    assert [colour_at(user, each).tolist() for each in (first, second)] == [[255, 0, 0], [0, 0, 255]]
+    assert [user.colour_at(each).tolist() for each in (first, second)] == [[255, 0, 0], [0, 0, 255]]
     user.press("Ore", user.bench.panel)
-    assert colour_at(user, first).tolist() == [255, 255, 255]
+    assert user.colour_at(first).tolist() == [255, 255, 255]
     user.press("Ore", user.bench.panel)
     user.display(view="Most likely class")
-    assert "Rock = Ore" in hover(user, second)
+    assert "Rock = Ore" in user.hover(second)
     user.display(view="Probability of a class", **{"class": "Waste"})
-    assert "= 0.3333" in hover(user, second)
+    assert "= 0.3333" in user.hover(second)
     user.display(view="Entropy")
-    assert "= 0.9183" in hover(user, second)
+    assert "= 0.9183" in user.hover(second)
 
 
 def test_samples_show_on_a_section_from_both_sides_and_ticks_hide_them(ensemble):
     xyz = GRID.to_world(np.array([[5, 15, 2], [15, 15, 8], [25, 15, 19.0]]))
-    show(ensemble, "holes", PointSet(xyz, {"Au": Variable(np.array([1.0, 2, 3]))}))
+    ensemble.show("holes", PointSet(xyz, {"Au": Variable(np.array([1.0, 2, 3]))}))
     ensemble.press("Plan")
-    assert ["Au =" in hover(ensemble, each) for each in xyz] == [True, True, False]
+    assert ["Au =" in ensemble.hover(each) for each in xyz] == [True, True, False]
     ensemble.select("holes", tick=True)
-    assert "Au =" not in hover(ensemble, xyz[0])
+    assert "Au =" not in ensemble.hover(xyz[0])
 
 
 def test_side_by_side_shares_camera_and_colours_and_saves_a_picture(ensemble, tmp_path):

@@ -6,12 +6,13 @@ from unittest import mock
 
 import numpy as np
 from PySide6.QtCore import QCoreApplication, QEvent, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
-from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog, QLineEdit, QScrollArea, QWidget
 
 from geosim_app.forms import editors
 from geosim_app.forms.group import ListEditor
+from tests.support.steps import put
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -228,6 +229,35 @@ class User:
 
     def click_at(self, xyz, button=LEFT):
         QTest.mouseClick(self.bench.viewer.viewport.plotter, button, pos=self.screen_point(xyz))
+        self.wait()
+
+    def show(self, name, item):
+        """Put an item made by hand in the project, and select it."""
+        put(self.project, name, item)
+        self.bench.workspace.look_for_changes()
+        self.select(name)
+
+    def colour_at(self, xyz):
+        point = self.screen_point(xyz)
+        return self.picture()[point.y(), point.x()]
+
+    def hover(self, xyz):
+        """What the status bar says with the mouse over a world point."""
+        plotter, point = self.bench.viewer.viewport.plotter, self.screen_point(xyz)
+        for place in (QPoint(2, 2), point):
+            QTest.mouseMove(plotter, place)
+            self.wait()
+        return self.window.statusBar().currentMessage()
+
+    def scroll(self, widget, point, notches):
+        turn = QPoint(), QPoint(0, 120 * notches), Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+        QApplication.sendEvent(widget, QWheelEvent(point, point, *turn, Qt.ScrollPhase.NoScrollPhase, False))
+        self.wait()
+
+    def drag(self, widget, start, end):
+        QTest.mousePress(widget, LEFT, pos=start)
+        QTest.mouseMove(widget, end)
+        QTest.mouseRelease(widget, LEFT, pos=end)
         self.wait()
 
     def picture(self, viewport=None):

@@ -1,23 +1,29 @@
 """Grids, drawn as slices and as a shell."""
 
+import re
 from typing import Any, TypeVar
 
 import numpy as np
 
-from geosim_app.viewer.cells import block_shell, slice_picture, smooth_shell
+from geosim_app.viewer.cells import block_shell, section_picture, smooth_shell
 from geosim_app.viewer.controls import Controls
-from geosim_app.viewer.drawing import Drawing, Piece, Scale, box_corners, outline
-from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings, first_variable, format_value, without_hidden
+from geosim_app.viewer.drawing import Drawing, Piece, outline
+from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings, first_variable
 from geosim_app.viewer.slices import Slices
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.variable import Classes, Variable
 from geosim_core.project.entry import Entry
+from geosim_core.project.project import Project
+from geosim_core.reporting.blocks import BlockFilter, model_view, values_on, without_hidden
+from geosim_core.reporting.legend import Scale, format_value
+from geosim_core.reporting.section import box_corners, cells_on
 
 Gridded = TypeVar("Gridded", bound=BlockModel | Ensemble)
 
 _IN_USE = Classes(("Cells in use",), ("#b8c7d4",))
+_CODES = re.compile(r"rock|lith|facies|dom|zone|code|class", re.IGNORECASE)
 _SHELLS = {"none": "None", "blocks": "Blocks", "smooth": "Smooth surface"}
 
 
@@ -26,10 +32,11 @@ class CellLayer(Layer[Gridded]):
 
     follows_slices = True
 
-    def __init__(self, entry: Entry, item: Gridded) -> None:
-        super().__init__(entry, item)
+    def __init__(self, entry: Entry, item: Gridded, project: Project) -> None:
+        super().__init__(entry, item, project)
         self._outline = outline(item.grid)
         self._loaded: tuple[Any, Variable, Scale] | None = None
+        self._filter: tuple[Any, BlockFilter] = (None, BlockFilter())
         self._shell: tuple[Any, Piece] | None = None
 
     def selection(self, settings: Settings) -> Any:
@@ -54,16 +61,20 @@ class CellLayer(Layer[Gridded]):
         return box_corners(self.grid)
 
     def defaults(self) -> Settings:
-        return {"slices": True, "shell": "none", "cutoff": None, "below": False, "hidden": []}
+        shell = {"slices": True, "shell": "none", "cutoff": None, "below": False}
+        return {**shell, "hidden": [], "least": None, "most": None, "domain": "", "hidden_domains": []}
 
     def add_controls(self, controls: Controls, settings: Settings) -> None:
         if self._loaded is None:
             return
         scale = self._loaded[2]
+        controls.legend(scale)
         if scale.classes is None:
-            controls.colours(scale)
-        else:
-            controls.classes("hidden", scale.classes)
+            controls.limits("Only", "least", "most")
+        if domains := self._domains():
+            controls.choice("domain", "Domain", {"": "All blocks"} | domains)
+        if (chosen := self._filter[1].domains) is not None and chosen.classes is not None:
+            controls.classes("hidden_domains", chosen.classes)
         shells = {key: name for key, name in _SHELLS.items() if scale.classes is None or key != "smooth"}
         controls.choice("shell", "Shell", shells)
         if settings["shell"] != "none":
@@ -76,15 +87,22 @@ class CellLayer(Layer[Gridded]):
         if self._loaded is None or self._loaded[0] != self.selection(settings):
             self._loaded = self.selection(settings), *self.load(settings, monitor)
         _, variable, scale = self._loaded
-        pieces, caption = [self._outline], self.caption(settings)
+        wanted = [settings.get(name) for name in ("least", "most", "domain", "hidden_domains", "realization")]
+        if self._filter[0] != wanted:
+            self._filter = wanted, BlockFilter.of(settings, self.project)
+        only = self._filter[1]
+        pieces, caption = [] if slices.section else [self._outline], self.caption(settings) + only.describe()
         if settings["slices"] or settings["shell"] == "none":
-            for axis in slices.axes_in(self.grid):
-                shown = without_hidden(variable.take(slices.cells_in(self.grid, axis)), settings["hidden"])
-                pieces.append(slice_picture(self.grid, slices, axis, shown.values, scale))
+            for plane in slices.planes_in(self.grid):
+                if (picture := cells_on(plane, self.grid)) is not None:
+                    shown = only.apply(values_on(variable, picture.cells), self.grid, picture.cells)
+                    shown = without_hidden(shown, settings["hidden"])
+                    pieces.append(section_picture(plane, picture, shown.values, scale))
         if settings["shell"] != "none":
-            key = [self.selection(settings), *(settings[name] for name in ("shell", "cutoff", "below", "hidden"))]
+            shaping = [settings[name] for name in ("shell", "cutoff", "below", "hidden")]
+            key = [self.selection(settings), shaping, wanted]
             if self._shell is None or self._shell[0] != key:
-                self._shell = key, self._make_shell(variable, scale, settings, monitor)
+                self._shell = key, self._make_shell(only.apply(variable, self.grid), scale, settings, monitor)
             pieces.append(self._shell[1])
             if scale.classes is None:
                 caption += f", shell {'below' if settings['below'] else 'above'} {self._cutoff(settings, scale):.4g}"
@@ -97,7 +115,24 @@ class CellLayer(Layer[Gridded]):
             return None
         _, variable, scale = self._loaded
         place = ", ".join(map(str, self.grid.indices(np.array(cell)) + 1))
-        return Reading(f"{scale.name} = {format_value(variable, cell)} in cell {place}", pointer.xyz)
+        text = f"{scale.name} = {format_value(variable, cell, scale.suffix)} in cell {place}"
+        if self.grid.fill is not None and 0 < self.grid.fill[cell] < 1:
+            text += f", {self.grid.fill[cell]:.0%} filled"
+        return Reading(text, pointer.xyz, cell if self.grid.mask is None or self.grid.mask[cell] else None)
+
+    @property
+    def offered(self) -> object:
+        return self._loaded and self._loaded[2], self._filter[1].domains and self._filter[1].domains.classes
+
+    def _domains(self) -> dict[str, str]:
+        """Every variable of classes on any grid."""
+        entries = [entry for entry in self.project.entries() if entry.kind == BlockModel.kind or entry.finished]
+        return {
+            f"{entry.line}/{name}": f"{name} of {entry.name}"
+            for entry in entries
+            for name, classes in entry.variables.items()
+            if classes or (entry.kind == BlockModel.kind and _CODES.search(name))
+        }
 
     @staticmethod
     def _cutoff(settings: Settings, scale: Scale) -> float:
@@ -134,12 +169,7 @@ class BlockModelLayer(CellLayer[BlockModel], kind=BlockModel.kind):
     def load(self, settings: Settings, monitor: Monitor) -> tuple[Variable, Scale]:
         if not self.item.variables:
             return Variable(self.grid.active.astype(np.int8) - 1, _IN_USE), Scale("", classes=_IN_USE)
-        name = settings["variable"]
-        variable = self.item.variable(name)
-        # An estimate shares its colours with the samples it was made from.
-        return variable, Scale.of(
-            str(self.entry.settings.get("variable", name)) if name == "estimate" else name, variable
-        )
+        return model_view(self.entry, self.item, settings["variable"])
 
     def add_controls(self, controls: Controls, settings: Settings) -> None:
         if self.item.variables:

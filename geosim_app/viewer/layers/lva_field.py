@@ -1,13 +1,13 @@
 """Anisotropy fields, as thinned ellipsoids, axes or flow lines."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyvista as pv
 
 from geosim_app.viewer.controls import Controls
-from geosim_app.viewer.drawing import Drawing, Piece, box_corners, faces, outline, polylines
+from geosim_app.viewer.drawing import Drawing, Piece, faces, outline, polylines
 from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings
 from geosim_app.viewer.slices import Slices
 from geosim_core.methods.lva.flow import Region, flow_lines
@@ -15,23 +15,45 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import Monitor
 from geosim_core.project.entry import Entry
+from geosim_core.project.project import Project
+from geosim_core.reporting.section import Section, box_corners
 
 _STYLES = {"flow": "Flow lines", "ellipsoids": "Ellipsoids", "axes": "Axes"}
 _PLACES = {"slices": "On the slices", "volume": "In the volume"}
 _COLOURS = {"#f08a4b": "Orange", "#ffffff": "White", "#22262b": "Black", "#56b4e9": "Blue"}
 _BACKDROPS = ("#c8d1db", "#dde4eb", "#edf1f5")
-_AXES = [("Major axis", "#e8412c"), ("Minor axis", "#e69f00"), ("Third axis", "#56b4e9")]
+_AXES = [("Major axis", "#e8412c"), ("Semi-major axis", "#e69f00"), ("Minor axis", "#56b4e9")]
 # Glyphs on the largest slice, or in the volume, at the lowest density. Each step of the slider adds half again.
 _FEWEST = 70
 # The thinnest that an ellipsoid or an axis is drawn, as a share of the longest, so that it stays visible.
 _THINNEST = 0.04
 
 
+@dataclass(frozen=True, kw_only=True)
+class _OnSection(Region):
+    """The part of any plane that lies in the grid."""
+
+    section: Section
+
+    def places(self, field: LvaField, spacing: float) -> np.ndarray:
+        if (window := self.section.window_in(box_corners(self.grid))) is None:
+            return np.empty((0, 3))
+        along = [np.arange(low + spacing / 2, high, spacing) for low, high in window.T]
+        xyz = self.section.to_world(np.stack(np.meshgrid(*along), axis=-1).reshape(-1, 2))
+        return xyz[self.holds(field, xyz)]
+
+    def holds(self, field: LvaField, xyz: np.ndarray) -> np.ndarray:
+        return Region(self.grid).holds(field, xyz)
+
+    def directions(self, field: LvaField, xyz: np.ndarray) -> np.ndarray:
+        return field.directions_within(field.nearest_cells(xyz), self.section.axes[:2])
+
+
 class FieldLayer(Layer[LvaField], kind=LvaField.kind):
     follows_slices = True
 
-    def __init__(self, entry: Entry, item: LvaField) -> None:
-        super().__init__(entry, item)
+    def __init__(self, entry: Entry, item: LvaField, project: Project) -> None:
+        super().__init__(entry, item, project)
         self._outline = outline(item.grid)
         self._pieces: dict[Any, list[Piece]] = {}
 
@@ -64,7 +86,7 @@ class FieldLayer(Layer[LvaField], kind=LvaField.kind):
             spacing = max(Region(self.grid, axis).spacing(count) for axis in self._sliceable())
         pieces = {}
         for region in regions:
-            key = region.axis, region.level, *settings.values()
+            key = region.axis, region.level, slices.section, *settings.values()
             pieces[key] = self._pieces.get(key) or _pieces_of(self.item, region, spacing, settings, monitor)
         self._pieces = pieces
         drawn = [self._outline, *(piece for each in pieces.values() for piece in each)]
@@ -76,7 +98,7 @@ class FieldLayer(Layer[LvaField], kind=LvaField.kind):
 
     def read(self, pointer: Pointer, settings: Settings, slices: Slices) -> Reading | None:
         """Only for the glyphs themselves, which stand out of the slice: the slice is left to the grades."""
-        normals = slices.frame.axes[list(slices.axes_in(slices.frame))]
+        normals = slices.normals
         heights = np.abs(normals @ (pointer.xyz - slices.crossing))
         if (heights < pointer.tolerance / 50).any() or not self._is_on_glyph(pointer):
             return None
@@ -101,6 +123,8 @@ class FieldLayer(Layer[LvaField], kind=LvaField.kind):
 
     def _on_slices(self, slices: Slices) -> list[Region]:
         """The part of each slice that the field covers. The slices may be those of another, turned grid."""
+        if slices.section is not None and not slices.axes:
+            return [_OnSection(self.grid, 2, section=slices.section)]
         frame = slices.frame
         corners = frame.to_local(box_corners(self.grid))
         low, extent = corners.min(axis=0), np.ptp(corners, axis=0)

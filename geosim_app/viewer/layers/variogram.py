@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from geosim_app.viewer.controls import Controls
-from geosim_app.viewer.drawing import Drawing, Piece, box_corners, ellipsoid, polylines
+from geosim_app.viewer.drawing import Drawing, Piece, ellipsoid, polylines
 from geosim_app.viewer.layer import Layer, Settings
 from geosim_app.viewer.slices import Slices
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import Ellipsoid, triple
 from geosim_core.model.variogram import VariogramModel, Variography
+from geosim_core.reporting.section import box_corners
 
 _COLOURS = ("#e69f00", "#56b4e9", "#cc79a7", "#009e73")
 
@@ -41,7 +42,7 @@ def model_drawing(model: VariogramModel, box: np.ndarray, solid: bool) -> Drawin
     reach = model.ellipsoid
     labels = [
         (centre + axis * np.copysign(length * size, axis[2] + 1e-9), f"{name} {length:.4g}")
-        for name, axis, length in zip(("major", "minor", "third"), reach.axes, reach.ranges, strict=True)
+        for name, axis, length in zip(("major", "semi-major", "minor"), reach.axes, reach.ranges, strict=True)
     ]
     return Drawing(pieces, labels, f"Ellipsoid drawn at {size:.0%} of its ranges" if size < 1 else "", key)
 

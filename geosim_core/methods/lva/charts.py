@@ -46,7 +46,11 @@ def embedding_chart(embedding: Embedding) -> Chart:
     bars = Series("bars", np.arange(len(embedding.errors)), 100 * np.array([*embedding.errors.values()]), colour=0)
     names = [f"{count} (used)" if count == embedding.dimensions else str(count) for count in embedding.errors]
     panels = [
-        Panel("Within the search", "Path distance", "Embedded distance", match),
+        Panel("Within the search", "Path distance", "Distance once unfolded", match),
         Panel("By number of dimensions", "Dimensions", "Root-mean-square error, %", [bars], categories=names),
     ]
-    return Chart("Error of the embedding", panels, "These pairs had no part in making the embedding.")
+    return Chart(
+        "Error of the unfolding",
+        panels,
+        "Unfolded coordinates (an embedding) stand in for the paths. These pairs had no part in making them.",
+    )

@@ -133,7 +133,7 @@ def embed(
         float(np.quantile(work.spacing, np.clip(share, min(100 / len(graph), 1), max(0.25, min(100 / len(graph), 1)))))
         * 1.001
     )
-    checked = _check_pairs(graph, reach, share, monitor.part(0.55, 0.6, "Embedding"))
+    checked = _check_pairs(graph, reach, share, monitor.part(0.55, 0.6, "Unfolding"))
 
     uniform = _uniform_layout(graph)
     if dimensions is None and checked.error(uniform) < _GOOD_ENOUGH:
@@ -143,7 +143,7 @@ def embed(
     best = tried[0]
     for number, count in enumerate(tried):
         if count not in work.layouts:
-            own = monitor.part(0.6 + 0.4 * number / len(tried), 0.6 + 0.4 * (number + 1) / len(tried), "Embedding")
+            own = monitor.part(0.6 + 0.4 * number / len(tried), 0.6 + 0.4 * (number + 1) / len(tried), "Unfolding")
             work.layouts[count] = relaxed(work.scaled[:, :count], work.pairs, own)
         errors[count] = checked.error(work.layouts[count])
         if count != best and errors[count] > _WORTHWHILE * errors[best]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.stats.declustering import DeclusteringScan
-from geosim_core.stats.univariate import cumulative_shares, metal_removed, moments, weighted_quantiles
+from geosim_core.stats.univariate import cumulative_shares, describe, metal_removed, moments, weighted_quantiles
 
 Scale = Literal["linear", "log"]
 
@@ -59,6 +59,12 @@ def _histogram(group: Group, edges: np.ndarray) -> Series:
     return Series("histogram", edges, shares, group.name, group.colour)
 
 
+def _statistics_box(group: Group) -> str:
+    found = describe(group.values, group.weights)
+    lines = (f"{name} {found[name]:.4g}" for name in ("Mean", "Std. dev.", "CV", "Minimum", "Median", "Maximum"))
+    return "\n".join([f"Count {len(group.values):,}", *(line for line in lines if not line.endswith("nan"))])
+
+
 def probability_panel(groups: list[Group], name: str, scale: Scale, guides: tuple[Series, ...] = ()) -> Panel:
     """Every sample of the upper tail is drawn, since caps are chosen from its breaks."""
     series = []
@@ -85,7 +91,14 @@ def distribution_charts(groups: list[Group], name: str, scale: Scale, weighting:
     caption = weighting + (f" {hidden:,} values of zero or less are off the logarithmic axis." if hidden else "")
     edges = _edges(shown, scale)
     histograms = [
-        Panel(f"{group.name} ({len(group.values):,})", name, "Frequency (%)", [_histogram(group, edges)], x_scale=scale)
+        Panel(
+            f"{group.name} ({len(group.values):,})",
+            name,
+            "Frequency (%)",
+            [_histogram(group, edges)],
+            x_scale=scale,
+            note=_statistics_box(group),
+        )
         for group in groups
     ]
     boxes = np.column_stack([weighted_quantiles(g.values, g.weights, [0.025, 0.25, 0.5, 0.75, 0.975]) for g in groups])

@@ -14,6 +14,7 @@ from geosim_core.model.orientation import Triple, angles_from_plane, plane_from_
 from geosim_core.model.variogram import SHAPES, Structure, VariogramModel
 
 _STEPS = 300
+_AXES = ("major", "semi-major", "minor")
 _MOST_STRUCTURES = 4
 _SHORTEST, _LONGEST = 1e-3, 5.0  # in extents of the data
 # The name and limits of each angle's slider, for GSLIB's angles and then for a plane.
@@ -49,6 +50,7 @@ class ModelSliders(QWidget):
         self.remove = tool_button("minus", "Remove this structure", self._remove_structure)
         self.together = tick_box("Turn all structures", True, "Keep every structure on the same axes.")
         self.total = label(role="muted")
+        self.locked = tick_box("Lock", False, "Keep the total sill: what one part gains, the other structures lose.")
         self._grid = QGridLayout()
         self._grid.setVerticalSpacing(2)
         self._grid.setColumnStretch(1, 1)
@@ -56,9 +58,10 @@ class ModelSliders(QWidget):
         self._add_slider("nugget", "Nugget", self._move_nugget)
         self._add_line(row(self.structure, self.shape, self.add, self.remove))
         self._add_slider("sill", "Partial sill", self._move_sill, "This structure's own share of the total sill.")
-        self._add_line(row(self.total))
-        for axis, name in enumerate(("major", "minor", "third")):
-            self._add_slider(name, f"Practical range, {name}", partial(self._move_range, axis), _RANGE_HINT)
+        self._add_line(line := row(self.total, self.locked))
+        line.setStretch(0, 1)
+        for axis, name in enumerate(_AXES):
+            self._add_slider(name, f"Range, {name}", partial(self._move_range, axis), _RANGE_HINT)
         self._add_line(row(self.convention, self.together))
         for axis in range(3):
             self._add_slider(f"angle{axis}", "", partial(self._move_angle, axis))
@@ -73,7 +76,7 @@ class ModelSliders(QWidget):
 
     @property
     def stretching(self) -> bool:
-        return any(self._rows[name][1].isSliderDown() for name in ("major", "minor", "third"))
+        return any(self._rows[name][1].isSliderDown() for name in _AXES)
 
     def set_scales(self, variance: float, extent: float) -> None:
         self._variance, self._extent = variance, extent
@@ -114,10 +117,10 @@ class ModelSliders(QWidget):
         self.shape.setCurrentIndex(SHAPES.index(chosen.shape))
         self.add.setEnabled(len(model.structures) < _MOST_STRUCTURES)
         self.remove.setEnabled(len(model.structures) > 1)
-        self.total.setText(f"Total sill {model.sill:.4g}, of which the nugget is {model.nugget / model.sill:.0%}.")
+        self.total.setText(f"Total sill {model.sill:.4g}, with {model.nugget / model.sill:.0%} nugget.")
         for name, sill in (("nugget", model.nugget), ("sill", chosen.sill)):
             self._put(name, sill / (1.5 * self._variance) * _STEPS, f"{sill:.4g}")
-        for name, length in zip(("major", "minor", "third"), chosen.ranges, strict=True):
+        for name, length in zip(_AXES, chosen.ranges, strict=True):
             share = math.log(length / self._extent / _SHORTEST) / math.log(_LONGEST / _SHORTEST)
             self._put(name, share * _STEPS, f"{length:.5g}")
         # Many triples give one orientation, such as any dip direction of a level plane: keep the one being dragged.
@@ -159,11 +162,26 @@ class ModelSliders(QWidget):
             self._announce(self.model.nugget, structures)
 
     def _move_nugget(self, position: int) -> None:
-        if self.model is not None:
-            self._announce(_rounded(position / _STEPS * 1.5 * self._variance), list(self.model.structures))
+        self._set_part(0, _rounded(position / _STEPS * 1.5 * self._variance))
 
     def _move_sill(self, position: int) -> None:
-        self._change(sill=_rounded(max(position, 0.2) / _STEPS * 1.5 * self._variance))
+        self._set_part(self.structure.currentIndex() + 1, _rounded(max(position, 0.2) / _STEPS * 1.5 * self._variance))
+
+    def _set_part(self, part: int, sill: float) -> None:
+        """Part 0 is the nugget. With the total locked, the other structures give way; or if there is none, it does."""
+        if (model := self.model) is None:
+            return
+        sills = [model.nugget, *(one.sill for one in model.structures)]
+        if self.locked.isChecked():
+            others = [place for place in range(1, len(sills)) if place != part] or [0]
+            held = sum(sills[place] for place in others)
+            # A structure cannot have no sill, though the nugget can.
+            sill = min(sill, (sills[part] + held) * (1 if others == [0] else 0.99))
+            left = sills[part] + held - sill
+            for place in others:
+                sills[place] = left * (sills[place] / held if held else 1)
+        sills[part] = sill
+        self._announce(sills[0], [replace(one, sill=own) for one, own in zip(model.structures, sills[1:], strict=True)])
 
     def _move_range(self, axis: int, position: int) -> None:
         length = self._extent * _SHORTEST * (_LONGEST / _SHORTEST) ** (position / _STEPS)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from geosim_core.model.errors import InputError
 from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.variogram import VariogramModel
@@ -13,9 +11,16 @@ from geosim_core.stats.axis_variograms import axis_variograms, empty_axis_variog
 from geosim_core.stats.variograms import ExperimentalVariogram
 from geosim_core.workflow.operation import Context
 
-# The points stay where they are until a range has changed by this factor, so that a curve can be brought to them.
-_STRETCH = 1.7
 _OF_THE_MODEL = {"nugget", "structures", "isotropic"}
+
+
+@dataclass(frozen=True)
+class Gathering:
+    """How pairs are gathered. A new `turn` gathers them afresh, on the axes that the model has by then."""
+
+    lag: float | None = None
+    tolerance: float | None = None
+    turn: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +33,15 @@ class Study:
     model: VariogramModel
     ellipsoid: Ellipsoid
     variograms: list[ExperimentalVariogram]
+    gathering: Gathering
 
 
 def _same(one: ModelParameters, other: ModelParameters, ignoring: set[str]) -> bool:
     return one.model_dump(exclude=ignoring) == other.model_dump(exclude=ignoring)
 
 
-def study(parameters: ModelParameters, context: Context, earlier: Study | None) -> Study:
+def study(parameters: ModelParameters, context: Context, earlier: Study | None, gathering: Gathering) -> Study:
+    """The points stay still while the model is changed by hand, so that a curve can be brought to them."""
     if earlier and _same(parameters, earlier.parameters, _OF_THE_MODEL | {"class_name"}):
         subjects = earlier.subjects
     else:
@@ -44,17 +51,17 @@ def study(parameters: ModelParameters, context: Context, earlier: Study | None) 
         raise InputError(f"'{parameters.variable}' has no class '{parameters.class_name}'.")
     subject, model = next(iter(wanted), None), parameters.typed_model()
     if earlier and _same(parameters, earlier.parameters, set()):
-        return earlier
+        model = earlier.model
     if model is None:
         if subject is None:
             raise InputError("Choose samples to fit a model to, or add a structure in the form.")
         model = fitted_model(parameters, subject, context.monitor)
     ellipsoid = model.ellipsoid
-    if earlier and earlier.subject is subject and parameters.structures:
-        stretch = np.abs(np.log(np.divide(ellipsoid.ranges, earlier.ellipsoid.ranges))).max()
-        if stretch < np.log(_STRETCH):
-            ellipsoid = replace(ellipsoid, ranges=earlier.ellipsoid.ranges)
-        if np.allclose(ellipsoid.matrix, earlier.ellipsoid.matrix, rtol=0, atol=2e-3 / min(ellipsoid.ranges)):
+    if earlier and subject and earlier.subject is subject and (parameters.structures or model is earlier.model):
+        if gathering == earlier.gathering:
             return replace(earlier, parameters=parameters, model=model)
-    found = axis_variograms(subject.samples, ellipsoid, context.monitor) if subject else []
-    return Study(parameters, subjects, subject, model, ellipsoid, found or empty_axis_variograms(ellipsoid))
+        ellipsoid = earlier.ellipsoid if gathering.turn == earlier.gathering.turn else ellipsoid
+    found = subject and axis_variograms(
+        subject.samples, ellipsoid, context.monitor, lag=gathering.lag, tolerance=gathering.tolerance
+    )
+    return Study(parameters, subjects, subject, model, ellipsoid, found or empty_axis_variograms(ellipsoid), gathering)

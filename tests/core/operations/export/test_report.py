@@ -1,4 +1,5 @@
 import html
+import io
 import re
 from dataclasses import replace
 
@@ -6,20 +7,27 @@ import numpy as np
 import pandas as pd
 import pypdfium2
 import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 
 from geosim_core import __version__
+from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import Cancelled, InputError
-from geosim_core.model.monitor import Monitor
+from geosim_core.model.findings import Findings
+from geosim_core.model.monitor import Monitor, Note
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Variable
+from geosim_core.project.entry import Entry
 from geosim_core.reporting.document import table_blocks
 from geosim_core.reporting.pdf import write_pdf
+from geosim_core.reporting.plates import Subject, model_plates
 from geosim_core.workflow.runner import run_step
 from geosim_core.workflow.step import Step
+from tests.support.holes import GRID, LINE, fence
 from tests.support.kernels import wave_field
 from tests.support.steps import put, run
 
-NAME = "<b>Ley</b> & $β_ñ$"
+NAME = "<b>Ley</b> & $β_ñ$ 铜"
 
 
 @pytest.fixture
@@ -30,9 +38,9 @@ def gridded(project):
     return project
 
 
-def pdf_text(path):
+def pdf_text(path, pages=None):
     with pypdfium2.PdfDocument(path) as document:
-        return " ".join(" ".join(page.get_textpage().get_text_bounded() for page in document).split())
+        return " ".join(" ".join(page.get_textpage().get_text_bounded() for page in list(document)[:pages]).split())
 
 
 def test_both_formats_hold_the_inputs_seed_version_plots_and_verdicts(gridded, tmp_path, monkeypatch):
@@ -47,11 +55,50 @@ def test_both_formats_hold_the_inputs_seed_version_plots_and_verdicts(gridded, t
         run(gridded, "report", sources=[NAME], path=tmp_path / name, title=NAME)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page and not re.search(r'(src|href)="(?!data:|#)', page)
-    assert page.count("<img") == 2
+    assert page.count("<img") == 4  # a plan, the page of checks, and one plot of each object
     for text in " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split()), pdf_text(tmp_path / "report.pdf"):
         for wanted in NAME, "seed 4711 given", "kernel.beta 0.4 default", "25, 25, 1", "Samples honoured pass":
             assert wanted in text
+        assert text.index("seed 4711 given") < text.rindex("Appendix") < text.index("kernel.beta 0.4 default")
         assert f"GeoSim {__version__}" in text and "unrelated" not in text
+
+
+def test_the_first_page_has_the_tonnes_and_every_failed_check_and_warning_upstream(project, tmp_path, monkeypatch):
+    grid = {"corner": [0, 0, 0], "cell_size": [25, 25, 10], "shape": [4, 4, 1]}
+    run(project, "grid", "cells", **grid)
+    cells = project.load("cells").grid
+    made = Entry("sim", "test", inputs={"cells": project.entry("cells").id})
+    sim = project.add(made, Ensemble(cells, "Cu", 1, unit="%"), Findings([Note("Mostly extrapolated.", True)]))
+    project.add_realization(sim, 0, np.ones(16, np.float32))
+    verdicts = pd.DataFrame({"Check": ["Mean", "Swaths"], "Result": ["warning", "pass"]})
+    notes = [Note(f"Fault number {number} " + "is long. " * 20, True) for number in range(22)]
+    check = Entry("chk", "check", {"source": "sim"}, {"sim": sim.id})
+    project.add(check, None, Findings(notes, [], {"Verdicts": verdicts}))
+    run(project, "mining_blocks", "blocks", source="sim", block_size=[50, 50, 10])
+    run(project, "grade_tonnage", "curves", source="blocks", cutoffs=[0.5], density=2.5)
+    run_step(project, Step("grid", "cells", grid | {"shape": [5, 4, 1]}), reuse=True)
+    stored = project.findings
+    monkeypatch.setattr(project, "findings", lambda which: replace(stored(which), charts=[]))
+    run(project, "report", sources=["curves"], path=tmp_path / "report.pdf")
+    first = pdf_text(tmp_path / "report.pdf", 1)
+    for wanted in "250 kt", "Mean warning", "sim: Mostly extrapolated", "Fault number 21", "curves (OUT OF DATE)":
+        assert wanted in first
+    assert "Signature" in first and "Checks passed: 1 of 2" in first
+
+
+def test_a_section_draws_holes_over_a_realization_and_the_mean_in_the_legends_colours():
+    east = (GRID.indices(np.arange(GRID.cell_count))[:, 0] >= 5).astype(np.float32)
+    ensemble = Ensemble(GRID, "Cu", 2, realizations={0: 2 * east, 1: 0 * east})
+    colours = ["#0000ff", "#00ff00", "#ff0000", "#ff00ff"]
+    subject = Subject(Entry("sim", "test"), ensemble, ("holes", fence()), {})
+    sections = subject.sections(1)
+    assert sections[0].azimuth == LINE.azimuth
+    _, plate = model_plates(subject, sections, {"Cu": {"cutoffs": [0.5, 1.5, 100], "bin_colours": colours}})
+    picture = imread(io.BytesIO(plate.png))[..., :3]
+    picture = picture[:, : int(0.82 * picture.shape[1])]  # without the legends
+    blue, green, red, hole = (np.argwhere((picture == to_rgb(each)).all(axis=2)) for each in colours)
+    assert len(red) == pytest.approx(len(green), rel=0.02) and len(blue) == pytest.approx(2.1 * len(red), rel=0.15)
+    assert red[:, 0].max() < green[:, 0].min() and blue[:, 1].mean() < red[:, 1].mean() and len(hole) > 2000
 
 
 def test_a_wide_long_table_loses_no_column_and_says_where_it_stops(tmp_path):

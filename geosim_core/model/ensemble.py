@@ -9,7 +9,7 @@ import numpy as np
 from geosim_core.model.grid import Grid
 from geosim_core.model.kinds import Item
 from geosim_core.model.samples import Samples
-from geosim_core.model.units import split_unit
+from geosim_core.model.units import unit_in_name
 from geosim_core.model.variable import Classes, Variable
 
 
@@ -40,7 +40,7 @@ class Ensemble(Item, kind="ensemble", label="Simulation"):
         return Variable(self.realizations[index], self.classes, unit, rock.get("cover"), rock.get("density"))
 
     def unit_of(self, name: str) -> str:
-        return self.unit or split_unit(name)[1]
+        return self.unit or unit_in_name(name)
 
     def describe(self) -> str:
         return f"{self.name} on {self.grid.describe()}"

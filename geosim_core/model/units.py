@@ -23,8 +23,14 @@ _SPELLINGS = {
     "ppb": r"ppb|mg/t",
     "oz/t": r"oz/t(?:on)?|oz/st|opt|ozt|oz_t",
 }
-_LAST_WORD = {
-    unit: re.compile(rf"(?<=[^\W_])(?:[\s_.(\[-]+|(?=%|pp[mb]))(?:{words})[)\]]?$", re.IGNORECASE)
+PRECIOUS = "au|ag|pt|pd"
+# What may follow a unit and leave the variable the same kind of grade: a realization's number, a cap, a summary.
+_SAME_GRADE = r"(?:[\s_]+(?:\d+|(?:un)?cap(?:ped)?|(?:un)?cut|mean|p\d+|est(?:imate)?|ok|idw?\d?|nn|best|final))*"
+_UNIT_WORD = {
+    unit: re.compile(
+        rf"(.*?[^\W_](?=[\s_.(\[-]|%|pp[mb])|(?:{PRECIOUS})(?:eq)?)[\s_.(\[-]*(?:{words})[)\]]?({_SAME_GRADE})",
+        re.IGNORECASE,
+    )
     for unit, words in _SPELLINGS.items()
 }
 _DENSITY = re.compile(
@@ -34,11 +40,15 @@ _DENSITY = re.compile(
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """A variable's name without the grade unit that ends it, and that unit: ("Cu", "%") for "Cu_pct"."""
-    for unit, pattern in _LAST_WORD.items():
-        if found := pattern.search(name):
-            return name[: found.start()], unit
+    """A variable's name without the grade unit in it, and that unit: ("Cu", "%") for "Cu_pct"."""
+    for unit, pattern in _UNIT_WORD.items():
+        if found := pattern.fullmatch(name):
+            return found[1] + found[2], unit
     return name, ""
+
+
+def unit_in_name(name: str) -> str:
+    return DENSITY_UNIT if names_density(name) else split_unit(name)[1]
 
 
 def names_density(name: str) -> bool:

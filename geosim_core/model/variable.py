@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosim_core.model.errors import InputError
-from geosim_core.model.units import split_unit
+from geosim_core.model.units import unit_in_name
 
 NO_CLASS = -1
 MOST_CLASSES = 100
@@ -151,7 +151,7 @@ class HasVariables:
 
     def unit_of(self, name: str) -> str:
         """The variable's own unit, or the one that its name gives."""
-        return self.variable(name).unit or split_unit(name)[1]
+        return self.variable(name).unit or unit_in_name(name)
 
     def variable_kinds(self) -> dict[str, bool]:
         return {name: variable.classes is not None for name, variable in self.variables.items()}

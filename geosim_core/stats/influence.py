@@ -51,7 +51,7 @@ def influence_areas(
     stretches, own = _stretches(xyz, holes, spacing / 2, normal)
     middles, count = stretches.middles, len(stretches.middles)
     # Beside close drilling the nearest stretches all lie one way, so a thinned set is searched as well.
-    thinned = np.unique(np.floor(middles / (spacing / 2)).astype(np.int64), axis=0, return_index=True)[1]
+    thinned = np.unique(np.floor(middles / spacing).astype(np.int64), axis=0, return_index=True)[1]
     trees = KDTree(middles), KDTree(middles[thinned])
     near = np.empty((count, min(_NEAR, count) + min(_FAR, len(thinned))), np.int32)
 

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 _PROBES = 2000
 _ALIGNED = 0.94  # the cosine of 20°
+_PARALLEL = 0.996  # and of 5°
 _LONGEST_LINK = 3.0
 
 
@@ -26,7 +27,9 @@ def find_strings(xyz: np.ndarray) -> np.ndarray | None:
     if straight.mean() < 0.6 or np.median(np.abs(steps[straight, 0, 2])) < 0.1:
         return None
     linked = distances[:, 1:] < _LONGEST_LINK * np.median(distances[straight, 2])
-    linked[:, 1] &= straight
+    # Holes of a fan meet at their collars, so a run goes on only into one that points the same way.
+    onward = straight[near[:, 1:]] & (np.abs(np.einsum("nd,nkd->nk", steps[:, 0], steps[near[:, 1:], 0])) > _PARALLEL)
+    linked &= np.where(straight[:, None], onward, [True, False])
     pairs = np.nonzero(linked)[0], near[:, 1:][linked]
     return connected_components(coo_array((np.ones(len(pairs[0]), bool), pairs), (len(xyz),) * 2), directed=False)[1]
 

@@ -8,17 +8,18 @@ from geosim_core.model.units import MASS_SHARES, with_unit
 from geosim_core.model.variable import likely_grade
 from geosim_core.tonnage.weights import USUAL_DENSITY, cell_tonnes, in_round_units, metal_scale, own_density
 
-_MOST_GRADES = 6
+_MOST_GRADES, _MOST_CLASSES = 6, 12
 
 
 def balance(before: BlockModel, after: BlockModel, length_unit: str) -> pd.DataFrame:
     """A row a quantity. The grades are the variables with a grade's unit, or else the likeliest one."""
     names = [name for name in before.variables if before.unit_of(name) in MASS_SHARES][:_MOST_GRADES]
     names = names or list(filter(None, [likely_grade(before.variable_kinds())]))
+    names = [name for name in names if after.variables[name].classes is None]
     old, new = (_totals(model, names, length_unit) for model in (before, after))
     rows = []
-    for (label, first), last in zip(old.items(), new.values(), strict=True):
-        values = np.array([first, last])
+    for label in [label for label in old if label in new]:
+        values = np.array([old[label], new[label]])
         label, values = (label, values) if label.startswith("Mean") else in_round_units(label, values)
         rows.append((label, *values))
     table = pd.DataFrame(rows, columns=["Quantity", "Before", "After"])
@@ -38,4 +39,15 @@ def _totals(model: BlockModel, names: list[str], length_unit: str) -> dict[str, 
         totals[f"Rock with {name}{assumed} (t)"] = mass
         totals[with_unit(f"Mean {name}", unit)] = content / mass if mass else np.nan
         totals[f"Metal of {name} ({metal_unit})"] = content * scale
+    for name, variable in model.variables.items():
+        if variable.classes is not None and len(variable.classes) <= _MOST_CLASSES:
+            for label, volume in zip(variable.classes.names, class_volumes(model, name), strict=True):
+                totals[f"Volume of {name}: {label} ({length_unit}³)"] = volume
     return totals
+
+
+def class_volumes(model: BlockModel, name: str) -> np.ndarray:
+    variable = model.variables[name]
+    assert variable.classes is not None
+    shares = np.bincount(variable.values[variable.known], model.grid.shares[variable.known], len(variable.classes))
+    return shares * model.grid.cell_volume

@@ -8,7 +8,7 @@ import numpy as np
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.variable import NO_CLASS, Classes, Variable
-from geosim_core.tonnage.summaries import mean_rock
+from geosim_core.tonnage.summaries import mean_by_mass
 
 DESTINATIONS = Classes(("Waste", "Ore"), ("#bbbbbb", "#d55e00"))
 _CELLS_AT_ONCE = 1_000_000
@@ -83,14 +83,12 @@ def least_loss(
             shortfall[cells] -= np.minimum(excess, 0)
             above[cells] += excess >= 0
     as_waste, as_ore = surplus * (lost_ore / count), shortfall * (dilution / count)
-    missing = np.isnan(surplus)
+    missing, mean = np.isnan(surplus), limit + (surplus - shortfall) / count
     return {
         "destination": Variable(
             np.where(missing, NO_CLASS, as_ore < as_waste).astype(DESTINATIONS.dtype), DESTINATIONS
         ),
         "expected_loss": Variable(np.minimum(as_ore, as_waste)),
         "ore_probability": Variable(np.where(missing, np.nan, above / count)),
-        "mean": Variable(
-            limit + (surplus - shortfall) / count, None, ensemble.unit_of(ensemble.name), **mean_rock(ensemble)
-        ),
+        "mean": mean_by_mass(ensemble) if ensemble.varying else Variable(mean, None, ensemble.unit_of(ensemble.name)),
     }

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import entr
@@ -51,25 +52,30 @@ def summarise(
         map_chunks(fill, cells, max(_VALUES_PER_BLOCK // max(len(indices), len(classes or ()), 8), 1), monitor)
     if classes is not None:
         return {name: Variable(values, classes if name == "most_likely" else None) for name, values in results.items()}
-    unit, rock = ensemble.unit_of(ensemble.name), mean_rock(ensemble)
+    unit = ensemble.unit_of(ensemble.name)
+    mean = mean_by_mass(ensemble) if ensemble.varying else Variable(np.empty(0), None, unit)
+    if ensemble.varying and "mean" in results:
+        results["mean"] = mean.values
     return {
-        name: Variable(values) if name.startswith(("sd", "above_")) else Variable(values, None, unit, **rock)
+        name: Variable(values) if name.startswith(("sd", "above_")) else replace(mean, values=values)
         for name, values in results.items()
     }
 
 
-def mean_rock(ensemble: Ensemble) -> dict[str, np.ndarray]:
-    """The `cover` and `density` that vary between realizations, as the means that keep the mean tonnes."""
-    if not ensemble.varying:
-        return {}
-    covers, masses = np.zeros((2, ensemble.grid.cell_count))
+def mean_by_mass(ensemble: Ensemble) -> Variable:
+    """For blocks whose rock varies between realizations: the grade and rock that keep the mean tonnes and metal."""
+    covers, masses, contents = np.zeros((3, ensemble.grid.cell_count))
     for index in ensemble.realizations:
         variable = ensemble.realization(index)
-        cover = variable.known if variable.cover is None else np.nan_to_num(variable.cover)
+        cover = variable.known * (1 if variable.cover is None else np.nan_to_num(variable.cover))
+        mass = cover * (1 if variable.density is None else np.nan_to_num(variable.density))
         covers += cover
-        masses += 0 if variable.density is None else cover * np.nan_to_num(variable.density)
-    means = {"cover": covers / len(ensemble.realizations), "density": masses / np.where(covers > 0, covers, np.nan)}
-    return {name: means[name].astype(np.float32) for name in ensemble.varying}
+        masses += mass
+        contents += mass * np.nan_to_num(variable.values)
+    covers[masses == 0] = masses[masses == 0] = np.nan
+    means = {"cover": covers / len(ensemble.realizations), "density": masses / covers}
+    cover, density = (means[name].astype(np.float32) if name in ensemble.varying else None for name in means)
+    return Variable((contents / masses).astype(np.float32), None, ensemble.unit_of(ensemble.name), cover, density)
 
 
 def _check(ensemble: Ensemble, summaries: Sequence[str], cutoffs: Sequence[float]) -> None:

@@ -31,7 +31,8 @@ def fingerprint_of(step: Step, inputs: dict[str, Entry]) -> str:
             if not path.is_file():
                 raise InputError(f"There is no file {path}.", slot.field)
             slot.set(file_digest(path))
-    return hashlib.sha256(json.dumps([step.op, canonical.settings], sort_keys=True).encode()).hexdigest()
+    correction = ["corrected"] if step.operation.corrected else []
+    return hashlib.sha256(json.dumps([step.op, canonical.settings, *correction], sort_keys=True).encode()).hexdigest()
 
 
 def file_digest(path: Path) -> str:

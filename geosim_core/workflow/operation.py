@@ -95,6 +95,7 @@ class Operation:
     - `covers(parameters, context)` lists the objects that it reads beyond its inputs, as a report does.
     - `instant` operations run as soon as their last location is clicked.
     - `cost(parameters, context)` forecasts the run from the sizes of its inputs; it must be quick.
+    - `corrected` says what release 1.0.0 got wrong, if its results are to be made again rather than kept.
     - `manual` is its page under docs/, without the extension.
     """
 
@@ -111,6 +112,7 @@ class Operation:
     instant: bool = False
     cost: Callable[[Any, Context], Cost] | None = None
     manual: str = "operations"
+    corrected: str = ""
 
     @property
     def extendable(self) -> bool:

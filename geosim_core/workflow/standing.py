@@ -34,6 +34,8 @@ def standings(project: Project, links: Links | None = None, *, files: bool = Tru
     for entry in links.order:
         step = links.steps.get(entry.id)
         reasons = [*_input_changes(entry, links)]
+        if step and step.operation.corrected and entry.version == "1.0.0":
+            reasons.append(step.operation.corrected)
         obstacles = [f"Its input '{name}' has been deleted." for name in links.lost_inputs(entry)]
         if draft := links.drafts.get(entry.id):
             reasons.insert(0, f"Its replacement is unfinished, with {draft.finished} of {draft.planned} realizations.")

@@ -14,7 +14,7 @@ from geosim_core.model.lines import Lines
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
-from geosim_core.model.units import split_unit
+from geosim_core.model.units import unit_in_name
 from geosim_core.model.variable import NO_CLASS, Classes, Variable
 
 Shape = Literal["grid", "points", "lines", "wireframe"]
@@ -144,7 +144,7 @@ def columns_of(variables: Mapping[str, Variable]) -> list[Column]:
     columns = []
     for name, each in variables.items():
         cover, density = (None if part is None else held(part) for part in (each.cover, each.density))
-        columns.append(Column(name, held(each.values), each.classes, each.unit or split_unit(name)[1], cover, density))
+        columns.append(Column(name, held(each.values), each.classes, each.unit or unit_in_name(name), cover, density))
     return columns
 
 

@@ -15,7 +15,8 @@ from geosim_core.model.surface import Surface
 from geosim_core.model.variable import NO_CLASS, PALETTE, Classes, Variable
 from geosim_core.operations.data.variables import Holder, kept, load_holder, show_balance, with_variable
 from geosim_core.stats.coverage import cells_near, cells_within, trimmed
-from geosim_core.stats.partial_cells import cut_grid
+from geosim_core.stats.partial_cells import cut_grid, side_shares
+from geosim_core.stats.solid_parts import warn_of_overlaps
 from geosim_core.stats.solids import inside_solid, is_solid, side_of_surface
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, option
@@ -85,6 +86,8 @@ def _cut(surface: Surface, side: Side | None, monitor: Monitor) -> Cut:
         monitor.warn("The wireframe looks like a surface, which has no inside. Below or above may be meant.")
     if side in ("below", "above") and solid:
         raise InputError("The wireframe is a solid, so choose inside or outside.", "side")
+    if solid:
+        warn_of_overlaps(surface, monitor)
     return Cut(surface, side)
 
 
@@ -98,11 +101,10 @@ def _on_side(cut: Cut, places: np.ndarray | Grid, monitor: Monitor) -> np.ndarra
     return np.where(beyond, NO_CLASS, sides == (1 if cut.side == "above" else -1)).astype(np.int8)
 
 
-def _limited(grid: Grid, cut: Cut, partial_cells: bool, monitor: Monitor) -> Grid:
-    by_centres = grid.masked(_on_side(cut, grid, monitor.part(0, 0.3)) == 1)
+def _limited(grid: Grid, cut: Cut, flags: np.ndarray, partial_cells: bool, monitor: Monitor) -> Grid:
     # An open sheet has no inside whose volume could be measured.
     measurable = cut.side in ("below", "above") or is_solid(cut.wireframe)
-    return cut_grid(grid, [cut], monitor.part(0.3, 1)) if partial_cells and measurable else by_centres
+    return cut_grid(grid, [cut], monitor) if partial_cells and measurable else grid.masked(flags == 1)
 
 
 def _places(source: Holder) -> np.ndarray | Grid:
@@ -130,8 +132,13 @@ def flag(parameters: FlagParameters, context: Context) -> Holder:
     in_use = source.grid.active if isinstance(source, BlockModel) else np.ones(len(flags), bool)
     flagged = (flags == 1) & in_use
     if isinstance(source, BlockModel):
-        places = _limited(source.grid, cut, parameters.partial_cells, monitor.part(0.3, 1).quiet())
-        flagged = places.active if parameters.only_flagged else flagged
+        cutting = monitor.part(0.3, 1) if parameters.only_flagged else monitor.part(0.3, 1).quiet()
+        places = _limited(source.grid, cut, flags, parameters.partial_cells, cutting)
+        if parameters.only_flagged:
+            flagged = places.active
+        elif source.grid.fill is not None:
+            # The centre of a part-filled cell need not lie in its rock.
+            flagged = np.where(source.grid.fill < 1, places.shares > source.grid.shares / 2, flagged)
     if not flagged.any() and places is not None and places.active_count:
         raise InputError(
             f"'{parameters.wireframe}' passes between the cells' centres. Use smaller cells, or keep only what is "
@@ -195,9 +202,13 @@ def _within(grid: Grid, other: Grid, monitor: Monitor) -> Grid:
     """The other grid's partial cells carry over: by its wireframes if it has any, or else cell for cell."""
     if other.fill is not None and other.same_cells(grid) and not (other.cuts and grid.fill is not None):
         return replace(grid.filled(np.minimum(grid.shares, other.shares)), cuts=other.cuts)
-    grid = grid.masked(cells_within(grid, other, monitor))
     if other.cuts:
-        return cut_grid(grid, other.cuts, monitor)
+        # A cell whose centre is beyond the wireframes may still hold some of the other's rock.
+        holds = np.isin(np.arange(grid.cell_count), grid.locate(other.centres(np.flatnonzero(other.active))))
+        barred = other.bare.masked(~other.active & (side_shares(other, other.cuts, monitor.quiet()) > 0))
+        keep = cells_within(grid, other, monitor) | (holds & ~cells_within(grid, barred, monitor))
+        return cut_grid(grid.masked(keep), other.cuts, monitor)
+    grid = grid.masked(cells_within(grid, other, monitor))
     if other.fill is not None:
         monitor.warn("The mask has part-filled cells of another size. The cells in them are kept whole.")
     return grid
@@ -210,7 +221,8 @@ def limit_grid(parameters: LimitGridParameters, context: Context) -> BlockModel:
         raise InputError("Choose samples, a wireframe or a mask to limit the grid by.", "near")
     if parameters.wireframe is not None:
         cut = _cut(context.load(parameters.wireframe, Surface), parameters.side, monitor)
-        grid = _limited(grid, cut, parameters.partial_cells, monitor.part(0, 0.5))
+        flags = _on_side(cut, grid, monitor.part(0, 0.2))
+        grid = _limited(grid, cut, flags, parameters.partial_cells, monitor.part(0.2, 0.5))
     if parameters.mask is not None:
         other = context.load(parameters.mask, BlockModel).grid
         grid = _within(grid, other, monitor.part(0.5, 0.6))

@@ -143,6 +143,13 @@ def filter_rows(parameters: FilterParameters, context: Context) -> Holder:
     return result
 
 
+def _is_own_density(model: BlockModel, name: str) -> bool:
+    own = model.grid.density
+    return (
+        own is not None and name in model.variables and np.allclose(model.variables[name].values, own, equal_nan=True)
+    )
+
+
 def calculate(parameters: CalculateParameters, context: Context) -> Holder:
     source, name = load_holder(context, parameters.source), parameters.variable
     if isinstance(source, PointSet) and name == source.hole_variable:
@@ -155,6 +162,10 @@ def calculate(parameters: CalculateParameters, context: Context) -> Holder:
     context.monitor.count(lacking, "results are missing, for lack of a value or from a division by zero or the like.")
     if name in source.variables:
         context.monitor.note(f"'{name}' was replaced. '{parameters.source}' still has the original.")
+    if isinstance(source, BlockModel) and _is_own_density(source, name):
+        # The new values take over the tonnes.
+        variables = {key: replace(each, density=None) for key, each in source.variables.items()}
+        source = BlockModel(replace(source.grid, density=np.where(result.values > 0, result.values, np.nan)), variables)
     return with_variable(source, name, _with_unit_and_rock(result, used, parameters, source, context))
 
 

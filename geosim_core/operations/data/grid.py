@@ -18,7 +18,8 @@ from geosim_core.operations.data.variables import show_balance
 from geosim_core.stats.cell_sizes import cells_for_extent, cells_for_samples, lost_share
 from geosim_core.stats.hole_surfaces import Cores, base_of_drilling, ground
 from geosim_core.stats.partial_cells import cut_grid
-from geosim_core.stats.solids import is_solid
+from geosim_core.stats.solid_parts import warn_of_overlaps
+from geosim_core.stats.solids import is_solid, side_of_surface
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import Input, Parameters, option
 
@@ -76,7 +77,7 @@ def define_grid(parameters: GridParameters, context: Context) -> BlockModel:
     monitor.note("{:,} cells, from the corner {:.10g}, {:.10g}, {:.10g}.".format(grid.cell_count, *grid.corner))
     if isinstance(around, PointSet):
         _warn_of_lost_samples(around, grid, context)
-    if cuts := _cuts(parameters, around, context):
+    if cuts := _cuts(parameters, around, grid, context):
         whole, grid = grid, cut_grid(grid, cuts, monitor)
         if not grid.active_count:
             field = "ground" if parameters.ground else "base" if parameters.base else "within"
@@ -131,7 +132,7 @@ def _lattice(parameters: GridParameters, around: Enclosed | None) -> Grid:
     return Grid(corner, cell_size, shape, parameters.azimuth)
 
 
-def _cuts(parameters: GridParameters, around: Enclosed | None, context: Context) -> list[Cut]:
+def _cuts(parameters: GridParameters, around: Enclosed | None, grid: Grid, context: Context) -> list[Cut]:
     cuts = []
     limits: tuple[tuple[str, Side], ...] = (("ground", "below"), ("base", "above"))
     for key, side in limits:
@@ -139,12 +140,16 @@ def _cuts(parameters: GridParameters, around: Enclosed | None, context: Context)
             if is_solid(surface := context.load(name, Surface)):
                 raise InputError(f"'{name}' is a solid, and this needs a surface.", key)
             cuts.append(Cut(surface, side))
+            columns = grid.centres(np.arange(grid.shape[0] * grid.shape[1]))
+            if beyond := float(np.mean(side_of_surface(surface, columns) == 0)):
+                context.monitor.warn(f"'{name}' does not cover {beyond:.1%} of the grid's plan, which is left out.")
         elif parameters.within and isinstance(around, PointSet | Drillholes):
             make = ground if key == "ground" else base_of_drilling
             cuts.append(Cut(make(Cores.of(around), None, context.monitor.part(0, 0)), side))
     if parameters.within and isinstance(around, Surface):
         if not is_solid(around):
             raise InputError(f"'{parameters.around}' is not a solid. Choose it as the ground or the base.", "within")
+        warn_of_overlaps(around, context.monitor)
         cuts.append(Cut(around, "inside"))
     return cuts
 

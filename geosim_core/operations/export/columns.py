@@ -11,7 +11,7 @@ from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.units import split_unit
+from geosim_core.model.units import DENSITY_UNIT, split_unit
 from geosim_core.model.variable import NO_CLASS, unknown_name
 from geosim_core.operations.export.parameters import ExportParameters
 from geosim_core.tonnage.summaries import CLASS_SUMMARIES, summarise
@@ -66,8 +66,23 @@ def chosen_sheet(item: Any, parameters: ExportParameters, shells: bool, context:
         sheet = _chosen_variables(sheet_of(item, parameters.source), parameters, shells, context)
     for name, model in others.items():
         sheet = _joined(sheet, name, model.grid, columns(model), monitor)
+        if (
+            sheet.grid is not None
+            and sheet.grid.density is None
+            and (density := _density_of(model, monitor)) is not None
+        ):
+            monitor.note(f"'{name}' gives the blocks their density.")
+            sheet = replace(sheet, grid=replace(sheet.grid, density=np.where(model.grid.active, density, np.nan)))
     named = [_named_with_unit(column) if parameters.units_in_names else column for column in sheet.columns]
     return replace(sheet, columns=named, length_unit=context.lengths.unit)
+
+
+def _density_of(model: Ensemble | BlockModel, monitor: Monitor) -> np.ndarray | None:
+    """Of a model that has one: the mean, if it is simulated."""
+    names = [name for name in model.variable_kinds() if model.unit_of(name) == DENSITY_UNIT]
+    if isinstance(model, Ensemble):
+        return summarise(model, ["mean"], (), monitor.part(1, 1))["mean"].values if names else None
+    return model.variables[names[0]].values if names else None
 
 
 def _ensemble_columns(

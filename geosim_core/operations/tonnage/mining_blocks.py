@@ -11,12 +11,19 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.units import DENSITY_UNIT
 from geosim_core.operations.tonnage.summaries import load_finished
-from geosim_core.operations.tonnage.weighing import Densities, DensityParameters, choose_densities, is_density
-from geosim_core.tonnage.balance import balance
+from geosim_core.operations.tonnage.weighing import (
+    WHOLE_BLOCKS,
+    Densities,
+    DensityParameters,
+    choose_densities,
+    is_density,
+)
+from geosim_core.tonnage.balance import balance, class_volumes
 from geosim_core.tonnage.blocks import BlockAverager, Blocking, define_blocks
 from geosim_core.workflow.operation import Context, Operation, PlannedEnsemble
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, option
 
+_NOTICED_CHANGE = 0.02
 _NO_DENSITY = "cells have a grade but no density, and were left out."
 
 
@@ -101,8 +108,21 @@ def _of_a_model(source: BlockModel, parameters: BlockParameters, context: Contex
         graded = np.any([each.known & (each.classes is None) for each in variables.values()], axis=0)
         context.monitor.count(int((graded & grid.active & np.isnan(grid.density)).sum()), _NO_DENSITY, warning=True)
     blocks = BlockModel(blocking.blocks, averaged)
-    context.tabulate("Balance", balance(cells, blocks, context.length_unit))
+    _show_balance("Balance", cells, blocks, context)
     return blocks
+
+
+def _show_balance(title: str, cells: BlockModel, blocks: BlockModel, context: Context) -> None:
+    context.tabulate(title, balance(cells, blocks, context.length_unit))
+    for name, variable in cells.variables.items():
+        if variable.classes is not None:
+            before, after = class_volumes(cells, name), class_volumes(blocks, name)
+            changes = np.divide(after - before, before, out=0 * before, where=before > 0)
+            if abs(changes[worst := int(np.abs(changes).argmax())]) > _NOTICED_CHANGE:
+                context.monitor.warn(
+                    f"A block has one class of '{name}', which changes the volume of '{variable.classes.names[worst]}' "
+                    f"by {changes[worst]:+.0%}. For a domain's own tonnes, filter the cells to it before averaging."
+                )
 
 
 def _of_realizations(source: Ensemble, parameters: BlockParameters, context: Context) -> PlannedEnsemble:
@@ -131,8 +151,8 @@ def _of_realizations(source: Ensemble, parameters: BlockParameters, context: Con
     averager = BlockAverager(source, blocking, tuple(varying), by_cell, by_mass)
     first = averager.cells(0)
     before, after = {source.name: first}, {source.name: blocking.average(first, context.monitor, by_mass=by_mass)}
-    table = balance(BlockModel(blocking.cells, before), BlockModel(blocking.blocks, after), context.length_unit)
-    context.tabulate("Balance of the first realization", table)
+    title = "Balance of the first realization"
+    _show_balance(title, BlockModel(blocking.cells, before), BlockModel(blocking.blocks, after), context)
     count = len(source.realizations)
     blocks = Ensemble(blocking.blocks, source.name, count, source.classes, conditional=False, unit=source.unit)
     return PlannedEnsemble(replace(blocks, varying=tuple(varying)), averager)
@@ -150,5 +170,6 @@ OPERATIONS = [
         parameters=BlockParameters,
         run=_average_to_blocks,
         manual="tonnes",
+        corrected=WHOLE_BLOCKS,
     )
 ]

@@ -80,7 +80,7 @@ def _summarise(parameters: SummaryParameters, context: Context) -> BlockModel:
     of_grades = ["mean", "sd", *(f"p{round(percentile, 4):g}" for percentile in parameters.percentiles)]
     wanted = of_grades if ensemble.classes is None else CLASS_SUMMARIES
     found = summarise(ensemble, wanted, parameters.cutoffs, context.monitor)
-    _warn_of_cells_lost(ensemble, next(iter(found.values())), context)
+    _warn_of_cells_lost(ensemble, found.get("sd") or found["most_likely"], context)
     return BlockModel(ensemble.grid, found)
 
 
@@ -144,7 +144,7 @@ def _ore_and_waste(parameters: OreWasteParameters, context: Context) -> BlockMod
         raise InputError(f"'{parameters.source}' holds classes, and this needs simulated grades.", "source")
     found = least_loss(ensemble, parameters.cutoff, parameters.lost_ore, parameters.dilution, context.monitor)
     model = BlockModel(ensemble.grid, found)
-    _warn_of_cells_lost(ensemble, found["mean"], context)
+    _warn_of_cells_lost(ensemble, found["destination"], context)
     context.tabulate("Destinations", _destinations(model, context))
     weighed = f"a density of {USUAL_DENSITY:g} t/m³" if ensemble.grid.density is None else "the blocks' own densities"
     context.monitor.note(f"Volumes are in {context.length_unit}³, and tonnes are for {weighed}.")

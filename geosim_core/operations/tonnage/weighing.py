@@ -13,6 +13,7 @@ from geosim_core.model.units import (
     DENSITY_UNIT,
     LENGTH_NAMES,
     MASS_SHARES,
+    PRECIOUS,
     ROCK_DENSITIES,
     conversion,
     names_density,
@@ -26,7 +27,16 @@ from geosim_core.workflow.parameters import Input, Parameters, VariableOf, optio
 
 GradeUnitChoice = Literal["percent", "ppm", "g/t", "ppb", "oz/t", "other"]
 
-_PRECIOUS = re.compile(r"(?<![a-z])(au|ag|pt|pd|gold|silver|oro|ouro|plata)(?![a-z])", re.IGNORECASE)
+WHOLE_BLOCKS = "GeoSim 1.0.0 counted a part-filled mining block as whole or as nothing, and averaged by volume."
+
+# With no unit, only these are safe to take as per cent.
+_MAJOR = re.compile(
+    r"[ts]?(cu|zn|pb|ni|fe|mn|al|si|mg|ca|ti|cr|k|p|s|c)(t|s|eq|\d?o\d?)?(?![a-z]).*"
+    r"|.*(copper|zinc|lead|nickel|iron|ash|bitumen|fines|loi).*",
+    re.IGNORECASE,
+)
+_MINOR_UNIT = re.compile(rf"pp[mb]|g[/_p]?t|oz|^({PRECIOUS})", re.IGNORECASE)
+_OF_THE_GRADE = ("estimate", "mean", "p10", "p50", "p90", "low", "median", "high")
 
 
 class DensityParameters(Parameters):
@@ -67,6 +77,14 @@ class Layer:
         self.first = first.as_classes(self.name, field) if classes and isinstance(item, BlockModel) else first
         if (self.first.classes is not None) != classes:
             raise InputError(f"'{self.name}' does not hold {'classes' if classes else 'numbers'}.", field)
+        blocks = [each for each in lineage(source, context) if each.operation == "mining_blocks"]
+        if any(each.version == "1.0.0" for each in blocks):
+            context.monitor.warn(f"The tonnes of '{source}' may be wrong. {WHOLE_BLOCKS} Update the blocks.")
+        if blocks and field == "domain_model":
+            context.monitor.warn(
+                "Each mining block counts wholly in its commonest domain, so a thin one may gain or lose many tonnes. "
+                f"The balance of '{blocks[0].name}' shows how many."
+            )
 
     @property
     def simulated(self) -> bool:
@@ -121,6 +139,10 @@ class Densities:
         if first:
             lacking = int((grades.known & grid.active & np.isnan(tonnes)).sum())
             context.monitor.count(lacking, "cells have a grade but no density, and were left out.", warning=True)
+            negative = int(((grades.values < 0) & (tonnes > 0)).sum())
+            context.monitor.count(
+                negative, "cells have a grade below zero, which no cut-off of zero counts.", warning=True
+            )
         return tonnes
 
 
@@ -130,7 +152,8 @@ def choose_densities(parameters: DensityParameters, source: str, grid: Grid, con
     its_own = Densities(None, None, "the blocks' own densities")
     model, variable = parameters.density_model, parameters.density_variable
     if model is None and parameters.density is None:
-        if own:
+        if grid.density is not None:
+            _warn_of_other_densities(source, grid.density, context)
             return its_own
         variable = _own_column(source, context)
         model = source if variable else None
@@ -180,12 +203,29 @@ def _own_column(source: str, context: Context) -> str | None:
     return None
 
 
+def _warn_of_other_densities(source: str, own: np.ndarray, context: Context) -> None:
+    item = context.load(source, BlockModel, Ensemble)
+    if isinstance(item, BlockModel):
+        named = [name for name, each in item.variables.items() if each.classes is None and is_density(item, name)]
+        if named and not any(np.allclose(item.variables[name].values, own, equal_nan=True) for name in named):
+            context.monitor.warn(
+                f"Tonnes use the blocks' own densities, not '{named[0]}'. Choose it as the density model to use it."
+            )
+
+
+def lineage(source: str, context: Context) -> list[Entry]:
+    """The object, then each that it was summarised, averaged or edited from, back to the one that was modelled."""
+    found = [context.entry(source)]
+    while "samples" not in (settings := found[-1].settings):
+        parent = context.project.by_id(found[-1].inputs.get(settings.get("source") or settings.get("grid", ""), ""))
+        if parent is None:
+            break
+        found.append(parent)
+    return found
+
+
 def made_of_mining_blocks(source: str, context: Context) -> bool:
-    """Whether it is mining blocks, or was summarised or edited from them."""
-    entry: Entry | None = context.entry(source)
-    while entry is not None and entry.operation != "mining_blocks":
-        entry = context.project.by_id(entry.inputs.get(entry.settings.get("source", ""), ""))
-    return entry is not None
+    return any(each.operation == "mining_blocks" for each in lineage(source, context))
 
 
 def _warn_if_not_rock(density: float, context: Context) -> None:
@@ -197,13 +237,13 @@ def _share_random_numbers(one: str, other: str, context: Context) -> bool:
     """Release 1.0.0 gave every variable the same stream, and later ones go by the variable's name."""
 
     def stream(name: str) -> tuple[object, ...]:
-        entry = context.entry(name)
+        entry = lineage(name, context)[-1]
         if not (entry.planned and "variable" in entry.settings):
             return (entry.id,)
         variable = "" if entry.version == "1.0.0" else split_unit(entry.settings["variable"])[0]
         return entry.settings.get("seed", 1), variable
 
-    return one != other and stream(one) == stream(other)
+    return lineage(one, context)[-1].id != lineage(other, context)[-1].id and stream(one) == stream(other)
 
 
 def grade_unit_of(grades: Layer, given: GradeUnitChoice | None, context: Context) -> str:
@@ -216,10 +256,12 @@ def grade_unit_of(grades: Layer, given: GradeUnitChoice | None, context: Context
         return unit
     if own or is_density(grades.item, grades.name):
         return own if own in MASS_SHARES else ""
-    samples = (
-        grades.item.name if isinstance(grades.item, Ensemble) else context.entry(grades.source).settings.get("variable")
-    )
-    doubtful = _PRECIOUS.search(f"{grades.name} {samples}") or (grades.first.values > 100).any()
+    modelled = lineage(grades.source, context)[-1].settings
+    name = modelled["variable"] if "samples" in modelled and "variable" in modelled else grades.name
+    if grades.name in _OF_THE_GRADE and (named := split_unit(name)[1]):
+        context.monitor.note(f"'{grades.name}' was taken to be in {named}, as '{name}' is.")
+        return named
+    doubtful = not _MAJOR.fullmatch(name) or _MINOR_UNIT.search(name) or (grades.first.values > 100).any()
     say = context.monitor.warn if doubtful else context.monitor.note
     say(f"'{grades.name}' has no unit, and was taken to be in per cent. If it is not, choose the grade's unit.")
     return "%"

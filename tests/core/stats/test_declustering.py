@@ -65,6 +65,7 @@ def test_one_sample_and_a_bad_cell():
         lattice(25, 200, 20, 4),
         lattice(50, 43.3, 8, 8, stagger=0.5),
         lattice(50, 50, 8, 1),
+        lattice(25, 100, 10, 2),
         lattice(50, 50, 10, 10) + np.random.default_rng(0).normal(0, 2.5, (100, 2)),
         np.r_[lattice(25, 25, 5, 5), lattice(25, 25, 5, 5) + 2000],
     ],
@@ -103,3 +104,10 @@ def test_shallow_infill_leaves_the_deep_ground_to_the_deep_holes():
     centre, usual = holes == 24, weights[0]
     np.testing.assert_allclose(weights[centre & (xyz[:, 2] > 80)] / usual, 1 / 9, rtol=0.03)
     np.testing.assert_allclose(weights[centre & (xyz[:, 2] < 45)] / usual, 1)
+
+
+def test_the_far_end_of_a_fan_outweighs_its_collars_even_if_no_hole_is_named():
+    dips, depths = np.radians(np.arange(-60, 61, 15)), np.arange(1, 100, 2.0)
+    xyz = np.array([(r * np.cos(dip), y, r * np.sin(dip)) for y in range(0, 150, 25) for dip in dips for r in depths])
+    mean_radius = np.average(np.hypot(xyz[:, 0], xyz[:, 2]), weights=declustering_weights(xyz))
+    assert mean_radius == pytest.approx(200 / 3, rel=0.06)

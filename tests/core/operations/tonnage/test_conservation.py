@@ -64,7 +64,7 @@ def test_a_model_through_blocks_of_blocks(project, seed, factors):
     deposit.check(blocks := deposit.blocks(model, factors))
     deposit.check(blocks, density_model=blocks, density_variable="density")
     deposit.check(deposit.blocks(blocks, np.multiply(factors, 2)))
-    assert project.findings(blocks).tables["Balance"]["Change (%)"].abs().max() < 1e-4
+    assert project.findings(blocks).tables["Balance"]["Change (%)"][:4].abs().max() < 1e-4
 
 
 @settings(max_examples=12)
@@ -75,6 +75,8 @@ def test_each_realization_keeps_its_own_tonnes(project, seed, factors):
     deposit.check(grades, density_model=densities)
     deposit.check(blocks := deposit.blocks(grades, factors, density_model=densities))
     deposit.check(deposit.blocks(blocks, np.multiply(factors, 2)))
+    mean = deposit.table(deposit.make("summarise", source=blocks), variable="mean")
+    np.testing.assert_allclose(mean[["Tonnes", "Metal (t)"]], [deposit.totals.mean(axis=0)], rtol=1e-6)
     cases = deposit.make("rank_realizations", source=blocks, percentiles=[0, 50, 100])
     deposit.check(cases, [deposit.totals[:, 1].argmax()], variable="high")
 

@@ -14,7 +14,8 @@ from geosim_app.window.workbench import Workbench
 from geosim_core.model.monitor import Note
 from geosim_core.project.entry import Entry
 from geosim_core.workflow.registry import operations
-from geosim_core.workflow.workflow_file import read_workflow, write_workflow
+from geosim_core.workflow.step import Step
+from geosim_core.workflow.workflow_file import read_workflow, require_project_unharmed, write_workflow
 
 _WORKFLOWS = "Workflow (*.toml)"
 
@@ -59,7 +60,13 @@ class ProjectMenus(QObject):
             action.setVisible(False)
 
     def run_workflow(self, path: Path) -> None:
-        self._workspace.tasks.run(self, lambda: read_workflow(path), self._workspace.run_in_turn)
+        project = self._workspace.project
+
+        def read() -> list[Step]:
+            require_project_unharmed(steps := read_workflow(path), project)
+            return steps
+
+        self._workspace.tasks.run(self, read, self._workspace.run_in_turn)
 
     def take_files(self, paths: list[Path]) -> None:
         """Open the import form that suits files dropped on the window."""

@@ -11,20 +11,26 @@ from geosim_core.model.variable import unknown_name
 NO_COLUMN = "none"
 
 _AROUND_AXIS = "{0} {0}c {0}collar collar{0} {0}coord coord{0} {0}coordinate coordenada{0} coordonnee{0} {0}loc"
-_AROUND_AXIS += " {0}location loc{0} {0}utm utm{0} {0}centre {0}center centre{0} center{0} {0}centroid centroid{0}"
+_AROUND_AXIS += (
+    " {0}location location{0} loc{0} {0}utm utm{0} {0}centre {0}center centre{0} center{0} {0}centroid centroid{0}"
+)
 _AROUND_AXIS += " {0}centro mid{0} {0}mid {0}m {0}pos pos{0} {0}pt {0}local local{0}"
 _AROUND_SIZE = "d{0} {0}inc dim{0} {0}dim size{0} {0}size {0}siz {0}length length{0}"
 
 # Each role's names in tiers: a column named in an earlier tier wins. Names of a later tier are common for other things.
 _NAMES = {
     "x": [
-        _AROUND_AXIS.format("x") + " east easting eastings este leste utme rechtswert ost",
+        _AROUND_AXIS.format("x") + " east easting eastings este leste estant utme rechtswert ost",
         "est e",
         "longitude longitud lon long lng",
     ],
-    "y": [_AROUND_AXIS.format("y") + " north northing northings norte nord utmn hochwert", "n", "latitude latitud lat"],
+    "y": [
+        _AROUND_AXIS.format("y") + " north northing northings norte nord nordant utmn hochwert",
+        "n",
+        "latitude latitud lat",
+    ],
     "z": [
-        _AROUND_AXIS.format("z") + " elevation elev rl cota elevacion elevacao altitude altitud mrl",
+        _AROUND_AXIS.format("z") + " elevation elev rl cota elevacion elevacao altitude altitud mrl 高程 标高",
         "cote altura height",
     ],
     "hole": [
@@ -41,7 +47,7 @@ _NAMES = {
         "plunge",
     ],
     "length": [
-        "enddepth maxdepth totaldepth finaldepth holedepth eoh td depthmax proffinal",
+        "enddepth maxdepth totaldepth finaldepth holedepth eoh td tdepth depthmax proffinal",
         "depth length profundidad profondeur profundidade prof largo longueur comprimento",
     ],
     **{f"d{axis}": [_AROUND_SIZE.format(axis)] for axis in "xyz"},
@@ -78,8 +84,10 @@ _QUALIFIERS = re.compile(
 _AXIS_WORDS = {
     "letter": {"x": "x", "y": "y", "z": "z"},
     "compass": {
-        **dict.fromkeys(("east", "easting", "eastings", "este", "leste", "est", "e", "rechtswert", "ost"), "x"),
-        **dict.fromkeys(("north", "northing", "northings", "norte", "nord", "n", "hochwert"), "y"),
+        **dict.fromkeys(
+            ("east", "easting", "eastings", "este", "leste", "est", "estant", "e", "rechtswert", "ost"), "x"
+        ),
+        **dict.fromkeys(("north", "northing", "northings", "norte", "nord", "nordant", "n", "hochwert"), "y"),
         **dict.fromkeys(("elevation", "elev", "rl", "cota", "elevacion", "elevacao", "altitude", "altitud"), "z"),
     },
     "degrees": {
@@ -92,7 +100,7 @@ _FROM_VERTICAL = re.compile(r"(from|off|to|desde la|de la)?[\W_]*vert(ical)?", r
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", " ".join(words_of(_UNITS.sub(" ", name))))
+    return re.findall(r"[^\W\d_]+|\d+", " ".join(words_of(_UNITS.sub(" ", plain(name)))))
 
 
 def axis_family(name: str) -> tuple[str, tuple[str, ...]]:
@@ -101,7 +109,7 @@ def axis_family(name: str) -> tuple[str, tuple[str, ...]]:
     if len(words) == 1 and not any(words[0] in known for known in _AXIS_WORDS.values()):
         words = [part for part in re.split(r"^([xyz])|([xyz]|(?<=utm)[en])$", words[0]) if part]
     style = next((style for style, known in reversed(_AXIS_WORDS.items()) if known.keys() & set(words)), "")
-    words += [word for part in _UNITS.findall(name) for word in words_of(part) if not word.isdigit()]
+    words += [word for part in _UNITS.findall(plain(name)) for word in words_of(part) if not word.isdigit()]
     dropped = {"m", "ft", "feet", "metres", "meters"}.union(*_AXIS_WORDS.values())
     return style, tuple(sorted(word for word in words if word not in dropped))
 

@@ -13,17 +13,17 @@ LENGTHS = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
 _SPELLINGS = {
     "%": r"(wt\.? ?)?%|pct|per ?cent",
     "ppm": r"ppm|mg/kg|[uµμ]g/g",
-    "g/t": r"gr?/t(on|onne)?|gpt",
+    "g/t": r"gr?/t(on|onne|m)?|gpt|г/т",
     "ppb": r"ppb|mg/t|[uµμ]g/kg",
-    "oz/t": r"oz/s?t(on)?|opt",
-    "m": r"m|mts?|met(er|re|ro)s?|mètres?|masl|msnm|mrl",
+    "oz/t": r"oz/s?t(on|c)?|opt",
+    "m": r"m|м|米|mts?|met(er|re|ro)s?|mètres?|masl|msnm|mrl",
     "ft": r"ft|feet|foot|pies|pieds|ftus|usft",
     "km": r"km|kilomet(er|re)s?",
     "cm": r"cm",
     "mm": r"mm",
     DENSITY_UNIT: r"t/m[3³]|g/cm[3³]|g/cc",
     "kg/m³": r"kg/m[3³]",
-    "°": r"°|º|deg(rees?)?|grados",
+    "°": r"°|deg(rees?)?|grados",
     "gon": r"gons?|grads",
 }
 _UNITS = {unit: re.compile(spellings, re.IGNORECASE) for unit, spellings in _SPELLINGS.items()}
@@ -64,13 +64,16 @@ def words_of(name: str) -> list[str]:
 
 def spelt_unit(text: str) -> str:
     """The unit that a whole cell spells, such as "(gpt)", or "" if it is none."""
-    text = text.strip("()[] ").removesuffix(".")
+    text = unicodedata.normalize("NFKC", text).strip("()[] ").removesuffix(".")
     return next((unit for unit, pattern in _UNITS.items() if pattern.fullmatch(text)), "") if len(text) < 20 else ""
 
 
 def unit_in_name(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name)
     if unit := split_unit(name)[1]:
         return unit
+    if (glued := re.fullmatch(r"(.+)(pct|opt|gpt)", name.casefold())) and _GRADE.fullmatch(glued[1]):
+        return spelt_unit(glued[2])
     if name.casefold() in ("mfrom", "mto", "mrl"):
         return "m"
     bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)

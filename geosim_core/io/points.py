@@ -55,6 +55,11 @@ def read_places(
             f"'{names['x']}' and '{names['y']}' look like longitude and latitude. Distances, ranges and volumes need "
             "projected coordinates: set `projection` when importing samples or drillholes."
         )
+    elif 3e6 < xyz[0, 0] < 1e7 and 1.6e5 < xyz[0, 1] < 8.4e5:
+        monitor.warn(
+            f"'{names['x']}' has the size of a UTM northing, and '{names['y']}' that of an easting. If the file's x "
+            "points north, as surveyors' often does, choose them the other way round."
+        )
     _in_one_unit(xyz, units, reading, account, monitor)
     if names["x"].upper() == "XC" and (frame := LocalFrame.of(reading)):
         monitor.note("XC, YC and ZC are in the model's own frame, and were placed by X0, Y0, Z0 and its angles.")

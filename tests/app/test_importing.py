@@ -3,7 +3,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
 
+from geosim_app.forms.column_choices import CODES, TYPE, UNIT
 from tests.support.data import shared
 from tests.support.drilling import ASSAY, database
 
@@ -33,6 +36,59 @@ def test_an_ambiguous_table_is_settled_by_answering_questions(user, tmp_path):
     assert preview.summary.text().startswith("2 samples")
     user.run()
     assert loaded(user, "samples").to_frame().to_numpy().tolist() == [[10, 20, 5, 1.234], [30, 40, 6, 2.5]]
+
+
+def test_each_decision_is_shown_and_can_be_changed(user, tmp_path):
+    rows = "".join(f"P{n},{412000 + n},{6230000 + n},500,{au},{n % 2},4.5,-9\n" for n, au in enumerate([0.5, -0.02, 7]))
+    (path := tmp_path / "samples.csv").write_text("Hole,UTM_East,UTM_North,RL,Au,Zone,Y (ppm),Cl\n" + rows)
+    user.drop(path)
+    preview = user.form.assistant
+    user.screenshot(tmp_path / "rows.png")
+    assert preview.table.boxes["y"].currentText() == "UTM_North"
+    user.press("Negatives are detection limits")
+    preview.table.pages.setCurrentIndex(1)
+    choices = preview.table.choices
+    assert (choices.cellWidget(5, TYPE).currentText(), choices.cellWidget(7, CODES).placeholderText()) == (
+        "Classes",
+        "-9",
+    )
+    choose(user, choices.cellWidget(5, TYPE), "Numbers")
+    choose(user, choices.cellWidget(4, UNIT), "g/t")
+    user.type(choices.cellWidget(4, CODES), "7")
+    QTest.keyClick(choices.cellWidget(4, CODES), Qt.Key.Key_Return)
+    user.wait()
+    user.screenshot(tmp_path / "decisions.png")
+    user.run()
+    found = loaded(user, "samples").variables
+    np.testing.assert_array_equal(found["Au"].values, [0.5, 0.01, np.nan])
+    assert (found["Au"].unit, found["Zone"].classes) == ("g/t", None)
+
+
+def test_a_flat_table_goes_from_samples_to_drillholes_that_all_go_down(user, tmp_path):
+    holes = {"A": (0, -90), "B": (50, -90), "C": (90, 90), "Far": (900_000, -90)}
+    rows = [
+        f"{name},{x},0,800,0,{dip},{top},{top + 10},{fe}"
+        for name, (x, dip) in holes.items()
+        for top, fe in ((0, 5), (10, -2))
+    ]
+    (path := tmp_path / "flat.csv").write_text("\n".join(["HOLE,X,Y,Z,AZ,DIP,FROM,TO,FE", *rows]))
+    user.menu("import_points")
+    user.fill(path=path)
+    user.screenshot(tmp_path / "offer.png")
+    user.press("Import it as drillholes")
+    wizard = user.form.assistant
+    user.screenshot(tmp_path / "collars.png")
+    for _ in range(3):
+        user.click(wizard.next)
+    user.screenshot(tmp_path / "check.png")
+    user.press("All holes go down")
+    user.press("Negatives are missing")
+    user.click(wizard.next)
+    drilled = loaded(user, "Drillholes")
+    assert drilled.xyz[:, 2].tolist() == [795, 785] * 4
+    assert drilled.variables["FE"].known.tolist() == [True, False] * 4
+    user.menu("grid")
+    assert "far from all the rest: Far." in user.form.assistant.warnings.text()
 
 
 def test_a_grid_with_no_shape_says_so_before_run(user, tmp_path):

@@ -1,5 +1,6 @@
 """Azimuths and dips as a table gives them, made degrees from north and from the horizontal."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -22,6 +23,8 @@ def read_directions(reading: Reading, dips_from: DipsFrom | None, monitor: Monit
         else np.full(len(reading.table), np.nan)
         for key in ("azimuth", "dip")
     )
+    if re.search(r"(?<![a-z])mag", (bearing := reading.columns.get("azimuth", "")).casefold()):
+        monitor.warn(f"'{bearing}' of {reading.table.label} seems to be magnetic, and was used with no declination.")
     if len(known := dips[np.isfinite(dips)]):
         name = f"'{reading.columns['dip']}' of {reading.table.label}"
         steep = (known > 90 + _ROUNDING) & (known <= 180)

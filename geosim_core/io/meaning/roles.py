@@ -91,7 +91,8 @@ def _plan(table: Table, x: str | None, y: str | None, monitor: Monitor) -> tuple
         if rivals and not given:
             raise which_column(sorted([own, *rivals], key=table.names.index), axis, table.label, axis, "Several fit")
     if not x and (others := [pair for pair in alike if not set(pair) & set(best)]):
-        monitor.note(f"'{others[0][0]}' and '{others[0][1]}' are other coordinates, and were kept as variables.")
+        say = monitor.warn if merit(best)[2] and merit(others[0])[0] == merit(best)[0] else monitor.note
+        say(f"'{best[0]}' and '{best[1]}' were taken, and not the other grid's '{others[0][0]}' and '{others[0][1]}'.")
     return best
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 
+from geosim_core.io.columns import is_known_name
 from geosim_core.io.labels import spelt_unit, unit_in_name
 from geosim_core.io.table.table import Stated
 
@@ -22,7 +23,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
             group = top
         if not low or low == top or (spelt_unit(low) and top):
             names.append(top)
-        elif group and (is_variable or lower.count(low) > 1):
+        elif group and ((is_variable and not is_known_name(low)) or lower.count(low) > 1):
             names.append(f"{group} {low}")
         else:
             names.append(low)

@@ -19,6 +19,9 @@ LATEST_NAMES = 300
 SAMPLE_ROWS = LATEST_NAMES + 100
 COMMENT = r'^\s*"?(#($|[^NVDR])|#[NVDR][a-z]|//|!|%\s|--\s|\*\s|\*\*|```)'
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_LABORATORY_ROW = re.compile(
+    r"(units?|lor|lod|ldl|udl|method|scheme|((lower|upper) )?detection( limits?)?):?", re.IGNORECASE
+)
 _LATEST_COUNT_LINE = 12
 
 
@@ -49,7 +52,7 @@ def fills_the_columns(row: list[str], width: int) -> bool:
 
 
 def _is_hashed_data(row: list[str], width: int, choice: HashRows | None) -> bool:
-    start = "#" if choice == "data" else r"#[^\s#]"
+    start = "." if choice == "data" else r"#[^\s#]|![^\s!]|\*\*[^\s*]"
     return choice != "comments" and bool(re.match(start, row[0])) and fills_the_columns(row, width)
 
 
@@ -213,7 +216,9 @@ def cell_layout(rows: list[list[str]], options: TableOptions, separator: str = "
         above = [" ".join(row).strip() for row in rows[:start] if any(row)]
         return Layout(names, start, separator, above, named=False, skipped_rows=len(above), hash_rows=options.hash_rows)
     start = header + 1
-    while start < len(rows) and numbers and start not in hashed and _describes_columns(rows[start], late):
+    while (
+        start < len(rows) and numbers and start not in hashed and _describes_columns(rows[start], rows[start - 1], late)
+    ):
         start += 1
     names = _uncommented(rows[header], width)
     while len(names) > width and not names[-1]:
@@ -252,9 +257,14 @@ def _header(above: list[list[str]], width: int, separator: str) -> int | None:
     return max((number for number, row in enumerate(above) if any(row) and fits(row)), key=merit, default=None)
 
 
-def _describes_columns(row: list[str], data: list[list[str]]) -> bool:
+def _describes_columns(row: list[str], before: list[str], data: list[list[str]]) -> bool:
     """Whether a row under the names holds units, types or a rule rather than values."""
     if not any(row) or is_comment(row[0]) or VULCAN_ROW.fullmatch(row[0]):
+        return True
+    if _LABORATORY_ROW.fullmatch(row[0]) and not any(other[0] == row[0] for other in data if other is not row):
+        return True
+    # Under its types, a Micromine block model has a row of origins and sizes.
+    if before[:1] == ["REAL"] and any(cell.upper() in ("CENTRE", "CENTER", "CORNER") for cell in row[6:7]):
         return True
     return not any(map(looks_numeric, row)) and row not in data[1:]
 

@@ -150,11 +150,15 @@ def parse_numbers(distinct: pa.Array, position: np.ndarray, decimal: str) -> Par
 
 def _without_units(text: pa.Array) -> tuple[pa.Array, np.ndarray]:
     units = np.zeros(len(text), np.int8)
+    if pc.any(pc.ends_with(text, "'")).as_py():
+        text = pc.replace_substring_regex(text, "^([0-9.,]+)'$", r"\1ft")
     pattern = rf"^(?P<number>.*[0-9.]) ?(?P<unit>{_SUFFIX})$"
     if not (stated := matches(text, rf"[0-9.] ?({_SUFFIX})$")).any():
         return text, units
     parts = pc.extract_regex(text, pattern)
     spellings = pc.dictionary_encode(parts.field("unit").filter(stated))
-    codes = np.array([CELL_UNITS.index(spelt_unit(each)) for each in spellings.dictionary.to_pylist()])
+    codes = np.array(
+        [CELL_UNITS.index(spelt_unit(each.replace("º", "°"))) for each in spellings.dictionary.to_pylist()]
+    )
     units[stated] = codes[np.asarray(spellings.indices)]
     return pc.if_else(stated, parts.field("number"), text), units

@@ -115,13 +115,13 @@ def tallied(monitor: Monitor) -> Iterator[Monitor]:
 
 def is_data_after_all(row: list[str], layout: Layout, monitor: Monitor) -> bool:
     """For a row that starts like a comment. Says what became of it."""
-    doubt = layout.hash_rows is None
+    doubt, sign = layout.hash_rows is None, row[0][:1]
     if layout.holds_data(row):
-        monitor.count(1, "rows start with # and were read as data. See `hash_rows`.", warning=doubt)
+        monitor.count(1, f"rows start with {sign} and were read as data. See `hash_rows`.", warning=doubt)
         return True
-    if row[0].startswith("#") and fills_the_columns(row, len(layout.names)):
+    if fills_the_columns(row, len(layout.names)):
         monitor.count(
-            1, "rows start with # and were skipped, though they look like data. See `hash_rows`.", warning=doubt
+            1, f"rows start with {sign} and were skipped, though they look like data. See `hash_rows`.", warning=doubt
         )
     else:
         monitor.count(1, "comment rows were skipped.")

@@ -110,6 +110,12 @@ def test_a_table_in_feet_is_merged_with_one_in_metres(project, tmp_path, depths)
     assert holes.intervals.ends.tolist() == [30.48, 60.96]
 
 
+def test_foot_marks_and_magnetic_bearings(project, tmp_path):
+    survey, assay = "hole,depth,Azimuth (magnetic),dip\nA,0,80,-90\n", "hole,from,to,Cu\nA,0',100',1\n"
+    holes, findings = drilled(project, tmp_path, "holes", ONE, survey, [assay], length_unit="m")
+    assert (holes.intervals.ends[0], "no declination" in said(findings)) == (30.48, True)
+
+
 def test_campaigns_in_different_units_are_joined_in_one(project, tmp_path):
     tables = ["hole,from,to,Au\n,m,m,ppb\nA,0,1,500\n", "hole,from,to,Au\n,m,m,g/t\nA,1,2,0.65\n"]
     holes, findings = drilled(project, tmp_path, collar=ONE, survey=None, intervals=tables)

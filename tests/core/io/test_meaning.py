@@ -53,6 +53,8 @@ def warned(findings):
         ("mE mN mRL", {}),
         ("Rechtswert Hochwert Z", {}),
         ("Easting Northing RL", {"E": ["a", "b", "c"], "X": ["yes", "no", "no"]}),
+        ("LOCATIONX LOCATIONY LOCATIONZ", {}),
+        ("Estant Nordant Élévation", {}),
         ("POINT_X POINT_Y POINT_Z", {}),
     ],
 )
@@ -81,6 +83,12 @@ def test_3d_data_never_become_2d_unasked(samples, columns):
         samples(table(columns))
     assert samples(table(columns), z=next(iter(raised.value.choices)))[0].xyz[:, 2].tolist() == RL
     assert samples(table(columns), z="none")[0].planar
+
+
+def test_doubtful_coordinates_get_a_warning(samples):
+    assert "other way round" in warned(samples(table({"X": NORTH, "Y": EAST}))[1])
+    two = {"Orig_East": [1, 2, 3], "Orig_North": [4, 5, 6], "NAT_East": EAST, "NAT_North": NORTH}
+    assert "not the other grid's 'NAT_East'" in warned(samples(table(two))[1])
 
 
 def test_longitude_and_latitude_are_projected(samples):
@@ -210,6 +218,9 @@ def test_lengths_end_in_one_unit(project, samples, header, settings, z, unit):
         ("Place,,,Au,Cu\nx,y,z,g/t,%", {"Au": "g/t", "Cu": "%"}),
         ("x,y,z,Au,\n,,,g/t,repeat", {"Au": "g/t", "Au repeat": ""}),
         ("x,y,z,Au_ppm_FA50,Cu [%] total", {"Au_ppm_FA50": "ppm", "Cu [%] total": "%"}),
+        ("x,y,z,AuOPT,CUPCT", {"AuOPT": "oz/t", "CUPCT": "%"}),
+        ("x,y,z,Au（g/t）,Ag (oz/tc)", {"Au（g/t）": "g/t", "Ag (oz/tc)": "oz/t"}),
+        ("x,y,z,Au,Cu\nUNITS,,,ppb,ppm\nLOR,,,1,0.5\nMETHOD,,,FA,ICP", {"Au": "ppb", "Cu": "ppm"}),
         ("x,y,z,Au,Cu\nMETHOD,,,FA50,ICP41\nUNITS,,,ppb,ppm", {"Au": "ppb", "Cu": "ppm"}),
     ],
 )
@@ -222,6 +233,7 @@ def test_rows_that_start_with_a_hash(samples):
     text = "No,x,y,z\n#1,1,1,1\nS2,2,2,2\n# checked by the lab\n#3,3,3,3\n# S4,4,4,4\n"
     points, findings = samples(text)
     assert points.xyz[:, 0].tolist() == [1, 2, 3]
+    assert len(samples(text.replace("S2", "**S2**"))[0]) == 3
     assert "skipped, though" in warned(findings)
     assert [len(samples(text, hash_rows=choice)[0]) for choice in ("comments", "data")] == [1, 4]
 

@@ -71,6 +71,12 @@ def test_vulcans_defaults_are_missing_codes(project, tmp_path):
     assert (found["au"].unit, found["bound"].classes.names) == ("ppm", ("3",))
 
 
+def test_micromines_row_of_origins_is_not_a_block(project, tmp_path):
+    text = "EAST,NORTH,RL,_EAST,_NORTH,_RL,Au\n" + "REAL," * 6 + "REAL\n5,10,5,10,5,10,CENTRE\n"
+    model, _ = imported(project, tmp_path, text + "5,5,5,10,10,10,1\n15,5,5,10,10,10,2\n")
+    assert model.variables["Au"].values.tolist() == [1, 2]
+
+
 DATAMINE = "IJK,XC,YC,ZC,XINC,YINC,ZINC,XMORIG,YMORIG,ZMORIG,NX,NY,NZ,X0,Y0,Z0,ANGLE1,ANGLE2,ROTAXIS1,ROTAXIS2,AU\n"
 
 

@@ -49,6 +49,7 @@ _MEASURE = re.compile(
 _SIGNED = re.compile(
     r"ns|nscores?|score|normal|gauss\w*|resid\w*|error|diff\w*|delta|log\d*|ln|anomaly|dip|plunge|pitch|rake|azimuth"
     r"|elev\w*|rl|cota|[xz]|east\w*|north\w*|lat\w*|lon|long|longitude|offset|nsr|profit|slope|distance|temp\w*"
+    r"|[xyz](0|c|morig|world|collar|pt?|loc|utm|mid)|angle\d?|az|azm|azim|incl\w*|topo|altitude?|roof|floor"
 )
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\bm)(?=[A-Z][a-z])")
 

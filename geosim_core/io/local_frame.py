@@ -11,11 +11,10 @@ from geosim_core.model.errors import InputError
 
 def constant(reading: Reading, name: str) -> float | None:
     """The value of a field that Datamine repeats on every row, in any case."""
-    spelt = next((each for each in reading.values if each.upper() == name), None)
-    if spelt is None or (variable := reading.values[spelt].variable).classes is not None:
+    if (spelt := next((each for each in reading.table.names if each.upper() == name), None)) is None:
         return None
-    # An origin of -999 is a place, not a missing code.
-    values = reading.table.sample(spelt) if not variable.known.any() else variable.values[variable.known]
+    # As written: an origin of -999 is a place, not a missing code.
+    values = reading.table.sample(spelt)
     return float(values[0]) if len(values) and abs(values[0]) < 1e12 and (values == values[0]).all() else None
 
 

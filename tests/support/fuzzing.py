@@ -11,8 +11,11 @@ import zipfile
 import ezdxf
 import numpy as np
 import pandas as pd
+import xlwt
 
 from geosim_core.io.drillholes import Source, read_database
+from geosim_core.io.export.formats import write_sheet
+from geosim_core.io.export.sheet import sheet_of
 from geosim_core.io.grids import read_grid
 from geosim_core.io.point_files import read_binary_points
 from geosim_core.io.points import points_from_table
@@ -20,7 +23,8 @@ from geosim_core.io.source import QUIET
 from geosim_core.io.table import read_table
 from geosim_core.io.wireframes import read_lines, read_surface
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import Grid
+from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.variable import Classes, Variable
 from geosim_core.operations.data.dropped import import_steps_for
 from tests.support.drilling import ASSAY, COLLAR, SURVEY
 from tests.support.solids import box, obj_text, stl_binary, stl_text
@@ -116,6 +120,27 @@ def _omf(folder, solid):
     return (folder / "seed.omf").read_bytes()
 
 
+def _exported(folder, name, key):
+    rocks = Variable(np.arange(12, dtype=np.int8) % 2, Classes.named("ab"))
+    model = BlockModel(Grid((10, 20, 30), (2, 4, 1), (3, 2, 2), 20), {"Cu": Variable(np.arange(12) / 8), "rock": rocks})
+    write_sheet(sheet_of(model, "seed"), folder / f"seed{name}", key, monitor=QUIET)
+    return name, (folder / f"seed{name}").read_bytes(), _grid
+
+
+def _old_workbook(table):
+    book, stream = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("a")
+    for (row, column), cell in np.ndenumerate(np.vstack([table.columns, table.to_numpy()])):
+        sheet.write(row, column, cell)
+    book.save(stream)
+    return stream.getvalue()
+
+
+def _triangulation(path):
+    path.with_name("a.str").write_text("title\n0,0,0,0,0,0,0\n1,1,2,3,\n1,4,5,6,\n1,9,5,6,\n0,0,0,0,END\n")
+    _surface(path)
+
+
 def valid_files(folder):
     """For each case, the name of its file, its content and the check that reads it."""
     solid = box((0, 0, 0), (2, 3, 4))
@@ -132,6 +157,7 @@ def valid_files(folder):
     sgems = b"\xb2\x11\x17\x5d\0\0\0\x06Cgrid\0\0\0\0\x01\0" + struct.pack(">4I6f2I", 100, 2, 1, 1, *[1] * 6, 1, 2)
     with warnings.catch_warnings(action="ignore"):  # the library predates NumPy 2
         everything = _omf(folder, solid)
+    strings = b"".join(struct.pack(">i3dx", 1, n, 2, 3) for n in range(3))
     csv = table.to_csv(index=False).encode()
     return {
         "csv": ("a.csv", b'Title\nhole,x,y,z,Cu,note\n,m,m,m,%,\n007,1.5,2,3,<0.1,"a, b"\nB,4,5,6,0.5,c\n', _samples),
@@ -153,6 +179,14 @@ def valid_files(folder):
         "dxf lines": ("a.dxf", dxf, _lines),
         "surpac": ("a.str", b"title\n0,0,0,0,0,0,0\n1,1,2,3,\n1,4,5,6,\n0,0,0,0,\n0,0,0,0,END\n", _lines),
         **{f"omf{check.__name__}": ("a.omf", everything, check) for check in (_samples, _grid, _surface, _lines)},
+        **{
+            key: _exported(folder, name, key)
+            for key, name in {"datamine": "a.dm", "datamine_csv": "a.csv", "vtk": "a.vti", "omf2": "a.omf"}.items()
+        },
+        "xls": ("a.xls", _old_workbook(table), _samples),
+        "gocad": ("a.ts", b"GOCAD TSurf 1\nVRTX 1 0 0 0\nVRTX 2 1 0 0\nVRTX 3 0 1 0\nTRGL 1 2 3\nEND\n", _surface),
+        "dtm": ("a.dtm", b"a.str,\n0,0,0,0,END\nOBJECT,1,\nTRISOLATION,1,\n1,1,2,3,0,0,0,\nEND\n", _triangulation),
+        "binary strings": ("a.str", b"title\n0,0\n" + bytes(5) + strings + bytes(28) + b"END\0", _lines),
         "collar": ("collar.csv", COLLAR.encode(), _drillholes),
         "survey": ("survey.csv", SURVEY.encode() + b"B,5,80,-35\n", _drillholes),
         "assay": ("assay.csv", ASSAY.encode(), _drillholes),

@@ -46,7 +46,7 @@ def _likely_azimuth(steps: np.ndarray) -> float:
 def _levels(values: np.ndarray, blur: float) -> np.ndarray:
     """The middle of each run of values that lie within `blur` of the next."""
     distinct = np.unique(values)
-    breaks = np.flatnonzero(np.diff(distinct) > blur)
+    breaks = np.flatnonzero(np.diff(distinct) > max(blur, 1e-12))
     return (distinct[np.r_[0, breaks + 1]] + distinct[np.r_[breaks, -1]]) / 2
 
 

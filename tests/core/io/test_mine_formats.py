@@ -90,6 +90,13 @@ def test_a_rotated_datamine_model_with_only_local_coordinates_is_placed(project,
     np.testing.assert_allclose(imported(project, tmp_path, tilted, op="import_points")[0].xyz[0], [7002.5, 8995, 295])
 
 
+def test_a_negative_origin_is_no_negative_grade(project, tmp_path):
+    rows = "0,5,5,2.5,10,10,5,{0},-0.02\n2,15,5,2.5,10,10,5,{0},2\n".format("0,0,0,2,1,1,-70,90,-999,-25,0,3,0")
+    model, findings = imported(project, tmp_path, DATAMINE + rows, negatives="detection")
+    assert (model.grid.corner, model.grid.azimuth) == ((-70, 90, -999), -25)
+    assert (model.variables["AU"].values.tolist(), said(findings).count("negative")) == ([0.01, 2], 1)
+
+
 def test_ijk_gives_the_parent_size_where_no_block_is_whole(project, tmp_path):
     rows = "0,7.5,5,2.5,5,10,5,{0},1\n2,17.5,5,2.5,5,10,5,{0},2\n".format("0,0,0,2,2,1,0,0,0,0,0,0,0")
     assert imported(project, tmp_path, DATAMINE + rows)[0].grid.cell_size == (10, 10, 5)

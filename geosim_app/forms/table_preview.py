@@ -176,8 +176,6 @@ class TablePreview(QWidget):
             each.column: ", ".join(filter(None, (each.role or ("classes" if each.classes else "numbers"), each.unit)))
             for each in found.decisions
         }
-        # Otherwise Qt asks the new table for the headings of the old one.
-        self.rows.setModel(None)
         self.rows.show_frame(
             found.frame.rename(columns=lambda name: f"{name}\n{f'[{tags[name]}]' if name in tags else ''}")
         )

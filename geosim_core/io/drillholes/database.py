@@ -1,6 +1,7 @@
 """Putting a database's tables together as drillholes."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -118,7 +119,7 @@ def read_database(
                 read_log(reading, reading.table.options.sheet or stem(source.path), variables, collars, problems)
             )
     logged = np.max([log.depths for log in logs], axis=0)
-    place = {"rows": collars.rows, "holes": collars.names}
+    place: dict[str, Any] = {"rows": collars.rows, "holes": collars.names}
     problems.add("Hole with no intervals", "Kept, with no samples", collars.label, logged == 0, **place, warning=False)
     lengths = np.fmax(collars.lengths, logged)
     if survey:

@@ -52,7 +52,7 @@ def read_log(reading: Reading, name: str, variables: dict[str, Variable], collar
     overlap = ~repeated & (rows.starts < reached - SLACK)
     shared = place | {"ends": np.minimum(reached, rows.ends)}
     problems.add("Overlap", "The shorter interval was used where they overlap", table.label, overlap, **shared)
-    between = place | {"starts": reached, "ends": rows.starts}
+    between: dict[str, Any] = place | {"starts": reached, "ends": rows.starts}
     problems.add("Gap", "Left unsampled", table.label, rows.starts > reached + SLACK, **between, warning=False)
     depths = np.zeros(len(collars.names))
     np.maximum.at(depths, rows.holes, rows.ends)

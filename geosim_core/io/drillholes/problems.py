@@ -41,6 +41,7 @@ class Problems:
         starts: ArrayLike = np.nan,
         ends: ArrayLike = np.nan,
         warning: bool = True,
+        advice: str = "",
     ) -> None:
         """Record the problem for each row in the mask `where`."""
         if not (count := int(where.sum())):
@@ -54,7 +55,7 @@ class Problems:
         say = self.monitor.warn if warning else self.monitor.note
         names = [str(name)[:30] for name in dict.fromkeys(hole) if name]
         where_found = ": " + ", ".join(names[:_NAMED]) + ", …" * (len(names) > _NAMED) if warning and names else ""
-        say(f"{table}: {problem[0].lower()}{problem[1:]} ({count:,}){where_found}. {action}.")
+        say(f"{table}: {problem[0].lower()}{problem[1:]} ({count:,}){where_found}. {action}. {advice}".rstrip())
 
     def listing(self) -> pd.DataFrame:
         rows = pd.concat(self.parts, ignore_index=True) if self.parts else pd.DataFrame(columns=list(_COLUMNS))

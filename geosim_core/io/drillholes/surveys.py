@@ -144,8 +144,8 @@ def read_traces(
         odd = upward if reading.negative >= reading.positive else ~vertical & (tops[:, 3] < 0)
         problems.add("Dip of the other sign", "Taken as downward", collars.label, odd, **place, warning=False)
     elif reading.down != "either":
-        action = "Kept" if downward_dip else "Kept; if all holes go down, set `downward_dip` to either"
-        problems.add("Hole starts upward", action, collars.label, upward, **place, warning=not downward_dip)
+        advice = "" if downward_dip else 'If all holes go down, set `downward_dip` to "either".'
+        problems.add("Hole starts upward", "Kept", collars.label, upward, **place, warning=bool(advice), advice=advice)
     tops[vertical, 2:] = 0, -90 * sign
     stations = np.concatenate([tops, stations[stations[:, 1] > 0]])
     holes, depths, azimuths, dips = stations[np.argsort(stations[:, 0], kind="stable")].T.copy()

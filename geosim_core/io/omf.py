@@ -29,7 +29,12 @@ _CONTENTS = {
 
 
 def is_omf(path: Path) -> bool:
-    return extension(path) == ".omf" or read_bytes(path, most=4) == MAGIC
+    if extension(path) == ".omf" or (start := read_bytes(path, most=4)) == MAGIC:
+        return True
+    # Version 2 is a ZIP, which names the format in its closing comment.
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 100))
+        return start.startswith(b"PK") and b"Open Mining Format" in file.read()
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from geosim_core.model.kinds import KINDS
-from geosim_core.operations.modelling.method import ModellingParameters, SimulationParameters
+from geosim_core.operations.modelling.method import EnsembleParameters, ModellingParameters, SimulationParameters
 from geosim_core.workflow.operation import Menu
 from geosim_core.workflow.parameters import FieldType, Input, Parameters, VariableOf, presentation
 from geosim_core.workflow.registry import operations
@@ -24,7 +24,11 @@ Every operation is a menu entry and a step of a [workflow file](workflows.md). T
 Lengths are in the units of the coordinates. Keys written `a.b` go in an inline table: `a = { b = 1 }`."""
 _NAMES = {bool: "true or false", int: "whole number", float: "number", str: "text", Path: "path"}
 _LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
-_SHARED = {SimulationParameters: "every simulation", ModellingParameters: "every estimate and simulation"}
+_SHARED = {
+    SimulationParameters: "every simulation of grades",
+    EnsembleParameters: "every simulation",
+    ModellingParameters: "every estimate and simulation",
+}
 
 
 def _type_name(kind: FieldType) -> str:
@@ -82,7 +86,11 @@ def reference() -> str:
         parts.append(f"## {menu}")
         if menu == "Model":
             parts += ["### Keys of every estimate and simulation", _table(ModellingParameters, None)]
-            parts += ["### Further keys of every simulation", _table(SimulationParameters, ModellingParameters)]
+            parts += ["### Further keys of every simulation", _table(EnsembleParameters, ModellingParameters)]
+            parts += [
+                "### Further keys of every simulation of grades",
+                _table(SimulationParameters, EnsembleParameters),
+            ]
         for operation in operations().values():
             if operation.menu == menu:
                 base = next((shared for shared in _SHARED if issubclass(operation.parameters, shared)), None)

@@ -7,10 +7,20 @@ from geosim_app.workspace import Workspace
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import likely_classes
-from geosim_core.project.entry import Entry
+from geosim_core.project.entry import Entry, line_of
 from geosim_core.workflow.operation import Operation
 from geosim_core.workflow.parameters import FieldType, Input, VariableOf
 from geosim_core.workflow.registry import operations
+from geosim_core.workflow.step import step_of
+
+# The field of each operation that takes a variogram model, and the transform that the model must be of.
+MODEL_FIELDS = {
+    "kriging": ("variogram", "none"),
+    "kriging_cross_validation": ("variogram", "none"),
+    "sgs": ("variogram", "normal_scores"),
+    "sis": ("variograms", "indicator"),
+}
+_NEVER_GUESSED = ("flatten_to", "flatten_base", "trend_model", "domain_variograms")
 
 
 def is_target(entry: Entry) -> bool:
@@ -27,6 +37,7 @@ def field_for(operation: Operation, entry: Entry) -> str | None:
         for name, kind in kinds.items()
         if (wanted := (kind.element or kind).marker(Input))
         and wanted.accepts(entry.kind)
+        and name not in _NEVER_GUESSED
         and not (name in need_variables and entry.kind == BlockModel.kind and not entry.variables)
         and not (name == "domain_model" and not any(entry.variables.values()))
     ]
@@ -59,7 +70,42 @@ def starting_values(
         kind = FieldType.of_field(fields[name])
         if not kind.element and (variable := kind.marker(VariableOf)):
             values |= _last_variable(name, variable, workspace, workspace.find(values.get(variable.source)))
+    if operation.key in MODEL_FIELDS and (field := MODEL_FIELDS[operation.key][0]) not in values:
+        for earlier in _models_of(workspace, values.get("samples")):
+            wanted = {"variable": earlier.settings.get("variable")} | values
+            if saved := saved_model(operation, workspace, wanted):
+                return wanted | {field: saved}
+    elif operation.key == "variogram_model" and (last := next(_models_of(workspace, values.get("samples")), None)):
+        values = {**step_of(last, workspace.project).settings, "samples": values["samples"]}
     return values
+
+
+def _models_of(workspace: Workspace, samples: str | None) -> Iterator[Entry]:
+    """The variogram models saved for these samples, the latest first."""
+    source = workspace.find(samples)
+    for entry in reversed(workspace.entries):
+        made_from = entry.inputs.get(str(entry.settings.get("samples")))
+        if entry.operation == "variogram_model" and source and made_from and line_of(made_from) == source.line:
+            yield entry
+
+
+def saved_model(operation: Operation, workspace: Workspace, values: dict[str, Any]) -> str | list[str] | None:
+    """What the form's variogram field should hold: the latest model of its samples, variable, domains and layers."""
+    field, transform = MODEL_FIELDS[operation.key]
+    source = workspace.find(values.get("samples"))
+
+    def suits(entry: Entry) -> bool:
+        own = step_of(entry, workspace.project).settings
+        alike = all(own.get(key) == values.get(key) for key in ("variable", "domain", "flatten_to", "flatten_base"))
+        # Classes are always taken as indicators, and a cut-off makes one of a grade.
+        of_classes = source is not None and source.variables.get(own.get("variable", ""), False)
+        return (
+            alike and "cutoff" not in own and transform == ("indicator" if of_classes else own.get("transform", "none"))
+        )
+
+    trended = values.get("trend", "none") != "none" or values.get("trend_model")
+    names = [entry.name for entry in _models_of(workspace, values.get("samples")) if not trended and suits(entry)]
+    return names[::-1] if field == "variograms" else next(iter(names), None)
 
 
 def _candidates(name: str, workspace: Workspace) -> Iterator[Entry]:

@@ -17,6 +17,7 @@ _ORDER = (
         "import",
         "drillholes",
         "classical",
+        "defaults",
         "moving-average",
         "lva",
         "high-order",

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,7 +87,7 @@ def split_into_domains(
                 f"Domain '{name}' has {count} samples, fewer than {FEWEST_SAMPLES}, so its cells are modelled from "
                 f"them together with '{' + '.join(lenders)}', whose values are the most alike."
             )
-        domains.append(Domain(name, code, samples.take(np.flatnonzero(members)), cells))
+        domains.append(Domain(name, code, replace(samples.take(np.flatnonzero(members)), domain=name), cells))
     return domains
 
 

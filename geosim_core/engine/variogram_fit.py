@@ -112,6 +112,14 @@ def _for_grades(fit: Covariance, values: np.ndarray, weights: np.ndarray) -> Cov
     return replace(fit, sills=fit.sills * kept, logarithms=logarithms)
 
 
+def _stretched(round_model: VariogramModel, ratios: Ellipsoid | None) -> VariogramModel:
+    if ratios is None:
+        return round_model
+    shares = np.divide(ratios.ranges, ratios.ranges[0])
+    own = (replace(one, ranges=triple(shares * one.ranges), angles=ratios.angles) for one in round_model.structures)
+    return replace(round_model, structures=tuple(own))
+
+
 def _some(count: int) -> np.ndarray:
     return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_SAMPLES])
 
@@ -125,13 +133,14 @@ def fit_variogram(
     sill: float | None = None,
     nugget: float | None = None,
     isotropic: bool = False,
+    ratios: Ellipsoid | None = None,
     shapes: Sequence[Shape] | None = None,
     spread: float = ANISOTROPY_SPREAD,
     monitor: Monitor = LOG_ONLY,
 ) -> VariogramModel:
     """A nugget and one or two structures on shared axes, by likelihood. Declustering `weights` set the histogram.
 
-    The total `sill`, the `nugget` and the `shapes` of the structures can be fixed.
+    The total `sill`, the `nugget` and the `shapes` of the structures can be fixed, and so can the axes and `ratios`.
     """
     if sill is not None and nugget is not None and nugget >= sill:
         raise InputError(f"The nugget, {nugget:g}, must be below the total sill, {sill:g}.", "nugget")
@@ -144,14 +153,16 @@ def fit_variogram(
     layout, (steady, skewed) = Layout.of(xyz), steadied(values, weights)
     total = sill or float(np.cov(values, aweights=weights, ddof=0))
     holes = drilled_holes(layout.points, None if holes is None else holes[known])
+    if ratios is not None:
+        layout = Layout.of((xyz - xyz[0]).round(6) @ ratios.matrix.T * ratios.ranges[0])
     fit = fit_covariance(
         layout.points,
         steady[:, None],
         holes,
         nugget=None if nugget is None else min(nugget / total, 0.95),
-        isotropic=isotropic,
-        rivals=ANY_SHAPE if shapes is None else (tuple(shapes),),
-        exponential=shapes is None,
+        isotropic=isotropic or ratios is not None,
+        rivals=ANY_SHAPE if shapes is None else () if list(shapes) == ["exponential"] else (tuple(shapes),),
+        exponential=shapes is None or list(shapes) == ["exponential"],
         spread=spread,
         monitor=monitor,
     )
@@ -161,9 +172,9 @@ def fit_variogram(
             fit = _for_grades(fit, values, weights)
             if not _heavy_tailed(values):
                 fit = refit_on_axes(layout.points, _standardised(values, weights)[:, None], holes, fit)
-        return layout.model(fit).with_sill(total)
+        return _stretched(layout.model(fit), ratios).with_sill(total)
     rest = total - nugget if sill else max(total - nugget, 0.05 * total)
-    return replace(replace(layout.model(fit), nugget=0.0).with_sill(rest), nugget=nugget)
+    return replace(replace(_stretched(layout.model(fit), ratios), nugget=0.0).with_sill(rest), nugget=nugget)
 
 
 def fit_samples(samples: Samples, sill: float | None = None, monitor: Monitor = LOG_ONLY) -> VariogramModel:

@@ -8,6 +8,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.kinds import Item
 from geosim_core.model.orientation import axes_from_angles
+from geosim_core.model.unfolding import Unfolding
 from geosim_core.model.variable import Variable
 
 FIELD_COLUMNS = ("azimuth", "dip", "rake", "r1", "r2")
@@ -18,12 +19,14 @@ class LvaField(Item, kind="lva_field", label="Anisotropy field"):
     """Per cell, GSLIB `angles` (n, 3) and `ratios` (n, 2): the minor and the vertical range over the major one.
 
     Every cell has values. The grid's mask only tells which cells were given rather than filled in, and are drawn.
-    Beyond the grid, the nearest cell's values go on.
+    Beyond the grid, the nearest cell's values go on. A field fitted to samples keeps the `unfolding` that it came
+    from, whose coordinates give distances directly.
     """
 
     grid: Grid
     angles: np.ndarray
     ratios: np.ndarray
+    unfolding: Unfolding | None = None
 
     def __post_init__(self) -> None:
         count = self.grid.cell_count

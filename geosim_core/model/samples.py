@@ -25,6 +25,7 @@ class Samples:
 
     `declustering` weights have a mean of 1. `holes` numbers each sample's drillhole, where that is known.
     `rows` tells where in the point set each came from, and `lengths` how much core it stands for.
+    `domain` names the domain that they are to model, if any.
     """
 
     xyz: np.ndarray
@@ -36,6 +37,7 @@ class Samples:
     rows: np.ndarray | None = field(default=None, metadata={"stored": False})
     lengths: np.ndarray | None = field(default=None, metadata={"stored": False})
     unit: str = ""
+    domain: str = field(default="", metadata={"stored": False})
 
     def __len__(self) -> int:
         return len(self.values)
@@ -64,7 +66,7 @@ class Samples:
         columns = self.xyz, self.values, self.holes, self.rows, self.lengths
         xyz, values, holes, rows, lengths = (None if column is None else column[selection] for column in columns)
         assert xyz is not None and values is not None
-        return Samples(xyz, values, self.name, self.classes, None, holes, rows, lengths, self.unit)
+        return Samples(xyz, values, self.name, self.classes, None, holes, rows, lengths, self.unit, self.domain)
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,17 +110,32 @@ class VariogramModel:
 WHOLE_VARIABLE = ""
 
 
+def model_key(class_name: str, domain: str) -> str:
+    return f"{class_name} [{domain}]".lstrip() if domain else class_name
+
+
 @dataclass(frozen=True, eq=False)
 class Variography(Item, kind="variogram", label="Variogram model"):
     """The `models` of a variable: one under `WHOLE_VARIABLE`, or one under the name of each class.
 
     `bounds` are the lowest and highest corners of its samples. A model typed in has none, and no `variable`.
+    If there are `domains`, each has its own models, under `model_key`. `flattened` tells of the coordinates.
     """
 
     models: dict[str, VariogramModel]
     variable: str = ""
     transform: Transform = "none"
     bounds: tuple[Triple, Triple] | None = None
+    domains: tuple[str, ...] = ()
+    flattened: bool = False
+
+    def models_in(self, domain: str) -> dict[str, VariogramModel]:
+        """By class. Models that name no domain serve any."""
+        if not self.domains:
+            return self.models
+        end = model_key(WHOLE_VARIABLE, domain)
+        own = {key.removesuffix(end).rstrip(): model for key, model in self.models.items() if key.endswith(end)}
+        return own if domain in self.domains else {}
 
     def describe(self) -> str:
         if WHOLE_VARIABLE in self.models:

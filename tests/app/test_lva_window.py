@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from geosim_core.methods.lva.from_samples import field_of_unfolding
 from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.unfolding import SplineLevel, Unfolding
 from geosim_core.model.variable import Variable
 from tests.support.lva import Circles
 from tests.support.steps import put
@@ -65,3 +67,12 @@ def test_a_line_drawn_on_a_section_makes_a_field(user):
     assert user.coloured_share() > before + 0.005, "the field is previewed"
     field = user.project.load(user.run().entry)
     assert np.abs(field.axes()[:, 2] @ [-(0.5**0.5), 0, 0.5**0.5]).min() > 0.999
+
+
+def test_a_fitted_fold_surface_is_drawn_with_its_field(user):
+    level = SplineLevel(np.full(2, -50.0), np.full(2, 50.0), np.array([2, 2]), np.repeat([0.0, -20, 20, -20, 0], 5))
+    unfolding = Unfolding(GRID.to_world(GRID.extent / 2), np.eye(3), [level], np.diag([1.0, 1, 5]))
+    bring(user, "field", field_of_unfolding(unfolding, GRID))
+    shown = user.picture()
+    user.display(fold=False)
+    assert (user.picture() != shown).any(axis=2).mean() > 0.03

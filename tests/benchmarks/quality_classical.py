@@ -8,37 +8,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from geosim_core.engine.driver import simulate
-from geosim_core.engine.kriging import Kriging
 from geosim_core.engine.neighbourhood import Search, search_ellipsoid
-from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.classical import SequentialGaussian
 from geosim_core.model.grid import Grid
 from geosim_core.model.orientation import angles_from_axes
 from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.project.project import Project
 from geosim_core.stats.grid_variograms import step_variogram
-from tests.support import deposits
 from tests.support.data import shared
 from tests.support.fields import walker_truth
 from tests.support.steps import run
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "classical.png"
-
-
-def kriging_errors():
-    print("Kriging error over the true standard deviation; squared error over kriging variance")
-    for name in ("walker_lake", "copper", "babbitt", "demo", "gslib_cluster", "stanford_v", "marvin"):
-        samples, xyz, truth = getattr(deposits, name)()
-        mean = np.average(samples.values, weights=samples.weights)
-        line = f"{name:14} the mean {np.sqrt(np.mean((truth - mean) ** 2)) / truth.std():.2f}"
-        for isotropic in (True, False):
-            model = fit_variogram(
-                samples.xyz, samples.values, samples.weights, holes=samples.holes, isotropic=isotropic
-            )
-            kriged = Kriging(samples.xyz, samples.values, model, Search(search_ellipsoid(model, 1e6))).at(xyz)
-            squares = np.mean((kriged.estimate - truth) ** 2)
-            line += f"  {'isotropic' if isotropic else 'default'} {np.sqrt(squares) / truth.std():.2f}"
-        print(f"{line}  variance {squares / kriged.variance.mean():.1f}  {model.describe()}")
 
 
 def variogram_reproduction():
@@ -91,7 +72,6 @@ def copper(project):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    kriging_errors()
     variogram_reproduction()
     with tempfile.TemporaryDirectory() as folder, Project(Path(folder) / "project", create=True) as opened:
         walker_lake(opened)

@@ -23,7 +23,7 @@ def copper(project):
 
 
 def copper_kernels(project):
-    kernels = {"Default": {}, "Fitted to the axes": {"fit_to": "axes"}, "Round": {"anisotropy": "none"}}
+    kernels = {"Default": {}, "All directions": {"fit_to": "all_directions"}, "Round": {"anisotropy": "none"}}
     models = {name: ("moving_average", {"kernel": kernel}) for name, kernel in kernels.items()}
     return copper(project)[0], models | {"SGS": USUAL["SGS"]}
 

@@ -100,7 +100,8 @@ def scored(case, methods, realizations):
     """CRPS, mean squared error and processor seconds by method. Only the hidden samples' cells are filled."""
     cells = case.grid.locate(case.xyz)
     kept = (cells >= 0) & ~np.isin(cells, case.grid.locate(case.samples.xyz))
-    case.xyz, case.truth, cells = case.xyz[kept], case.truth[kept], cells[kept]
+    # Inverse distance fills the same cells as the methods do, so it too estimates their centres.
+    case.xyz, case.truth, cells = case.grid.centres(cells[kept]), case.truth[kept], cells[kept]
     rows = {"mean": (*histogram_only(case), 0), "inverse_distance": (*best_inverse_distance(case), 0)}
     inputs = {"samples": "samples", "variable": GRADE, "grid": "grid"}
     with tempfile.TemporaryDirectory() as folder, api.open_project(Path(folder) / "project") as project:

@@ -20,13 +20,14 @@ from geosim_core.model.variable import Variable
 from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.project.project import Project
 from geosim_core.reporting.figures import draw_chart
+from tests.support.bench import waves
 from tests.support.data import shared
 from tests.support.lva import SQUARE, folds, sampled
 from tests.support.steps import put, run
 
 ENGINES = ("path", "embedding", "turned")
 INPUTS = {"samples": "samples", "variable": "v", "grid": "grid"}
-SEEDS = range(11, 16)
+SEEDS = range(11, 21)
 
 
 def rmse(estimate, truth):
@@ -63,16 +64,15 @@ def engine_errors(project, field, truth):
 
 
 def compare(folder, grid, truth, count, seed, true_field=None):
-    """Rows of errors, for the given field or that of the image, and for the field from the samples."""
+    """Rows of errors, for the given field or that of the image."""
     samples = sampled(grid, truth, count, seed)
     with start_project(folder, grid, truth, samples) as project:
         if true_field is None:
             run(project, "lva_field_from_image", "given", source="grid", variable="v")
         else:
             put(project, "given", true_field)
-        run(project, "lva_field_from_samples", "guessed", **INPUTS)
         stationary = best_stationary(samples, grid, truth)
-        return [[stationary, *engine_errors(project, field, truth)] for field in ("given", "guessed")]
+        return [[stationary, *engine_errors(project, "given", truth)]]
 
 
 def show(names, rows):
@@ -108,14 +108,42 @@ def picture(folder, path):
     draw_chart(Chart("400 samples of a folded deposit", panels, columns=4)).savefig(path, dpi=70)
 
 
-if __name__ == "__main__":
+def from_samples(folder, truth, seed):
+    """Errors of default kriging, and of LVA kriging along the field from the samples."""
+    with start_project(folder, SQUARE, truth, sampled(SQUARE, truth, 400, seed)) as project:
+        run(project, "lva_field_from_samples", "field", **INPUTS)
+        models = run(project, "kriging", **INPUTS)[0], run(project, "lva_kriging", field="field", **INPUTS)[0]
+        return [rmse(model.variables["estimate"].values, truth) for model in models]
+
+
+def unfolding(folder):
+    def stationary(seed, smooth):
+        return waves(np.random.default_rng(seed), (40, 25, 30), smooth)(SQUARE.centres())
+
+    print("| Truths | Kriging | LVA kriging from the samples | Worst ratio |\n|---|---|---|---|")
+    for name, truth, seeds in [
+        ("Folds", lambda seed: folds(seed=seed)[1], SEEDS),
+        ("No folds, rough", lambda seed: stationary(seed, False), SEEDS[:5]),
+        ("No folds, smooth", lambda seed: stationary(seed, True), SEEDS[:5]),
+    ]:
+        plain, along = np.transpose([from_samples(folder, truth(seed), seed) for seed in seeds])
+        print(f"| {name} | {plain.mean():.3f} | {along.mean():.3f} | {(along / plain).max():.3f} |", flush=True)
+
+
+def engines():
     print("| Case | Best stationary | Turned | Embedding | Path | Path against stationary | against turned |")
     print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        cases = [(seed, *folds(seed=seed)) for seed in SEEDS]
+        cases = [(seed, *folds(seed=seed)) for seed in SEEDS[:5]]
         rows = [compare(scratch, SQUARE, truth, 400, seed, field) for seed, field, truth in cases]
-        show(["Folds, true field", "Folds, field from the samples"], rows)
+        show(["Folds, true field"], rows)
         if len(sys.argv) > 1:
             picture(scratch, Path(sys.argv[1]) / "lva-folds.png")
         rows = [compare(scratch, *flume(), 1000, seed) for seed in SEEDS[:2]]
-        show(["Flume, field from the image", "Flume, field from the samples"], rows)
+        show(["Flume, field from the image"], rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        unfolding(scratch)
+    engines()

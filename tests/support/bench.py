@@ -62,7 +62,7 @@ def waves(rng, ranges, smooth=False):
     return at
 
 
-def _sheet(height, grid):
+def sheet(height, grid):
     x, y = np.meshgrid(*(np.linspace(-20, grid.extent[axis] + 20, 45) for axis in (0, 1)))
     plan = np.column_stack([x.ravel(), y.ravel(), np.zeros(x.size)])
     first = (np.arange(44) + 45 * np.arange(44)[:, None]).reshape(-1, 1)
@@ -90,7 +90,7 @@ def _drilled(rng, grid, grade, inside, collars, headings, length, step):
 
 def _deposit(rng, grid, grade, inside, campaigns, length, step, ellipsoid, **surfaces):
     samples, hidden = (_drilled(rng, grid, grade, inside, *campaign, length, step) for campaign in campaigns)
-    sheets = {name: _sheet(height, grid) for name, height in surfaces.items()}
+    sheets = {name: sheet(height, grid) for name, height in surfaces.items()}
     return Deposit(grid.masked(inside(grid.centres())), grade, samples, hidden, ellipsoid, sheets)
 
 

@@ -11,6 +11,7 @@ from geosim_app.viewer.drawing import Drawing, Piece, faces, outline, polylines
 from geosim_app.viewer.layer import Layer, Pointer, Reading, Settings
 from geosim_app.viewer.slices import Slices
 from geosim_core.methods.lva.flow import Region, flow_lines
+from geosim_core.methods.lva.fold_surface import fold_surface
 from geosim_core.model.grid import Grid
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import Monitor
@@ -21,6 +22,7 @@ from geosim_core.reporting.section import Section, box_corners
 _STYLES = {"flow": "Flow lines", "ellipsoids": "Ellipsoids", "axes": "Axes"}
 _PLACES = {"slices": "On the slices", "volume": "In the volume"}
 _COLOURS = {"#f08a4b": "Orange", "#ffffff": "White", "#22262b": "Black", "#56b4e9": "Blue"}
+_FOLD_COLOUR = "#009e73"
 _BACKDROPS = ("#c8d1db", "#dde4eb", "#edf1f5")
 _AXES = [("Major axis", "#e8412c"), ("Semi-major axis", "#e69f00"), ("Minor axis", "#56b4e9")]
 # Glyphs on the largest slice, or in the volume, at the lowest density. Each step of the slider adds half again.
@@ -55,6 +57,8 @@ class FieldLayer(Layer[LvaField], kind=LvaField.kind):
     def __init__(self, entry: Entry, item: LvaField, project: Project) -> None:
         super().__init__(entry, item, project)
         self._outline = outline(item.grid)
+        surface = fold_surface(item)
+        self._fold = surface and replace(faces(surface.vertices, surface.triangles), colour=_FOLD_COLOUR, opacity=0.55)
         self._pieces: dict[Any, list[Piece]] = {}
 
     @property
@@ -65,7 +69,14 @@ class FieldLayer(Layer[LvaField], kind=LvaField.kind):
         return box_corners(self.grid)
 
     def defaults(self) -> Settings:
-        return {"style": "flow", "where": "slices", "density": 6, "size": 7, "colour": next(iter(_COLOURS))}
+        return {
+            "style": "flow",
+            "where": "slices",
+            "density": 6,
+            "size": 7,
+            "colour": next(iter(_COLOURS)),
+            "fold": True,
+        }
 
     def add_controls(self, controls: Controls, settings: Settings) -> None:
         controls.choice("style", "Draw as", _STYLES)
@@ -75,6 +86,8 @@ class FieldLayer(Layer[LvaField], kind=LvaField.kind):
         controls.slider("size", "Size", 1, 12)
         if settings["style"] != "axes":
             controls.choice("colour", "Colour", _COLOURS)
+        if self._fold:
+            controls.tick("fold", "Fold surface", "The fitted surface. It is hidden among blocks, which it would tint.")
 
     def draw(self, settings: Settings, slices: Slices, monitor: Monitor) -> Drawing:
         count = _FEWEST * 1.5 ** (settings["density"] - 1)
@@ -94,6 +107,8 @@ class FieldLayer(Layer[LvaField], kind=LvaField.kind):
         if len(regions) > 1 and not slices.painted:
             drawn += [_backdrop(region) for region in regions]
         legend = _AXES if settings["style"] == "axes" else [(self.entry.name, settings["colour"])]
+        if self._fold and settings["fold"] and not slices.painted:
+            drawn, legend = [*drawn, self._fold], [*legend, ("Fold surface", _FOLD_COLOUR)]
         return Drawing(drawn, key=legend)
 
     def read(self, pointer: Pointer, settings: Settings, slices: Slices) -> Reading | None:

@@ -35,6 +35,7 @@ from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid
+from geosim_core.model.unfolding import Unfolding
 from geosim_core.model.variogram import Shape, VariogramModel
 
 Engine = Literal["path", "embedding", "turned"]
@@ -178,8 +179,9 @@ class TurnedSpace:
 @dataclass(frozen=True, eq=False)
 class EmbeddedSpace:
     preparation: ClassVar[float] = 0.1
-    embedding: Embedding
+    embedding: Embedding | Unfolding
     search: LvaSearch
+    field: LvaField
 
     def apart(self, xyz: np.ndarray, heads: np.ndarray, tails: np.ndarray, monitor: Monitor) -> np.ndarray:
         placed = self.embedding.place(xyz, monitor)
@@ -220,7 +222,7 @@ class EmbeddedSpace:
             used = np.arange(found.neighbours.shape[1]) < found.counts[:, None]
             return Nearest(found.neighbours, np.where(used, measure(rows, found.neighbours), np.inf))
 
-        choose = _within_quotas(self.embedding.metric.field, task, quotas, search.neighbours, pool, measure)
+        choose = _within_quotas(self.field, task, quotas, search.neighbours, pool, measure)
 
         def find(rows: slice) -> Neighbourhoods:
             chosen = choose(rows)
@@ -319,7 +321,7 @@ def space_of(field: LvaField, grid: Grid, search: LvaSearch, sample_count: int, 
     """The engine's measure of distance in and around `grid`."""
     if search.engine == "turned":
         return TurnedSpace(field, search)
-    if search.engine == "embedding":
+    if search.engine == "embedding" or field.unfolding is not None:
         return embedded_space(field, grid, search, sample_count, monitor)
     return PathSpace(metric_of(field, monitor), padded(grid, field.grid), search, path_nodes(grid))
 
@@ -327,9 +329,11 @@ def space_of(field: LvaField, grid: Grid, search: LvaSearch, sample_count: int, 
 def embedded_space(
     field: LvaField, grid: Grid, search: LvaSearch, sample_count: int, monitor: Monitor = LOG_ONLY
 ) -> EmbeddedSpace:
+    if field.unfolding is not None:
+        return EmbeddedSpace(field.unfolding, search, field)
     metric, share = metric_of(field, monitor.part(0, 0.05)), search.neighbours / sample_count
     embedding = embed(metric, grid, share, search.landmarks, search.dimensions, monitor.part(0.05, 1))
-    return EmbeddedSpace(embedding, search)
+    return EmbeddedSpace(embedding, search, field)
 
 
 def safe_shapes(space: Space, xyz: np.ndarray) -> tuple[Shape, ...]:

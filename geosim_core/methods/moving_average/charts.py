@@ -18,6 +18,11 @@ def _variogram_panel(curve: FittedLags) -> Panel:
         Series("line", curve.distance, curve.fitted.mean(axis=0), "Fitted kernels", 0),
         Series("level", _NOTHING, np.ones(1), "Sill"),
     ]
+    if curve.measured is not None and (seen := np.isfinite(curve.measured)).any():
+        series[0] = Series("points", curve.distance, curve.target, "Target", "#222222")
+        series.insert(
+            0, Series("points", curve.distance[seen], curve.measured[seen], "Pairs alone", "#b4bac2", curve.pairs[seen])
+        )
     title = curve.label if curve.in_cost else f"{curve.label} (check)"
     return Panel(title, "Distance", "Semivariance of normal scores", series, x_limits=(0, None), y_limits=(0, None))
 
@@ -27,7 +32,8 @@ def _variograms(fit: KernelFit) -> Chart:
         "Target and fitted variograms",
         [_variogram_panel(curve) for curve in fit.lags],
         "The line is the variogram that unconditional realizations have on average, and the shading spans the chains. "
-        "Larger points have more pairs. A panel marked as a check was not part of the cost.",
+        "Larger points have more pairs. Where both are shown, the target lies between the pairs and the likelihood "
+        "model, and nearer the model where pairs are few. A panel marked as a check was not part of the cost.",
     )
 
 

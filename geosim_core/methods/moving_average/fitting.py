@@ -7,10 +7,17 @@ import numpy as np
 from geosim_core.methods.moving_average.annealing import Objective, anneal, penalty_terms
 from geosim_core.methods.moving_average.bands import Bands, Lattice, band_overlaps, make_bands
 from geosim_core.methods.moving_average.kernel_fit import FitOptions, FittedLags, KernelFit, Target, Tradeoff
-from geosim_core.methods.moving_average.lattice_lags import LagOffsets, class_offsets
+from geosim_core.methods.moving_average.lattice_lags import (
+    TOO_COARSE,
+    LagOffsets,
+    class_offsets,
+    stretched_offsets,
+    stretching,
+)
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid, triple
+from geosim_core.stats.variograms import FEW_PAIRS, ExperimentalVariogram
 
 _MOST_BANDS = 14
 _MOST_BAND_GROWTH = 1.5
@@ -23,6 +30,10 @@ _START_RANGE_PER_RADIUS = 0.7
 # A weight of zero could never be multiplied into anything else.
 _START_FLOOR = 0.01
 _TRUSTED_PAIRS = 200
+# Pairs share holes, so however many there are, they keep errors that the likelihood model does not have.
+_PAIRS_LIKE_THE_MODEL, _MOST_SAY = 2000, 0.3
+# The few close lags decide most of what a sample says of the cells around it.
+_CLOSE_TRUST = 3.0
 _BETAS = np.arange(9) * 0.4
 _COSTS_KEPT = 600
 _OFFSET_ROWS = 600_000
@@ -31,14 +42,25 @@ _PADDED_CELLS, _PADDING_FACTOR = 64e6, 5
 
 
 @dataclass(frozen=True, eq=False)
+class Aims:
+    """The classes of one variogram that the lattice can express, and the `gamma` to reach in each."""
+
+    distance: np.ndarray
+    pairs: np.ndarray
+    gamma: np.ndarray
+    trust: np.ndarray
+    measured: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """A kernel's shape with the cost of its weights. `fitted` lists the classes used of each target variogram."""
+    """A kernel's shape with the cost of its weights, and the `aims` for each of the target's variograms."""
 
     radii: Ellipsoid
     bands: Bands
     objective: Objective
     start: np.ndarray
-    fitted: list[list[int]]
+    aims: list[Aims]
 
 
 def _scaled(ellipsoid: Ellipsoid, radius: float) -> Ellipsoid:
@@ -58,20 +80,42 @@ def _band_edges(shells: int, cells: int) -> np.ndarray:
     return np.linspace(0, 1, shells + 1) ** np.clip(growth, 1, _MOST_BAND_GROWTH)
 
 
+def _leans(target: Target, variogram: ExperimentalVariogram) -> bool:
+    return target.model is not None and variogram in target.variograms
+
+
+def _aims(target: Target, variogram: ExperimentalVariogram, offsets: dict[int, LagOffsets], lattice: Lattice) -> Aims:
+    used = list(offsets)
+    distance, gamma, pairs = variogram.distance[used], variogram.gamma[used], variogram.pairs[used]
+    if not _leans(target, variogram) or not used:
+        return Aims(distance, pairs, gamma, np.minimum(pairs / _TRUSTED_PAIRS, 1.0) * (variogram in target.variograms))
+    assert target.model is not None
+    along, lengths, modelled = variogram.direction.vector, [], []
+    for own, shares in offsets.values():
+        lengths.append(shares @ np.linalg.norm(own @ lattice.steps @ stretching(target.ranges, along), axis=1))
+        modelled.append(shares @ target.model.gamma(own @ lattice.steps))
+    # The pairs' mean distance is not the offsets', so it is their departure from the model that carries over.
+    departures = np.where(pairs > 0, gamma - target.model.gamma(np.nan_to_num(distance)[:, None] * along), 0)
+    say = _MOST_SAY * pairs / (pairs + _PAIRS_LIKE_THE_MODEL)
+    aimed = np.clip(modelled + say * departures, 0, 1)
+    measured = np.where(pairs >= FEW_PAIRS, modelled + departures, np.nan)
+    trust = np.full(len(used), _CLOSE_TRUST if variogram.direction.omnidirectional else 1.0)
+    return Aims(np.array(lengths), pairs, aimed, trust, measured)
+
+
 def _lag_offsets(target: Target, lattice: Lattice, radius: float, monitor: Monitor) -> list[dict[int, LagOffsets]]:
     rows = np.prod(2 * lattice.reach(_scaled(target.ranges, radius))[1:] + 1)
     variograms = target.variograms + target.compared
     most, count = int(np.clip(_OFFSET_ROWS // rows, 32, 600)), len(variograms)
-    found = [
-        class_offsets(variogram, lattice, target.extent, most, monitor.part(position / count, (position + 1) / count))
-        for position, variogram in enumerate(variograms)
-    ]
+    found = []
+    for position, variogram in enumerate(variograms):
+        part = monitor.part(position / count, (position + 1) / count)
+        if _leans(target, variogram):
+            found.append(stretched_offsets(variogram, lattice, target.ranges, most, part))
+        else:
+            found.append(class_offsets(variogram, lattice, target.extent, most, part))
     if not any(found[: len(target.variograms)]):
-        raise InputError(
-            "No lag of the variogram has enough pairs of samples a cell or more apart. "
-            "Use smaller cells, longer lags or more samples.",
-            "grid",
-        )
+        raise InputError(TOO_COARSE, "grid")
     return found
 
 
@@ -89,20 +133,18 @@ def pose_problem(
     shells = min(in_cost, options.bands or _MOST_BANDS)
     radii = _scaled(target.ranges, radius)
     bands = make_bands(radii, _band_edges(shells, lattice.reach(radii).max()), lattice, monitor.part(0, 0.3))
-    fitted = [list(own) for own in offsets]
-    measured = list(zip(target.variograms + target.compared, fitted, strict=True))
-    gamma = np.concatenate([variogram.gamma[used] for variogram, used in measured])
-    pairs = np.concatenate([variogram.pairs[used] for variogram, used in measured])
+    variograms = target.variograms + target.compared
+    aims = [_aims(target, variogram, own, lattice) for variogram, own in zip(variograms, offsets, strict=True)]
     start = start_weights(options, bands, radius)
     objective = Objective(
         band_overlaps(bands, classes, monitor.part(0.3, 1)),
         bands.counts,
-        gamma,
-        np.minimum(pairs / _TRUSTED_PAIRS, 1.0) * (np.arange(len(pairs)) < in_cost),
+        np.concatenate([each.gamma for each in aims]),
+        np.concatenate([each.trust for each in aims]),
         *penalty_terms(options.regulariser, options.norm, start, bands.counts),
         options.beta,
     )
-    return Problem(radii, bands, objective, start, fitted)
+    return Problem(radii, bands, objective, start, aims)
 
 
 def _radii_to_try(target: Target, lattice: Lattice, grid_shape: tuple[int, ...], monitor: Monitor) -> list[float]:
@@ -157,12 +199,11 @@ def _tradeoff(problem: Problem, options: FitOptions, fitted: np.ndarray, monitor
 def _fitted_lags(target: Target, problem: Problem, weights: np.ndarray) -> list[FittedLags]:
     initial, fitted = problem.objective.variogram(problem.start), problem.objective.variogram(weights)
     curves, first = [], 0
-    for variogram, used in zip(target.variograms + target.compared, problem.fitted, strict=True):
-        own = slice(first, first := first + len(used))
-        if used:
-            measured = variogram.distance[used], variogram.pairs[used], variogram.gamma[used]
-            in_cost = variogram in target.variograms
-            curves.append(FittedLags(variogram.direction.label, *measured, initial[own], fitted[:, own], in_cost))
+    for variogram, aims in zip(target.variograms + target.compared, problem.aims, strict=True):
+        own = slice(first, first := first + len(aims.gamma))
+        if len(aims.gamma):
+            curve = aims.distance, aims.pairs, aims.gamma, initial[own], fitted[:, own]
+            curves.append(FittedLags(variogram.direction.label, *curve, variogram in target.variograms, aims.measured))
     return curves
 
 

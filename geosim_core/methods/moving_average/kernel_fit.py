@@ -9,6 +9,7 @@ from geosim_core.methods.moving_average.annealing import Norm, Regulariser
 from geosim_core.methods.moving_average.bands import Lattice
 from geosim_core.model.kinds import Item
 from geosim_core.model.orientation import Ellipsoid
+from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.variograms import ExperimentalVariogram
 
 Start = Literal["even", "gaussian", "spherical"]
@@ -24,12 +25,16 @@ class Target:
     The bands take the shape of `ranges`, which are roughly where the sill is reached. `extent` gives the axes and
     lengths of the sampled ground, where that is known. The variograms `compared` are plotted against the result, but
     not fitted.
+
+    With a `model` to lean on, the fitted variograms were gathered where `ranges` is a sphere, each with its lengths
+    true along its own direction.
     """
 
     variograms: list[ExperimentalVariogram]
     ranges: Ellipsoid
     extent: Ellipsoid | None = None
     compared: list[ExperimentalVariogram] = field(default_factory=list)
+    model: VariogramModel | None = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,10 @@ class FitOptions:
 
 @dataclass(frozen=True, eq=False)
 class FittedLags:
-    """One variogram: the `target`, the start's, and each chain's (chain, lag). Unless `in_cost`, it is a check."""
+    """One variogram: the `target`, the start's, and each chain's (chain, lag). Unless `in_cost`, it is a check.
+
+    Where the target leans on a model, `measured` is what the pairs alone gave.
+    """
 
     label: str
     distance: np.ndarray
@@ -64,6 +72,7 @@ class FittedLags:
     initial: np.ndarray
     fitted: np.ndarray
     in_cost: bool
+    measured: np.ndarray | None = None
 
     @property
     def errors(self) -> np.ndarray:

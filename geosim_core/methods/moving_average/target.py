@@ -9,9 +9,12 @@ from scipy.spatial import KDTree
 from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.moving_average.bands import Lattice
 from geosim_core.methods.moving_average.kernel_fit import Target
+from geosim_core.methods.moving_average.lattice_lags import TOO_COARSE, class_offsets, stretching
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
+from geosim_core.model.samples import Samples
+from geosim_core.stats.axis_variograms import axis_variograms
 from geosim_core.stats.lags import OMNIDIRECTIONAL, Direction, Lags
 from geosim_core.stats.variograms import (
     FEW_PAIRS,
@@ -29,9 +32,8 @@ _MOST_PAIRS = 30_000_000
 _NEAR_SILL = 0.98
 _ABOVE_SILL = 1.2
 _CONE = 22.5
-# With ranges closer than this, the noise of a cone's few pairs hides more of the profile than pooling them blurs.
-_STRONG_ANISOTROPY = 8
-_AXIS_NAMES = ("Major axis", "Minor axis", "Third axis")
+_CLOSE_LAGS = 6
+_AXIS_NAMES = ("Major axis", "Semi-major axis", "Minor axis")
 
 
 def _extent(xyz: np.ndarray, lattice: Lattice) -> Ellipsoid:
@@ -133,16 +135,38 @@ def _warn_of_structure(overview: ExperimentalVariogram, monitor: Monitor) -> Non
         )
 
 
-def find_shape(xyz: np.ndarray, scores: np.ndarray, monitor: Monitor = LOG_ONLY) -> Ellipsoid | None:
-    """Rough ranges and their axes, from one exponential structure fitted to pairs in all directions."""
-    if len(xyz) < _FEWEST_FOR_SHAPE:
-        monitor.note(f"{len(xyz)} samples are too few to show an anisotropy, so the kernel is round.")
+def find_shape(samples: Samples, monitor: Monitor = LOG_ONLY) -> Ellipsoid | None:
+    """The ranges and axes of the likelihood fit's first step, which has one ellipsoid, as a kernel has."""
+    if len(samples) < _FEWEST_FOR_SHAPE:
+        monitor.note(f"{len(samples)} samples are too few to show an anisotropy, so the kernel is round.")
         return None
-    [structure] = fit_variogram(
-        xyz, scores, sill=float(scores.var()), shapes=["exponential"], monitor=monitor
-    ).structures
-    # A range far beyond the data is a guess, and would only make the kernel costly.
-    return Ellipsoid(triple(np.minimum(structure.ranges, 3 * half_extent(xyz))), structure.angles)
+    xyz, scores, holes = samples.xyz, samples.values, samples.holes
+    return fit_variogram(
+        xyz, scores, samples.declustering, holes=holes, shapes=["exponential"], monitor=monitor
+    ).ellipsoid
+
+
+def measure_along_axes(samples: Samples, lattice: Lattice, shape: Ellipsoid, monitor: Monitor = LOG_ONLY) -> Target:
+    """Variograms of normal scores along the axes of `shape`, and the likeliest model of that shape to lean on."""
+    xyz, scores, weights = (samples.xyz - samples.xyz[0]).round(6), samples.values, samples.declustering
+    survey = _Survey(xyz, scores, lattice, monitor.part(0, 0.2))
+    _warn_of_structure(overview := survey.overview(), monitor)
+    fitting = monitor.part(0.2, 0.7)
+    model = fit_variogram(xyz, scores, weights, holes=samples.holes, sill=1.0, ratios=shape, monitor=fitting)
+    ranges = model.ellipsoid
+    found = axis_variograms(Samples(xyz, scores, declustering=weights), ranges, monitor.part(0.7, 0.9))
+    # The steps between neighbouring cells settle the nugget, and may be far shorter than any of those lags.
+    stretch = stretching(ranges, OMNIDIRECTIONAL.vector)
+    steps = np.linalg.norm(lattice.steps[lattice.free] @ stretch, axis=1)
+    close = Lags(
+        max(float(steps.min()), min(float(steps.max()), 0.2 / np.linalg.norm(ranges.matrix[:, 1])) / _CLOSE_LAGS),
+        _CLOSE_LAGS,
+    )
+    everywhere, end = [replace(OMNIDIRECTIONAL, name="Close range")], monitor.part(0.9, 1).quiet()
+    found += experimental_variograms(xyz @ stretch, scores, close, everywhere, most_pairs=_MOST_PAIRS, monitor=end)
+    if not class_offsets(overview, lattice, None, 1):
+        raise InputError(TOO_COARSE, "grid")
+    return Target(found, ranges, _extent(xyz, lattice), [], model)
 
 
 def measure_target(
@@ -151,14 +175,14 @@ def measure_target(
     lattice: Lattice,
     shape: Ellipsoid | None = None,
     *,
-    by_axis: bool | None = None,
+    by_axis: bool = False,
     lags: Lags | None = None,
     monitor: Monitor = LOG_ONLY,
 ) -> Target:
-    """Variograms of normal `scores`, for bands shaped like the rough ranges in `shape`, or else round.
+    """The paper's target: the pairs of normal `scores` alone, for bands shaped like `shape`, or else round.
 
-    They are taken along its axes if `by_axis`, or else in all directions at once; by default, along the axes where
-    the anisotropy is strong. Unless `lags` are given, each has lags that suit its range, and ends at the sill.
+    They are taken along its axes if `by_axis`, or else in all directions at once. Unless `lags` are given, each
+    variogram has lags that suit its range, and ends at the sill.
     """
     survey = _Survey(xyz - xyz.min(axis=0), scores, lattice, monitor)
     overview = survey.overview()
@@ -166,9 +190,6 @@ def measure_target(
     reach = float(overview.distance[_sill_lag(overview)])
     ranges = shape or Ellipsoid((reach, reach, reach))
     axes = _axis_directions(ranges, lattice)
-    if by_axis is None:
-        lengths = [length for _, length in axes]
-        by_axis = bool(lengths) and max(lengths) > _STRONG_ANISOTROPY * min(lengths)
 
     def measure(directions: list[tuple[Direction, float]]) -> list[ExperimentalVariogram]:
         found = [

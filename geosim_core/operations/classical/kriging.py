@@ -16,7 +16,12 @@ from geosim_core.model.variogram import VariogramModel, Variography
 from geosim_core.operations.modelling.kriged import SupportAndPasses, default_mean, kriged_variables
 from geosim_core.operations.modelling.leave_out import LeaveOutParameters
 from geosim_core.operations.modelling.method import Estimation, ModellingParameters
-from geosim_core.operations.variography.models import FITTING_SECONDS, grade_model, warn_of_poor_settings
+from geosim_core.operations.variography.models import (
+    FITTING_SECONDS,
+    domain_variograms_option,
+    grade_model,
+    warn_of_poor_settings,
+)
 from geosim_core.operations.variography.settings import SearchSettings, search_option
 from geosim_core.qa.kriging_errors import KrigingErrors
 from geosim_core.stats.declustering import with_declustering
@@ -36,7 +41,7 @@ class KrigingSettings(Parameters):
 
 
 class KrigingParameters(SupportAndPasses, KrigingSettings, ModellingParameters):
-    pass
+    domain_variograms: list[Annotated[str, Input(Variography)]] = domain_variograms_option()
 
 
 class CrossValidationParameters(KrigingSettings, LeaveOutParameters):
@@ -49,7 +54,7 @@ def _prepared(
     """The model, the search and the mean. It takes the first third of the progress bar."""
     monitor = context.monitor.part(0, 0.3, "Variogram")
     samples = with_declustering(samples, monitor)
-    model = grade_model(settings.variogram, samples.name, samples, "none", context, monitor)
+    model = grade_model(settings, samples.name, samples, "none", context, monitor)
     mean = settings.mean
     if settings.kind == "simple" and mean is None:
         mean = default_mean(samples.values, samples.weights, monitor)

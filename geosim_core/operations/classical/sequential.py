@@ -21,7 +21,8 @@ from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.operations.variography.charts import model_table
 from geosim_core.operations.variography.models import (
     FITTING_SECONDS,
-    given_variography,
+    domain_variograms_option,
+    given_models,
     grade_model,
     show_model,
     warn_of_poor_settings,
@@ -50,6 +51,7 @@ class SgsParameters(TailSettings, SequentialSettings, SimulationParameters):
     variogram: Annotated[str, Input(Variography)] | None = option(
         None, "Variogram", "A variogram model of the normal scores. Automatic: one is fitted and shown."
     )
+    domain_variograms: list[Annotated[str, Input(Variography)]] = domain_variograms_option()
     shared_path: bool = option(
         False,
         "Share one path",
@@ -71,7 +73,7 @@ def prepare_sgs(parameters: SgsParameters, samples: Samples, grid: Grid, context
     scored = replace(samples, values=scores.scores, name=f"normal scores of {samples.name}")
     split = 0.2 if parameters.shared_path else 1.0
     monitor = context.monitor.part(0, split, "Variogram")
-    model = grade_model(parameters.variogram, samples.name, scored, "normal_scores", context, monitor)
+    model = grade_model(parameters, samples.name, scored, "normal_scores", context, monitor)
     search = parameters.search.search(model, SEARCH_RANGES, NEIGHBOURS)
     warn_of_poor_settings(samples, grid, model, search, monitor)
     return SequentialGaussian(
@@ -90,8 +92,8 @@ def _given_models(parameters: SisParameters, samples: Samples, context: Context)
     assert samples.classes is not None
     given: dict[str, VariogramModel] = {}
     for name in parameters.variograms:
-        models = given_variography(name, samples.name, "indicator", context).models
-        if not set(models) & {WHOLE_VARIABLE, *samples.classes.names}:
+        models = given_models(name, samples, samples.name, "indicator", bool(parameters.flatten_to), context)
+        if models and not set(models) & {WHOLE_VARIABLE, *samples.classes.names}:
             raise InputError(
                 f"'{name}' is for {', '.join(models)}, and '{samples.name}' has no such class.", "variograms"
             )

@@ -36,7 +36,9 @@ class InverseDistanceParameters(NearestParameters):
 def _estimate(parameters: NearestParameters, samples: Samples, grid: Grid, context: Context) -> dict[str, np.ndarray]:
     model = _SPHERE
     if parameters.variogram is not None:
-        models = context.load(parameters.variogram, Variography).models
+        models = context.load(parameters.variogram, Variography).models_in(samples.domain)
+        if not models:
+            raise InputError(f"'{parameters.variogram}' is by domain, and has no model for these samples.", "variogram")
         if WHOLE_VARIABLE not in models:
             raise InputError(f"'{parameters.variogram}' holds the variograms of classes, not of a grade.", "variogram")
         model = models[WHOLE_VARIABLE]

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geosim_core.methods.lva.columns import field_from_columns, guess_columns
-from geosim_core.methods.lva.first_pass import field_from_samples
+from geosim_core.methods.lva.fold_surface import fold_chart
+from geosim_core.methods.lva.from_samples import ROUNDS, Evidence, field_of_unfolding, fit_unfolding
 from geosim_core.methods.lva.lattice import fitted, resampled
 from geosim_core.methods.lva.orientations import field_from_lines, field_from_planes, field_from_surfaces
 from geosim_core.methods.lva.sections import field_chart
@@ -31,6 +33,8 @@ from geosim_core.operations.lva.sources import (
 )
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import Parameters
+
+_USUAL_PASSES = SampleParameters.model_fields["passes"].default
 
 
 def _field_grid(name: str, coarsening: int | None, context: Context) -> Grid:
@@ -97,15 +101,43 @@ def from_image(parameters: ImageParameters, context: Context) -> LvaField:
     return _shown(field, context, (np.where(variable.known, variable.values, np.nan), parameters.variable))
 
 
+def _report_evidence(evidence: Evidence | None, context: Context) -> None:
+    if evidence is None:
+        context.monitor.warn("The samples are too few to show a fold, so the field is one ellipsoid throughout.")
+        return
+    gain = 1 - evidence.unfolded / evidence.stationary
+    result = (
+        f"Unfolding predicts samples left out {abs(gain):.1%} {'better' if gain > 0 else 'worse'} than one ellipsoid, "
+        f"give or take {evidence.error / evidence.stationary:.1%}"
+    )
+    if evidence.supports_folds:
+        context.monitor.note(f"A fold surface was fitted. {result}.")
+    else:
+        context.monitor.warn(f"No fold was found, so the field is one ellipsoid throughout. {result}.")
+    scores = {
+        "Model": ["One ellipsoid", "Unfolded"],
+        "Probability error (CRPS) of normal scores": [evidence.stationary, evidence.unfolded],
+        "Used": ["no", "yes"] if evidence.supports_folds else ["yes", "no"],
+    }
+    context.tabulate("Samples left out", pd.DataFrame(scores))
+
+
 def from_samples(parameters: SampleParameters, context: Context) -> LvaField:
     grid = context.load(parameters.grid, BlockModel).grid
     points = context.load(parameters.samples, PointSet)
     samples = select_samples(points, parameters.variable, grid, monitor=context.monitor)
     if (grid.locate(samples.xyz) == OUTSIDE).all():
         raise InputError(f"No sample of '{parameters.samples}' lies in the grid. Check the grid's corner.", "grid")
-    found = field_from_samples(samples, grid, parameters.window, parameters.ratio, parameters.passes, context.monitor)
-    _note_shape(found.field, found.window, context)
-    return _shown(found.field, context, (found.estimate, f"First estimate of {samples.name}, normal scores"))
+    rounds, monitor = parameters.passes + ROUNDS - _USUAL_PASSES, context.monitor.part(0, 0.9)
+    unfolding, evidence = fit_unfolding(
+        samples, finest=parameters.window, ratio=parameters.ratio, rounds=rounds, monitor=monitor
+    )
+    field = field_of_unfolding(unfolding, _field_grid(parameters.grid, None, context))
+    _report_evidence(evidence, context)
+    context.monitor.note("The ratios r1 and r2 are about {:.2g} and {:.2g}.".format(*np.median(field.ratios, axis=0)))
+    if unfolding.levels:
+        context.show(fold_chart(field, samples))
+    return _shown(field, context)
 
 
 def smoothed(parameters: SmoothParameters, context: Context) -> LvaField:
@@ -168,7 +200,7 @@ OPERATIONS = [
         "lva_field_from_samples",
         32,
         "Field from the samples",
-        "An anisotropy field read from a first estimate of the grade, for when nothing else tells the directions.",
+        "Finds the fold surface that the grades follow, and keeps it only if holes left out support it.",
         SampleParameters,
         from_samples,
     ),

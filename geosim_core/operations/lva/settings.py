@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from geosim_core.engine.likelihood import drilled_holes
+from geosim_core.engine.variogram_fit import Layout, fit_variogram
 from geosim_core.methods.lva.charts import embedding_chart, model_table, variogram_chart
 from geosim_core.methods.lva.embedding import MOST_DIMENSIONS
 from geosim_core.methods.lva.spaces import EmbeddedSpace, Engine, LvaSearch, Space, safe_shapes
@@ -12,6 +14,7 @@ from geosim_core.methods.lva.variogram import FEWEST_SAMPLES, adjusted, describe
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.samples import Samples
+from geosim_core.model.unfolding import Unfolding
 from geosim_core.model.variogram import Shape, VariogramModel
 from geosim_core.stats.lags import Lags
 from geosim_core.workflow.operation import Context
@@ -27,18 +30,19 @@ def engine_option() -> Any:
     return option(
         "path",
         "Engine",
-        "Path: shortest-path distances. Embedding: coordinates that approximate them, faster on large grids. "
+        "Path: shortest-path distances. Embedding: unfolded coordinates that approximate them, faster on large grids. "
+        "A field from the samples has its own such coordinates, which both use. "
         "Turned: one ellipsoid turned to each cell's direction, as in mine packages' dynamic anisotropy.",
     )
 
 
 def landmarks_option(**when: Any) -> Any:
-    text = "Cells whose distances to all others give the embedding its overall shape."
+    text = "Cells whose distances to all others shape the unfolded coordinates (an embedding)."
     return option(64, "Landmarks", text, advanced=True, ge=16, le=400, **when)
 
 
 def dimensions_option(**when: Any) -> Any:
-    text = "Of the embedding; at least those of the grid. Automatic: by the error of distances within the search."
+    text = "Of the unfolded coordinates, at least the grid's. Automatic: by the error of distances within the search."
     return option(None, "Dimensions", text, advanced=True, ge=2, le=MOST_DIMENSIONS, **when)
 
 
@@ -89,10 +93,14 @@ def search_of(parameters: Any, engine: Engine) -> LvaSearch:
 def report_embedding(space: Space, context: Context) -> None:
     if not isinstance(space, EmbeddedSpace):
         return
-    embedding = space.embedding
+    if isinstance(embedding := space.embedding, Unfolding):
+        context.monitor.note(
+            "Distances are measured directly in the unfolded coordinates that the field was fitted in."
+        )
+        return
     text = (
-        f"The embedding has {embedding.dimensions} dimensions. Its distances up to {embedding.reach:.3g} are out by "
-        f"{100 * embedding.error:.1f} % (root mean square)."
+        f"The unfolded coordinates (an embedding) have {embedding.dimensions} dimensions. "
+        f"Distances up to {embedding.reach:.3g} are out by {100 * embedding.error:.1f} % (root mean square)."
     )
     if embedding.error > _LARGE_EMBEDDING_ERROR:
         context.monitor.warn(f"{text} That is much: smooth the field, or weaken its anisotropy.")
@@ -124,7 +132,22 @@ def variogram_in(
             monitor.warn(f"{reason}, so no variogram can be fitted. One was assumed: {describe(model)}.")
         return model
     pairs = pair_values(space, samples, monitor)
-    model = adjusted(pairs.fitted(shapes, sill), parameters.range, parameters.nugget)
+    if isinstance(space, EmbeddedSpace) and isinstance(space.embedding, Unfolding):
+        xyz, holes = space.embedding.place(samples.xyz), drilled_holes(Layout.of(samples.xyz).points, samples.holes)
+        chosen, end = parameters.shape and [parameters.shape], monitor.part(1, 1)
+        model = fit_variogram(
+            xyz,
+            samples.values,
+            samples.declustering,
+            holes=holes,
+            sill=sill,
+            isotropic=True,
+            shapes=chosen,
+            monitor=end,
+        )
+    else:
+        model = pairs.fitted(shapes, sill)
+    model = adjusted(model, parameters.range, parameters.nugget)
     monitor.note(f"Variogram of {name}: {describe(model)}.")
     if model.covariance(np.array([pairs.spacing])) < _SHORT_RANGE_SHARE * model.sill:
         monitor.warn(

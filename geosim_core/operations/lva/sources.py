@@ -24,7 +24,7 @@ class ColumnParameters(Parameters):
         [],
         "Columns",
         "Five variables, in the order azimuth, dip, rake, r1, r2. Angles are GSLIB's, with dip negative downwards. "
-        "r1 and r2 are the minor and the vertical range over the major one. Choose none to go by their names.",
+        "r1 and r2 are the semi-major and the minor range over the major one. Choose none to go by their names.",
     )
 
 
@@ -131,16 +131,23 @@ class ImageParameters(Parameters):
 
 class SampleParameters(Parameters):
     samples: Annotated[str, Input(PointSet)] = option(
-        REQUIRED, "Samples", "They must lie closer together than the folds are wide."
+        REQUIRED, "Samples", "It takes three or four holes to each wave of a fold."
     )
     variable: Annotated[str, VariableOf("samples", "grades")] = option(REQUIRED, "Variable", "The grade to follow.")
     grid: Annotated[str, Input(BlockModel)] = _grid_option()
     ratio: float | None = _measured_ratio_option()
-    window: float | None = _window_option("from the gaps between samples")
+    window: float | None = option(
+        None,
+        "Finest detail",
+        "The surface's knots are at least this far apart. Automatic: a sixteenth of the samples' extent.",
+        unit="length",
+        advanced=True,
+        gt=0,
+    )
     passes: int = option(
         6,
         "Passes",
-        "Each pass estimates the grade along the last one's field, and reads the field again.",
+        "Each pass chooses every sample's neighbours along the last surface, and fits the surface again.",
         advanced=True,
         ge=1,
         le=10,

@@ -16,13 +16,18 @@ from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.units import split_unit
 from geosim_core.model.variable import NO_CLASS, Variable
+from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.by_domain import Domains, find_domains
+from geosim_core.operations.modelling.flattened import FlatGrid, FlattenedSimulator, Honoured
+from geosim_core.operations.modelling.tails import TailSettings
+from geosim_core.operations.modelling.trend import TrendSettings, TrendSimulator, find_trend
 from geosim_core.stats.declustering import weighted_by_length, with_declustering
+from geosim_core.stats.flattening import Flattening
 from geosim_core.workflow.operation import Context, Cost, Menu, Operation, PlannedEnsemble
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
 
-class ModellingParameters(Parameters):
+class _Inputs(Parameters):
     samples: Annotated[str, Input(PointSet)] = option(REQUIRED, "Samples", "The samples or composites to model.")
     variable: Annotated[str, VariableOf("samples", "grades")] = option(REQUIRED, "Variable", "The grade to model.")
     grid: Annotated[str, Input(BlockModel)] = option(REQUIRED, "Grid", "The cells to fill.")
@@ -42,7 +47,11 @@ class ModellingParameters(Parameters):
     )
 
 
-class SimulationParameters(ModellingParameters):
+class ModellingParameters(FlatteningSettings, _Inputs):
+    pass
+
+
+class EnsembleParameters(ModellingParameters):
     realizations: int = option(20, "Realizations", "How many equally likely models to draw.", ge=1, le=10_000)
     seed: int = option(1, "Seed", "The same seed gives the same realizations, with any number of workers.", ge=0)
     decluster: bool = option(
@@ -62,7 +71,11 @@ class SimulationParameters(ModellingParameters):
     )
 
 
-class ClassSimulationParameters(SimulationParameters):
+class SimulationParameters(TrendSettings, EnsembleParameters):
+    pass
+
+
+class ClassSimulationParameters(EnsembleParameters):
     variable: Annotated[str, VariableOf("samples", "classes")] = option(
         REQUIRED, "Classes", "The rock type or other classes to model: text, or numeric codes."
     )
@@ -95,27 +108,53 @@ class Simulation(Operation):
     def simulates_classes(self) -> bool:
         return issubclass(self.parameters, ClassSimulationParameters)
 
-    def _forecast(self, parameters: SimulationParameters, context: Context) -> Cost:
+    def _forecast(self, parameters: EnsembleParameters, context: Context) -> Cost:
         cost, grid = _method_cost(self.cost_of, parameters, context)
         workers = min(context.monitor.workers, parameters.realizations)
         disk = parameters.realizations * grid.cell_count * (1 if self.simulates_classes else 4)
         return Cost(cost.seconds / workers, cost.memory * workers, disk)
 
-    def _plan(self, parameters: SimulationParameters, context: Context) -> PlannedEnsemble:
+    def _plan(self, parameters: EnsembleParameters, context: Context) -> PlannedEnsemble:
         samples, grid = _inputs(parameters, context, self.simulates_classes)
         if found := _domains(parameters, samples, grid, context):
             simulator, samples = self._prepare_by_domain(parameters, samples, found, context)
         else:
             samples = declustered(samples, parameters, context)
-            simulator = self.prepare(parameters, samples, grid, context)
+            simulator = self._prepared(parameters, samples, grid, context)
         conditional = getattr(parameters, "conditional", True)
         ensemble = Ensemble(
             grid, samples.name, parameters.realizations, samples.classes, samples, conditional, unit=samples.unit
         )
         return PlannedEnsemble(ensemble, simulator, variable_seed(parameters.seed, samples.name))
 
+    def _prepared(self, parameters: EnsembleParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
+        """The method's simulator, within any flattening and about any trend."""
+        flattening, monitor = _flattening(parameters, context), context.monitor
+        trended = isinstance(parameters, TrendSettings) and (parameters.trend != "none" or parameters.trend_model)
+        if flattening is None and not trended:
+            return self.prepare(parameters, samples, grid, context)
+        conditional = getattr(parameters, "conditional", True)
+        own = samples if flattening is None else flattened_samples(samples, flattening, monitor)
+        if trended:
+            assert isinstance(parameters, SimulationParameters)
+            tails = parameters if isinstance(parameters, TailSettings) else TailSettings()
+            scores, finding = tails.scores_of(samples), replace(context, monitor=monitor.part(0, 0.1, "Trend"))
+            own, trend = find_trend(parameters, samples, own, scores, grid, flattening, finding)
+            parameters = parameters.model_copy(update={"minimum": None, "maximum": None} if tails is parameters else {})
+            context = replace(context, monitor=monitor.part(0.1, 1))
+        if flattening is None:
+            simulator = self.prepare(parameters, own, grid, context)
+        else:
+            flat = FlatGrid.of(grid, flattening, monitor)
+            simulator = self.prepare(parameters, own, flat.for_simulation(), context)
+            honoured = Honoured.of(samples, grid, conditional and not trended)
+            simulator = FlattenedSimulator(simulator, grid, flat.nearest, honoured)
+        if trended:
+            return TrendSimulator(simulator, grid, trend, scores, Honoured.of(samples, grid, conditional))
+        return simulator
+
     def _prepare_by_domain(
-        self, parameters: SimulationParameters, samples: Samples, found: Domains, context: Context
+        self, parameters: EnsembleParameters, samples: Samples, found: Domains, context: Context
     ) -> tuple[Simulator, Samples]:
         """The merged simulator, and the samples that it can honour."""
 
@@ -124,7 +163,7 @@ class Simulation(Operation):
         def prepare(own: Samples, grid: Grid, context: Context) -> Simulator:
             weighted.append(own := declustered(own, parameters, context))
             if np.ptp(own.values):
-                return self.prepare(parameters, own, grid, context)
+                return self._prepared(parameters, own, grid, context)
             context.monitor.note("All the samples have one value, so every cell takes it.")
             return UniformSimulator(own.values[0] if own.classes else np.float32(own.values[0]), grid)
 
@@ -161,23 +200,45 @@ class Estimation(Operation):
         cost, grid = _method_cost(self.cost_of, parameters, context)
         return Cost(cost.seconds / context.monitor.workers, cost.memory, 16 * grid.cell_count)
 
+    def _estimated(
+        self, parameters: ModellingParameters, samples: Samples, grid: Grid, context: Context
+    ) -> dict[str, np.ndarray]:
+        if (flattening := _flattening(parameters, context)) is None:
+            return self.estimate(parameters, samples, grid, context)
+        samples = flattened_samples(samples, flattening, context.monitor)
+        flat = FlatGrid.of(grid, flattening, context.monitor)
+        results = self.estimate(parameters, samples, flat.for_estimation(), context)
+        return {name: flat.restore(values, interpolate=name == "estimate") for name, values in results.items()}
+
     def _fill(self, parameters: ModellingParameters, context: Context) -> BlockModel:
         samples, grid = _inputs(parameters, context, classes=False)
         found = _domains(parameters, samples, grid, context)
         if found is None:
-            results = self.estimate(parameters, samples, grid, context)
+            results = self._estimated(parameters, samples, grid, context)
         elif len(found.maps) > 1:
             raise InputError("An estimate needs fixed domains: use the most likely rock type.", "domain_model")
         else:
             results = {}
-            for domain, own in zip(found.domains, found.each(partial(self.estimate, parameters), context), strict=True):
+            for domain, own in zip(
+                found.domains, found.each(partial(self._estimated, parameters), context), strict=True
+            ):
                 for name, values in own.items():
                     results[name] = np.where(domain.grid.active, values, results.get(name, np.nan))
         units = {"estimate": samples.unit}
         return BlockModel(grid, {name: Variable(values, unit=units.get(name, "")) for name, values in results.items()})
 
 
-def declustered(samples: Samples, parameters: SimulationParameters, context: Context) -> Samples:
+def _flattening(parameters: ModellingParameters, context: Context) -> Flattening | None:
+    if parameters.flatten_to is not None and getattr(parameters, "field", None) is not None:
+        raise InputError(
+            "An anisotropy field lies in true coordinates, so it cannot be used in flattened ones. "
+            "Make the field from the surface instead.",
+            "flatten_to",
+        )
+    return parameters.flattening(context)
+
+
+def declustered(samples: Samples, parameters: EnsembleParameters, context: Context) -> Samples:
     """The samples with the declustering weights that the parameters ask for."""
     if not parameters.decluster:
         return weighted_by_length(samples)

@@ -11,6 +11,7 @@ from geosim_core.methods.moving_average import (
     find_shape,
     fit_kernel,
     lattice_of,
+    measure_along_axes,
     measure_target,
     prepare_simulator,
 )
@@ -24,6 +25,7 @@ from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.orientation import Ellipsoid, Triple
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
+from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.method import Simulation, SimulationParameters
 from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.stats.lags import Lags
@@ -47,7 +49,7 @@ class KernelSettings(Parameters):
         "Ranges",
         "Rough practical ranges. Their ratios shape the kernel; its profile is still fitted.",
         unit="length",
-        parts=("major", "minor", "vertical"),
+        parts=("major", "semi-major", "minor"),
         blank="not given",
         when=_GIVEN,
     )
@@ -62,12 +64,17 @@ class KernelSettings(Parameters):
     fit_to: Literal["automatic", "all_directions", "axes"] = option(
         "automatic",
         "Fit to",
-        "One variogram of all directions, or one along each axis. Automatic: the axes, if one range is more than "
-        "8 times another.",
+        "Automatic: along the axes, leaning on the likelihood model where pairs are few. All directions: one "
+        "variogram of the pairs alone, as in the paper.",
         advanced=True,
     )
     lag: float | None = option(
-        None, "Lag", "Distance between the variogram's points.", unit="length", advanced=True, gt=0
+        None,
+        "Lag",
+        "Distance between the variogram's points. Given one, the kernel is fitted to the pairs alone.",
+        unit="length",
+        advanced=True,
+        gt=0,
     )
     lag_count: int = option(10, "Lags", "How many lags to fit.", advanced=True, when=("lag", None), ge=1, le=100)
     radius: float | None = option(
@@ -114,12 +121,16 @@ class KernelSettings(Parameters):
     )
 
 
-class KernelFitParameters(Parameters):
+class _FitInputs(Parameters):
     samples: Annotated[str, Input(PointSet)] = option(REQUIRED, "Samples", "The samples or composites to fit.")
     variable: Annotated[str, VariableOf("samples", "grades")] = option(REQUIRED, "Variable", "The grade to fit.")
     grid: Annotated[str, Input(BlockModel)] = option(REQUIRED, "Grid", "Its cells are the kernel's cells.")
     kernel: KernelSettings = option(KernelSettings(), "Kernel", "How the kernel is shaped and fitted.")
     seed: int = option(1, "Seed", "The same seed gives the same kernels.", ge=0)
+
+
+class KernelFitParameters(FlatteningSettings, _FitInputs):
+    pass
 
 
 class MovingAverageParameters(TailSettings, SimulationParameters):
@@ -141,22 +152,21 @@ def _fit(settings: KernelSettings, seed: int, samples: Samples, grid: Grid, cont
     monitor = context.monitor.part(0, end)
     lattice = lattice_of(grid, samples.xyz)
     scores = normal_scores(samples.values, xyz=samples.xyz).scores
+    scored = Samples(samples.xyz, scores, holes=samples.holes)
     shape = None
     if settings.anisotropy == "given":
         if settings.ranges is None:
             raise InputError("Give the three ranges, or leave the anisotropy automatic.", "kernel")
         shape = Ellipsoid(settings.ranges, settings.angles)
     elif settings.anisotropy == "automatic":
-        shape = find_shape(samples.xyz, scores, monitor.part(0, 0.2, "Finding the anisotropy"))
-    target = measure_target(
-        samples.xyz,
-        scores,
-        lattice,
-        shape,
-        by_axis={"automatic": None, "all_directions": False, "axes": True}[settings.fit_to],
-        lags=Lags(settings.lag, settings.lag_count) if settings.lag else None,
-        monitor=monitor.part(0.2, 0.5, "Computing variograms"),
-    )
+        shape = find_shape(scored, monitor.part(0, 0.2, "Finding the anisotropy"))
+    measuring, by_axis = monitor.part(0.2, 0.5, "Computing variograms"), settings.fit_to != "all_directions"
+    if shape is not None and by_axis and settings.lag is None:
+        target = measure_along_axes(scored, lattice, shape, measuring)
+    else:
+        lags = Lags(settings.lag, settings.lag_count) if settings.lag else None
+        by_axis = settings.fit_to == "axes" or (by_axis and shape is not None)
+        target = measure_target(samples.xyz, scores, lattice, shape, by_axis=by_axis, lags=lags, monitor=measuring)
     given = settings.model_dump(exclude={"anisotropy", "ranges", "angles", "fit_to", "lag", "lag_count"})
     options = FitOptions(**given, seed=seed)
     return fit_kernel(
@@ -189,6 +199,8 @@ def _fit_only(parameters: KernelFitParameters, context: Context) -> KernelFit:
         context.load(parameters.samples, PointSet), parameters.variable, grid, monitor=context.monitor
     )
     _require_spread(samples)
+    if flattening := parameters.flattening(context):
+        samples = flattened_samples(samples, flattening, context.monitor)
     fit = _fit(parameters.kernel, parameters.seed, samples, grid, context, 1.0)
     _present(fit, context)
     return fit

@@ -83,7 +83,7 @@ def model_table(models: Mapping[str, VariogramModel]) -> pd.DataFrame:
     """A row for the nugget and for each structure, with the orientation both as GSLIB angles and as a plane."""
     rows = []
     for name, model in models.items():
-        owner = {} if name == WHOLE_VARIABLE else {"Class": name}
+        owner = {"Domain": name[1:-1]} if name.startswith("[") else {"Class": name} if name != WHOLE_VARIABLE else {}
         total = model.nugget
         rows.append(owner | {"Structure": "nugget", "Partial sill": total, "Total sill": total})
         for one in model.structures:

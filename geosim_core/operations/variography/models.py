@@ -1,5 +1,7 @@
 """The variogram that a method uses: the one given, or one fitted on the spot. Either way it is shown."""
 
+from typing import Any
+
 import numpy as np
 
 from geosim_core.engine.neighbourhood import Search
@@ -13,6 +15,7 @@ from geosim_core.model.variogram import WHOLE_VARIABLE, Transform, VariogramMode
 from geosim_core.operations.variography.charts import model_chart, model_table
 from geosim_core.stats.axis_variograms import axis_variograms
 from geosim_core.workflow.operation import Context
+from geosim_core.workflow.parameters import option
 
 FITTING_SECONDS = 1.5
 _FEW_NEIGHBOURS = 8
@@ -25,9 +28,32 @@ def show_model(samples: Samples, model: VariogramModel, context: Context, monito
         context.show(model_chart(f"Variogram model of {samples.name}", variograms, model))
 
 
-def given_variography(name: str, variable: str, transform: Transform, context: Context) -> Variography:
-    """The stored object, with a warning if it was made for something else."""
-    stored = context.load(name, Variography)
+def domain_variograms_option() -> Any:
+    text = (
+        "Models made for single domains. Each replaces the variogram above in its own; any domain left over is fitted."
+    )
+    return option([], "Domains' variograms", text, advanced=True, when=("domain", None))
+
+
+def given_models(
+    name: str, samples: Samples, variable: str, transform: Transform, flattened: bool, context: Context
+) -> dict[str, VariogramModel]:
+    """The stored models by class for the samples' domain, with a warning if they were made for something else."""
+    stored, domain = context.load(name, Variography), samples.domain
+    if stored.domains and not domain:
+        if len(stored.domains) > 1:
+            raise InputError(
+                f"'{name}' holds a model for each of several domains. Model by domain to use it.", "domain"
+            )
+        domain = stored.domains[0]
+        context.monitor.warn(
+            f"The variogram '{name}' is that of the domain '{domain}', and is used for all the samples."
+        )
+    if not (models := stored.models_in(domain)):
+        return {}
+    if stored.variable and stored.flattened != flattened:
+        made, used = ("flattened", "true") if stored.flattened else ("true", "flattened")
+        context.monitor.warn(f"The variogram '{name}' was made in {made} coordinates, and is used in {used} ones.")
     if stored.variable and stored.variable != variable:
         context.monitor.warn(f"The variogram '{name}' is that of '{stored.variable}', not of '{variable}'.")
     if stored.variable and stored.transform != transform:
@@ -35,22 +61,32 @@ def given_variography(name: str, variable: str, transform: Transform, context: C
             f"The variogram '{name}' is that of {_KINDS_OF_VALUE[stored.transform]}, and this method works on "
             f"{_KINDS_OF_VALUE[transform]}, whose nugget and ranges may differ."
         )
-    return stored
+    return models
 
 
 def grade_model(
-    name: str | None, variable: str, samples: Samples, transform: Transform, context: Context, monitor: Monitor
+    settings: Any, variable: str, samples: Samples, transform: Transform, context: Context, monitor: Monitor
 ) -> VariogramModel:
-    """The model of `samples`, whose values are already transformed. That of normal scores has a total sill of 1."""
-    sill = 1.0 if transform == "normal_scores" else None
-    if name is None:
+    """The model of `samples`, whose values are already transformed. That of normal scores has a total sill of 1.
+
+    `settings` name a `variogram`, and may have `domain_variograms` and `flatten_to`. With None, one is fitted.
+    """
+    sill, model = 1.0 if transform == "normal_scores" else None, None
+    names = [*filter(None, [settings and settings.variogram]), *getattr(settings, "domain_variograms", [])]
+    for name in names:
+        if models := given_models(
+            name, samples, variable, transform, bool(getattr(settings, "flatten_to", None)), context
+        ):
+            if WHOLE_VARIABLE not in models:
+                raise InputError(
+                    f"'{name}' holds the variograms of classes, and this needs that of a grade.", "variogram"
+                )
+            model, stored = models[WHOLE_VARIABLE], context.load(name, Variography)
+    if model is None:
         model = fit_samples(samples, sill, monitor.part(0, 0.7))
-        context.monitor.note(f"No variogram was given, so one was fitted: {model.describe()}.")
+        missing = "No variogram given is of this domain" if names else "No variogram was given"
+        context.monitor.note(f"{missing}, so one was fitted: {model.describe()}.")
     else:
-        stored = given_variography(name, variable, transform, context)
-        if WHOLE_VARIABLE not in stored.models:
-            raise InputError(f"'{name}' holds the variograms of classes, and this needs that of a grade.", "variogram")
-        model = stored.models[WHOLE_VARIABLE]
         if sill is None and stored.transform != transform:
             sill = float(np.cov(samples.values, aweights=samples.weights, ddof=0)) or None
         if sill is not None and not np.isclose(model.sill, sill, rtol=1e-3):

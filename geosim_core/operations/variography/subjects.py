@@ -6,13 +6,15 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from geosim_core.engine.domains import FEWEST_SAMPLES
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
-from geosim_core.model.variable import unknown_name
+from geosim_core.model.variable import Variable, unknown_name
 from geosim_core.model.variogram import WHOLE_VARIABLE, Transform
+from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.stats.declustering import with_declustering
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.workflow.operation import Context
@@ -25,7 +27,7 @@ def source_option(default: Any, **look: Any) -> Any:
     return option(default, "Samples or grid", "Samples, composites, or a grid that holds values.", **look)
 
 
-class SubjectParameters(Parameters):
+class _Source(Parameters):
     samples: Annotated[str, Input(PointSet, BlockModel)] = source_option(REQUIRED)
     variable: Annotated[str, VariableOf("samples")] = option(
         REQUIRED, "Variable", "A grade; or classes, each of which is taken as an indicator."
@@ -43,6 +45,16 @@ class SubjectParameters(Parameters):
         when=("transform", ["indicator"]),
     )
     class_name: str | None = option(None, "Only class", "For classes: the name of one.", blank="every class")
+    domain: Annotated[str, VariableOf("samples", "classes")] | None = option(
+        None, "By domain", "Take each domain or rock type by itself.", blank="no domains"
+    )
+    domain_name: str | None = option(
+        None, "Only domain", "The name of one.", blank="every domain", when=("domain", None)
+    )
+
+
+class SubjectParameters(FlatteningSettings, _Source):
+    pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +69,7 @@ class Subject:
     samples: Samples
     grid: Grid | None = None
     values: np.ndarray | None = None
+    domain: str = ""
 
 
 def indicator_samples(samples: Samples, code: int) -> Samples:
@@ -66,7 +79,7 @@ def indicator_samples(samples: Samples, code: int) -> Samples:
 
 
 def subjects(parameters: SubjectParameters, context: Context, *, decluster: bool = False) -> Iterator[Subject]:
-    """One for a grade, or one for each class that is present."""
+    """One for a grade, or one for each class that is present; and so for each domain."""
     source = context.load(parameters.samples, PointSet, BlockModel)
     assert isinstance(source, PointSet | BlockModel)
     name, monitor = parameters.variable, context.monitor
@@ -75,22 +88,63 @@ def subjects(parameters: SubjectParameters, context: Context, *, decluster: bool
         variable = variable.as_classes(name)
     if variable.classes is not None and (parameters.transform == "normal_scores" or parameters.cutoff is not None):
         raise InputError(f"'{name}' holds classes, which have neither normal scores nor a cut-off.", "transform")
+    labels = None
+    if parameters.domain is not None:
+        labels = source.variable(parameters.domain, "domain").as_classes(parameters.domain, "domain")
     if isinstance(source, PointSet):
-        samples = select_samples(source, name, classes=variable.classes is not None, monitor=monitor)
-        if decluster:
-            samples = with_declustering(samples, monitor)
-        for key, transform, own in _transformed(samples, parameters, monitor):
-            yield Subject(key, transform, own)
+        codes, classes = None if labels is None else labels.values, variable.classes is not None
+        samples = select_samples(source, name, classes=classes, domains=codes, monitor=monitor)
+        assert samples.rows is not None
+        flattening = parameters.flattening(context)
+        for domain, members in _domains(parameters, labels, samples.rows, monitor):
+            some = samples.take(members)
+            some = with_declustering(some, monitor) if decluster else some
+            some = some if flattening is None else flattened_samples(some, flattening, monitor)
+            for key, transform, own in _transformed(some, parameters, monitor):
+                yield Subject(key, transform, _named(own, domain), domain=domain)
         return
-    grid, cells = source.grid, np.flatnonzero(variable.known & source.grid.active)
-    if not len(cells):
+    if parameters.flatten_to is not None:
+        raise InputError("Only samples can be flattened, and this is a grid.", "flatten_to")
+    grid, filled = source.grid, np.flatnonzero(variable.known & source.grid.active)
+    if not len(filled):
         raise InputError(f"'{name}' has no values.", "variable")
-    some = np.sort(np.random.default_rng(0).choice(len(cells), min(len(cells), _CELLS_AS_SAMPLES), replace=False))
-    every = Samples(np.empty((0, 3)), variable.values[cells], name, variable.classes)
-    for key, transform, own in _transformed(every, parameters, monitor):
-        values = np.full(grid.cell_count, np.nan)
-        values[cells] = own.values
-        yield Subject(key, transform, Samples(grid.centres(cells[some]), values[cells[some]], own.name), grid, values)
+    for domain, members in _domains(parameters, labels, filled, monitor):
+        cells = filled[members]
+        few = cells[np.sort(np.random.default_rng(0).choice(len(cells), min(len(cells), _CELLS_AS_SAMPLES), False))]
+        every = Samples(np.empty((0, 3)), variable.values[cells], name, variable.classes)
+        for key, transform, own in _transformed(every, parameters, monitor):
+            values = np.full(grid.cell_count, np.nan)
+            values[cells] = own.values
+            yield Subject(
+                key, transform, _named(Samples(grid.centres(few), values[few], own.name), domain), grid, values, domain
+            )
+
+
+def _named(samples: Samples, domain: str) -> Samples:
+    return replace(samples, name=f"{samples.name} in {domain}") if domain else samples
+
+
+def _domains(
+    parameters: SubjectParameters, labels: Variable | None, rows: np.ndarray, monitor: Monitor
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Each domain's name, and which of the `rows` are in it."""
+    if labels is None or labels.classes is None:
+        yield "", np.ones(len(rows), bool)
+        return
+    members = {
+        name: own for code, name in enumerate(labels.classes.names) if (own := labels.values[rows] == code).any()
+    }
+    if (wanted := parameters.domain_name) is not None:
+        if wanted not in members:
+            raise unknown_name("domain", wanted, members, "domain_name")
+        yield wanted, members[wanted]
+        return
+    if not (enough := {name: own for name, own in members.items() if own.sum() >= FEWEST_SAMPLES}):
+        raise InputError(f"No domain of '{parameters.domain}' has {FEWEST_SAMPLES} samples.", "domain")
+    if few := [f"'{name}'" for name in members if name not in enough]:
+        monitor.warn(f"Left out, with fewer than {FEWEST_SAMPLES} samples: {', '.join(few)}.")
+    monitor.count(int((~labels.known[rows]).sum()), "samples belong to no domain and were left out.")
+    yield from enough.items()
 
 
 def _transformed(
@@ -99,6 +153,13 @@ def _transformed(
     wanted = parameters.class_name
     if samples.classes is not None:
         present = {samples.classes.names[code]: int(code) for code in np.flatnonzero(np.bincount(samples.values))}
+        if (
+            wanted in samples.classes.names
+            and wanted not in present
+            and parameters.domain
+            and not parameters.domain_name
+        ):
+            return
         if wanted is not None and wanted not in present:
             raise unknown_name("class", wanted, present, "class_name")
         for name in present if wanted is None else [wanted]:

@@ -2,13 +2,15 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import triple
 from geosim_core.model.points import PointSet
-from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel, Variography
+from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel, Variography, model_key
 from geosim_core.operations.variography.charts import model_table
 from geosim_core.operations.variography.models import show_model
 from geosim_core.operations.variography.settings import StructureSettings
@@ -64,12 +66,17 @@ def make_model(parameters: ModelParameters, context: Context) -> Variography:
         models = {}
         for number, subject in enumerate(found):
             monitor = context.monitor.part(number / len(found), (number + 1) / len(found))
-            model = models[subject.key] = typed or fitted_model(parameters, subject, monitor.part(0, 0.7))
+            model = typed or fitted_model(parameters, subject, monitor.part(0, 0.7))
+            models[model_key(subject.key, subject.domain)] = model
             show_model(subject.samples, model, context, monitor.part(0.7, 1))
-        bounds = triple(found[0].samples.xyz.min(axis=0)), triple(found[0].samples.xyz.max(axis=0))
-        made = Variography(models, parameters.variable or "", found[0].transform, bounds)
+        xyz = np.vstack([subject.samples.xyz for subject in found])
+        bounds, flattened = (triple(xyz.min(axis=0)), triple(xyz.max(axis=0))), parameters.flatten_to is not None
+        domains = tuple(dict.fromkeys(subject.domain for subject in found if subject.domain))
+        made = Variography(models, parameters.variable or "", found[0].transform, bounds, domains, flattened)
     elif typed is not None:
-        made = Variography({parameters.class_name or WHOLE_VARIABLE: typed}, transform=parameters.transform)
+        domain = parameters.domain_name or ""
+        key = model_key(parameters.class_name or WHOLE_VARIABLE, domain)
+        made = Variography({key: typed}, transform=parameters.transform, domains=(domain,) * bool(domain))
     else:
         raise InputError("Choose samples to fit a model to, or give its structures.", "samples")
     context.tabulate("Variogram model", model_table(made.models))

@@ -133,14 +133,19 @@ def _paired(parameters: VariogramParameters, context: Context) -> list[tuple[Sub
     assert isinstance(source, PointSet | BlockModel)
     if source.variable(parameters.cross_with, "cross_with").classes or any(subject.key for subject in found):
         raise InputError("A cross variogram needs two grades, not classes.", "cross_with")
-    (first,), (second,) = found, subjects(parameters.model_copy(update={"variable": parameters.cross_with}), context)
-    named = replace(first, samples=replace(first.samples, name=f"{first.samples.name} and {second.samples.name}"))
-    if first.grid is not None:
-        return [(named, second.values)]
-    assert isinstance(source, PointSet)
-    by_row = np.full(len(source), np.nan)
-    by_row[second.samples.rows] = second.samples.values
-    return [(named, by_row[first.samples.rows])]
+    others = subjects(parameters.model_copy(update={"variable": parameters.cross_with}), context)
+    seconds, pairs = {other.domain: other for other in others}, []
+    for first in found:
+        if (second := seconds.get(first.domain)) is None:
+            raise InputError(f"'{parameters.cross_with}' has too few values in '{first.domain}'.", "cross_with")
+        named = replace(first, samples=replace(first.samples, name=f"{first.samples.name} and {second.samples.name}"))
+        crossed = second.values
+        if isinstance(source, PointSet):
+            by_row = np.full(len(source), np.nan)
+            by_row[second.samples.rows] = second.samples.values
+            crossed = by_row[first.samples.rows]
+        pairs.append((named, crossed))
+    return pairs
 
 
 def _variograms(

@@ -111,8 +111,13 @@ class VariogramEditor(FormAssistant):
             self.sliders.set_scales(variance or 1.0, float(np.ptp(samples.xyz, axis=0).max()) or 1.0)
             how = "Your model" if found.parameters.structures else "The automatic fit"
             self.status.setText(f"{how} of {samples.name}. Variance {variance:.3g}.")
-            if subject.key and (earlier is None or earlier.subjects is not found.subjects):
-                self.form.editors["class_name"].set_choices([one.key for one in found.subjects])
+            if earlier is None or earlier.subjects is not found.subjects:
+                for field, names in (
+                    ("class_name", (one.key for one in found.subjects)),
+                    ("domain_name", (one.domain for one in found.subjects)),
+                ):
+                    if choices := list(dict.fromkeys(filter(None, names))):
+                        self.form.editors[field].set_choices(choices)
         else:
             if earlier is None or earlier.subject is not None:
                 self.sliders.set_scales(found.model.sill, 2 * max(found.ellipsoid.ranges))
@@ -152,8 +157,10 @@ class VariogramEditor(FormAssistant):
             own = {"shape": one.shape, "sill": float(f"{one.sill:.6g}"), "ranges": list(one.ranges)}
             structures.append(own | {"angles": None, "plane": None} | {key: [round(angle, 1) for angle in angles]})
         values: dict[str, Any] = {"nugget": float(f"{model.nugget:.6g}"), "structures": structures}
-        if self._study and self._study.subject and self._study.subject.key:
-            values["class_name"] = self._study.subject.key
+        if subject := self._study and self._study.subject:
+            values |= {
+                key: name for key, name in (("class_name", subject.key), ("domain_name", subject.domain)) if name
+            }
         self.form.set_values(values)
         self._draw(model)
         self.refresh()

@@ -25,7 +25,7 @@ class Gathering:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`variograms` were gathered on `ellipsoid`. `subjects` are those of every class; none for a model with no data."""
+    """`variograms` were gathered on `ellipsoid`. `subjects` are of every class and domain, if there are data."""
 
     parameters: ModelParameters
     subjects: list[Subject]
@@ -42,11 +42,18 @@ def _same(one: ModelParameters, other: ModelParameters, ignoring: set[str]) -> b
 
 def study(parameters: ModelParameters, context: Context, earlier: Study | None, gathering: Gathering) -> Study:
     """The points stay still while the model is changed by hand, so that a curve can be brought to them."""
-    if earlier and _same(parameters, earlier.parameters, _OF_THE_MODEL | {"class_name"}):
+    if earlier and _same(parameters, earlier.parameters, _OF_THE_MODEL | {"class_name", "domain_name"}):
         subjects = earlier.subjects
     else:
-        subjects = model_subjects(parameters.model_copy(update={"class_name": None}), context)
-    wanted = [one for one in subjects if parameters.class_name in (None, one.key)]
+        subjects = model_subjects(parameters.model_copy(update={"class_name": None, "domain_name": None}), context)
+    if parameters.domain_name not in (None, *(one.domain for one in subjects)):
+        # A thinly sampled domain is taken only when it is named.
+        subjects = subjects + model_subjects(parameters.model_copy(update={"class_name": None}), context)
+    wanted = [
+        one
+        for one in subjects
+        if parameters.class_name in (None, one.key) and parameters.domain_name in (None, one.domain)
+    ]
     if subjects and not wanted:
         raise InputError(f"'{parameters.variable}' has no class '{parameters.class_name}'.")
     subject, model = next(iter(wanted), None), parameters.typed_model()

@@ -119,8 +119,8 @@ def test_patterns_follow_a_turned_and_masked_grid(mode):
 @pytest.mark.parametrize("axes", [(1, 0, 2), (1, 2, 0)])
 def test_sections(mode, axes):
     truth = TRUTH.transpose(axes)
-    [drawn] = draw(scattered(truth, 150), grid_of(truth), IMAGE.transpose(axes), mode=mode)
-    assert np.corrcoef(drawn, truth.ravel())[0, 1] > 0.5
+    drawn = draw(scattered(truth, 150), grid_of(truth), IMAGE.transpose(axes), count=3, mode=mode)
+    assert np.corrcoef(drawn, truth.ravel())[-1, :-1].mean() > 0.5
 
 
 def test_outside_samples_condition_and_do_not_steer():

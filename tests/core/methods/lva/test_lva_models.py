@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from geosim_core.engine.driver import simulate
 from geosim_core.methods.lva import LvaSearch, lva_krige, lva_simulator
 from geosim_core.methods.lva.embedding import embed
-from geosim_core.methods.lva.first_pass import field_from_samples
+from geosim_core.methods.lva.from_samples import field_of_unfolding, fit_unfolding
 from geosim_core.methods.lva.graph import graph_of
 from geosim_core.methods.lva.kriging import krige_points
 from geosim_core.methods.lva.metric import metric_of
@@ -172,7 +172,7 @@ def test_a_coarse_lattice_and_targets_between_nodes_give_nearly_the_same_estimat
 def test_dense_samples_alone_reveal_broad_folds():
     grid = Grid((0, 0, 0), (1, 1, 1), (60, 60, 1))
     field, truth = folds(grid, wavelength=60, amplitude=8, along=100)
-    found = field_from_samples(sampled(grid, truth, 700), grid, passes=3).field
+    found = field_of_unfolding(fit_unfolding(sampled(grid, truth, 700))[0], grid)
     cosines = np.abs((found.axes()[:, 0] * field.axes()[:, 0]).sum(axis=1))
     assert np.median(np.degrees(np.arccos(cosines.clip(0, 1)))) < 14
 

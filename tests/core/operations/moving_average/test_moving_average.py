@@ -2,15 +2,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from geosim_core.engine.driver import simulate
 from geosim_core.methods.moving_average import prepare_simulator
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import assign_to_cells
 from geosim_core.model.variable import Variable
+from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.stats.grid_variograms import grid_variograms
+from geosim_core.stats.lags import Direction, Lags
+from tests.support.fields import gaussian_values
 from tests.support.kernels import COPPER_GRID, copper_points, cost_of_papers_start, unconditional_error, wave_field
 from tests.support.steps import put, run, said, save_charts
 
@@ -32,20 +37,26 @@ def stack(ensemble):
     return np.array(list(ensemble.realizations.values()))
 
 
-def test_copper_with_default_settings(project, tmp_path):
+def test_copper_as_in_the_paper_and_by_default(project, tmp_path):
     points, grid = copper_points(), COPPER_GRID
     inputs = setting(project, points.xyz, points.variables["Cu"].values, grid)
-    fit, findings = run(project, "kernel_fit", **inputs)
+    fit, _ = run(project, "kernel_fit", "as in the paper", **inputs, kernel={"fit_to": "all_directions"})
     assert fit.worst_error < 0.03 and len(fit.weights) == 30
-    assert len(save_charts(findings, tmp_path)) == 4
-
     assert fit.final_costs.mean() <= 0.0025 * cost_of_papers_start(fit)
     assert unconditional_error(fit, grid) < 0.05
+
+    fit, findings = run(project, "kernel_fit", **inputs)
+    assert len(save_charts(findings, tmp_path)) == 4
+    assert max(np.abs(curve.errors).mean() for curve in fit.lags) < 0.03
 
     ensemble, _ = run(project, "moving_average", **inputs, fit="kernel_fit", realizations=30)
     samples, assigned = ensemble.samples, assign_to_cells(points.xyz, grid).inside()
     assert (stack(ensemble)[:, assigned.cells] == samples.values[assigned.samples].astype(np.float32)).all()
-    assert stack(ensemble).mean() == pytest.approx(np.average(samples.values, weights=samples.weights), rel=0.05)
+    # The declustered mean is that of the drilled ground. The grid runs on beyond the outer holes, which are poor.
+    drilled = KDTree(points.xyz).query(grid.centres())[0] < 20
+    assert stack(ensemble)[:, drilled].mean() == pytest.approx(
+        np.average(samples.values, weights=samples.weights), rel=0.05
+    )
 
 
 @pytest.mark.parametrize("fit_to", ["all_directions", "axes"])
@@ -55,11 +66,27 @@ def test_anisotropy_is_found_and_reproduced_on_a_rotated_grid(project, fit_to):
     fit, _ = run(project, "kernel_fit", **inputs, kernel=QUICK | {"fit_to": fit_to})
     major = np.array([np.sin(np.pi / 3) * np.cos(np.pi / 9), np.cos(np.pi / 3) * np.cos(np.pi / 9), -np.sin(np.pi / 9)])
     assert abs(fit.radii.axes[0] @ major) > 0.97 and 2.5 < fit.radii.ranges[0] / fit.radii.ranges[2] < 8
-    assert [curve.in_cost for curve in fit.lags if "axis" in curve.label] == [fit_to == "axes"] * 3
+    assert [curve.in_cost for curve in fit.lags if "azimuth" in curve.label] == [fit_to == "axes"] * 3
     fields = simulate(prepare_simulator(fit, grid), 8)
-    for target in fit.target.variograms + fit.target.compared:
-        found = np.mean([grid_variograms(field, grid, target.lags, [target.direction])[0].gamma for field in fields], 0)
+    truth = wave_field(grid.centres(), (24, 8, 5), (60, -20, 0))
+    lags, directions = Lags(5.0, 6), [Direction.along(axis) for axis in Ellipsoid((24, 8, 5), (60, -20, 0)).axes]
+    for target in grid_variograms(truth / truth.std(), grid, lags, directions):
+        found = np.mean([grid_variograms(field, grid, lags, [target.direction])[0].gamma for field in fields], 0)
         assert np.nanmean(np.abs(found - np.minimum(target.gamma, 1))[target.reliable]) < 0.15
+
+
+@pytest.mark.parametrize("kernel", [{}, {"anisotropy": "given", "ranges": [150, 150, 25]}], ids=["found", "given"])
+def test_vertical_holes_do_not_cut_horizontal_continuity(project, kernel):
+    grid, rng = Grid((0, 0, 0), (10, 10, 5), (40, 40, 12)), np.random.default_rng(0)
+    xyz = grid.centres(np.flatnonzero((grid.indices(np.arange(grid.cell_count))[:, :2] % 4 == 2).all(axis=1)))
+    truth = VariogramModel(0.2, [Structure("spherical", 0.8, (150, 150, 25))])
+    inputs = setting(project, xyz, np.exp(gaussian_values(truth, xyz, rng)), grid)
+    fit, _ = run(project, "kernel_fit", **inputs, kernel=QUICK | kernel)
+    fields = simulate(prepare_simulator(fit, grid), 6).reshape(6, 12, 40, 40)
+    level = [
+        np.mean((np.moveaxis(fields, axis, 0)[5:] - np.moveaxis(fields, axis, 0)[:-5]) ** 2) / 2 for axis in (2, 3)
+    ]
+    assert np.mean(level) == pytest.approx(truth.gamma(np.array([50.0, 0, 0])), abs=0.07)
 
 
 def test_a_given_ellipsoid_is_kept(project):

@@ -13,6 +13,7 @@ _NODES = 33
 # Standard deviations of the weights, as shares of the samples' extent.
 _WIDTHS = (1 / 24, 1 / 12, 1 / 6, 1 / 3, 10.0)
 _FOLDS = 5
+_LEAST_SPACINGS = 1.5
 # The smoothest trend within this factor of the least error is taken.
 _NEARLY_AS_GOOD = 1.02
 # The overall mean counts as this many samples everywhere, so that the trend fades far from the drilling.
@@ -48,7 +49,7 @@ def fit_trend(
 ) -> Trend:
     """Of `scores` whose mean is zero. `groups` are left out whole.
 
-    It is never narrower than the samples' spacing: it would then fit them, and leave the simulation too little to vary.
+    It is wider than the samples' spacing, or it would fit them, and leave the simulation too little to vary.
     """
     low, spread = places.min(axis=0), np.ptp(places, axis=0)
     varies = spread > 1e-6 * spread.max()
@@ -60,7 +61,11 @@ def fit_trend(
         np.add.at(sums, (folds, row, *nodes.T), terms)
     choices = []
     for axis, unit in enumerate(np.eye(3)):
-        least = min(spacing_along(places, unit), spread[axis] / 6) / extent[axis] if varies[axis] else _WIDTHS[-1]
+        least = (
+            min(_LEAST_SPACINGS * spacing_along(places, unit), spread[axis] / 6) / extent[axis]
+            if varies[axis]
+            else _WIDTHS[-1]
+        )
         choices.append(sorted({max(width, least) for width in _WIDTHS}))
     trials, others = np.array(list(itertools.product(*choices))), sums.sum(axis=0) - sums
     errors = np.empty(len(trials))

@@ -35,12 +35,18 @@ def demo(project):
     return {"samples": "samples", "variable": "Cu %", "grid": "grid"}, USUAL | ALONG_FIELD | HIGH_ORDER
 
 
+def demo_from_holes(project):
+    inputs = demo(project)[0]
+    run(project, "lva_field_from_samples", "fitted", **inputs)
+    return inputs, {"SGS": ("sgs", {"shared_path": True}), "LVA simulation": ("lva_sgs", {"field": "fitted"})}
+
+
 def demo_rock(project):
     inputs = demo(project)[0] | {"variable": "Rock"}
     return inputs, {"SIS": ("sis", {}), "High-order": ("high_order_categorical", {})}
 
 
-CASES = {case.__name__: case for case in (copper, copper_kernels, demo, demo_rock)}
+CASES = {case.__name__: case for case in (copper, copper_kernels, demo, demo_from_holes, demo_rock)}
 
 for case in sys.argv[1:] or CASES:
     with tempfile.TemporaryDirectory() as folder, Project(Path(folder) / "project", create=True) as project:

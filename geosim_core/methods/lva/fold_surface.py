@@ -31,10 +31,11 @@ def fold_surface(field: LvaField) -> Surface | None:
     vertices = _lattice(field, unfolding).reshape(-1, 3)
     first = (np.arange(_NODES - 1) + _NODES * np.arange(_NODES - 1)[:, None]).reshape(-1, 1)
     triangles = np.concatenate([first + half for half in ([0, 1, _NODES + 1], [0, _NODES + 1, _NODES])])
-    across = np.abs(field.grid.axes @ unfolding.frame[-1]).argmax()
-    local = np.delete(field.grid.to_local(vertices) / field.grid.extent, across, axis=1)
-    inside = (np.abs(local - 0.5) <= 0.51).all(axis=1)
-    used, triangles = np.unique(triangles[inside[triangles].all(axis=1)], return_inverse=True)
+    grid, local = field.grid, field.grid.to_local(vertices)
+    in_plan = np.arange(3) != np.abs(grid.axes @ unfolding.frame[-1]).argmax()
+    trimmed = np.where(in_plan, np.clip(local, 0, grid.extent), local)
+    inside, vertices = (trimmed == local).all(axis=1), grid.to_world(trimmed)
+    used, triangles = np.unique(triangles[inside[triangles].any(axis=1)], return_inverse=True)
     return Surface(vertices[used], triangles.reshape(-1, 3)) if len(used) else None
 
 

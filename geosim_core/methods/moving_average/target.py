@@ -131,7 +131,7 @@ def _warn_of_structure(overview: ExperimentalVariogram, monitor: Monitor) -> Non
     elif gamma.max() > _ABOVE_SILL or (np.maximum.accumulate(gamma) - gamma).max() > 0.25:
         monitor.warn(
             "The variogram rises above the sill or falls again, which no kernel can reproduce. A trend is the likely "
-            "cause: conditional realizations still follow it near the samples, and modelling by domain may remove it."
+            "cause: conditional realizations still follow it near the samples. A fitted trend or domains may remove it."
         )
 
 

@@ -121,8 +121,9 @@ def _chart(name: str, places: np.ndarray, scores: np.ndarray, trend: np.ndarray,
                 return_inverse=True,
                 return_counts=True,
             )
-            x, seen, smooth = (np.bincount(slices, each) / counts for each in (along, scores, trend))
-            series = [Series("points", x, seen, "Samples", 0, counts), Series("line", x, smooth, "Trend", 5)]
+            full = counts > counts.mean() / 3
+            x, seen, smooth = ((np.bincount(slices, each) / counts)[full] for each in (along, scores, trend))
+            series = [Series("points", x, seen, "Samples", 0, counts[full]), Series("line", x, smooth, "Trend", 5)]
             panels.append(Panel("", label, "Mean normal score", series))
     return Chart(
         f"Trend of {name}", panels, "Means over the samples in each slice. What the trend leaves is simulated."

@@ -168,6 +168,7 @@ OPERATIONS = [
         parameters=SgsParameters,
         prepare=prepare_sgs,
         cost_of=_sgs_cost,
+        any_cell_size=True,
         manual="classical",
     ),
     Simulation(
@@ -179,6 +180,7 @@ OPERATIONS = [
         parameters=SisParameters,
         prepare=prepare_sis,
         cost_of=_sis_cost,
+        any_cell_size=True,
         manual="classical",
     ),
 ]

@@ -19,22 +19,25 @@ _BYTES_PER_CELL = 150
 
 @dataclass(frozen=True, eq=False)
 class FlatGrid:
-    """`flat` has cells of the size of the `true` grid's. `positions` are the centres in use, counted in its cells."""
+    """`positions` are the centres in use of the `true` grid, counted in the cells of `flat`."""
 
     true: Grid
     flat: Grid
     positions: np.ndarray
 
     @classmethod
-    def of(cls, grid: Grid, flattening: Flattening, monitor: Monitor) -> "FlatGrid":
+    def of(cls, grid: Grid, flattening: Flattening, monitor: Monitor, slices: int = 1) -> "FlatGrid":
+        """Its cells are the true ones, cut into `slices` across the layers."""
         require_memory(_BYTES_PER_CELL * grid.active_count, "Flattening the grid", "Use larger cells.", "grid")
         xyz, beyond = flattening.apply(grid.centres(np.flatnonzero(grid.active)))
         monitor.count(
             int(beyond.sum()), "cells lie beyond the edge of a surface, whose nearest height goes on.", warning=True
         )
-        positions = (grid.to_local(xyz) / grid.cell_size - 0.5).round(6)
+        size = np.array(grid.cell_size)
+        size[np.abs(grid.axes @ flattening.frame[2]).argmax()] /= slices
+        positions = (grid.to_local(xyz) / size - 0.5).round(6)
         low, high = np.floor(positions.min(axis=0)), np.ceil(positions.max(axis=0))
-        flat = Grid(triple(grid.to_world(low * grid.cell_size)), grid.cell_size, tuple(high - low + 1), grid.azimuth)
+        flat = Grid(triple(grid.to_world(low * size)), triple(size), tuple(high - low + 1), grid.azimuth)
         require_memory(flat.cell_count * 8, f"A flattened grid of {flat.describe()}", "Use larger cells.", "grid")
         return cls(grid, flat, positions - low)
 

@@ -26,6 +26,9 @@ from geosim_core.stats.flattening import Flattening
 from geosim_core.workflow.operation import Context, Cost, Menu, Operation, PlannedEnsemble
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
+# Samples and cells both move to the nearest flattened centre. In whole cells, that blurs sharp layers.
+_SLICES = 3
+
 
 class _Inputs(Parameters):
     samples: Annotated[str, Input(PointSet)] = option(REQUIRED, "Samples", "The samples or composites to model.")
@@ -89,10 +92,12 @@ class Simulation(Operation):
     same arguments it must build the same simulator, so that a stopped run can resume. A boolean parameter named
     `conditional`, if the method has one, tells the checks whether samples are honoured.
     `cost_of(parameters, sample_count, grid)` forecasts the whole run's time, and its memory, on one thread.
+    A method that works alike at `any_cell_size` is given thinner cells in flattened coordinates.
     """
 
     prepare: Callable[[Any, Samples, Grid, Context], Simulator]
     cost_of: Callable[[Any, int, Grid], Cost]
+    any_cell_size: bool = False
     menu: Menu = "Model"
     run: Callable[[Any, Context], PlannedEnsemble] = field(init=False)
 
@@ -145,7 +150,7 @@ class Simulation(Operation):
         if flattening is None:
             simulator = self.prepare(parameters, own, grid, context)
         else:
-            flat = FlatGrid.of(grid, flattening, monitor)
+            flat = FlatGrid.of(grid, flattening, monitor, _SLICES if self.any_cell_size else 1)
             simulator = self.prepare(parameters, own, flat.for_simulation(), context)
             honoured = Honoured.of(samples, grid, conditional and not trended)
             simulator = FlattenedSimulator(simulator, grid, flat.nearest, honoured)

@@ -249,6 +249,7 @@ OPERATIONS = [
         parameters=MovingAverageParameters,
         prepare=_prepare,
         cost_of=_cost,
+        any_cell_size=True,
         manual="moving-average",
     ),
     Operation(

@@ -23,6 +23,7 @@ _ORDER = (
         "high-order",
         "training-images",
         "rock-types",
+        "cosimulation",
     ),
     *(
         "checking",

@@ -18,10 +18,12 @@ ROCKS = Classes(
     ("Sandstone", "Ore siltstone", "Shale", "Dolomite", "Dyke"), ("#f0e442", "#d55e00", "#0072b2", "#56b4e9", "#009e73")
 )
 GRADE, ROCK, HOLE = "Cu %", "Rock", "Hole"
+SILVER, DENSITY = "Ag g/t", "Density"
 SAMPLE_LENGTH = 5.0
 
 _SANDSTONE, _ORE, _SHALE, _DOLOMITE, _DYKE = range(5)
 _BACKGROUND = np.array([0.16, 0.55, 0.13, 0.07, 0.03])
+_BARREN_DENSITY = np.array([2.55, 2.66, 2.7, 2.82, 2.9])
 _WAVES = 48
 
 
@@ -57,9 +59,23 @@ def geology(xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rock.astype(ROCKS.dtype), _BACKGROUND[rock] * enrichment * halo * np.exp(texture)
 
 
+def _companions(xyz: np.ndarray, rock: np.ndarray, copper: np.ndarray, seed: int | None = None) -> dict[str, Variable]:
+    """Silver rises faster than the copper, and sulphides add weight. With a `seed` they are measured, with errors."""
+    x, y, z = GRID.to_local(xyz).T
+    unfolded = np.column_stack([x, y, z - _horizon(x, y)])
+    silver = 14 * copper**1.2 * np.exp(0.4 * _ripple(unfolded, (240, 300, 60), 10))
+    density = _BARREN_DENSITY[rock] + 0.09 * copper + 0.03 * _ripple(unfolded, (120, 160, 30), 11)
+    if seed is None:
+        return {SILVER: Variable(silver.astype(np.float32)), DENSITY: Variable(density.astype(np.float32))}
+    rng = np.random.default_rng(seed)
+    silver = np.maximum((silver * rng.lognormal(0, 0.15, len(xyz))).round(1), 0.1)
+    return {SILVER: Variable(silver), DENSITY: Variable((density + rng.normal(0, 0.02, len(xyz))).round(2))}
+
+
 def truth() -> BlockModel:
-    rock, grade = geology(GRID.centres())
-    return BlockModel(GRID, {GRADE: Variable(grade.astype(np.float32)), ROCK: Variable(rock, ROCKS)})
+    rock, grade = geology(xyz := GRID.centres())
+    variables = {GRADE: Variable(grade.astype(np.float32)), ROCK: Variable(rock, ROCKS)}
+    return BlockModel(GRID, variables | _companions(xyz, rock, grade))
 
 
 def ore_horizon() -> Surface:
@@ -91,9 +107,9 @@ def drillholes() -> Drillholes:
     traces = Traces(collars, np.arange(len(names)), np.zeros(len(names)), azimuths, -dips)
     holes = np.repeat(traces.holes, lengths.astype(int))
     starts = np.concatenate([np.arange(length) for length in lengths])
-    rock, grade = geology(traces.positions(holes, starts + 0.5))
+    rock, grade = geology(xyz := traces.positions(holes, starts + 0.5))
     assay = np.maximum((grade * np.random.default_rng(9).lognormal(0, 0.18, len(grade))).round(2), 0.01)
-    variables = {GRADE: Variable(assay), ROCK: Variable(rock, ROCKS)}
+    variables = {GRADE: Variable(assay), ROCK: Variable(rock, ROCKS)} | _companions(xyz, rock, grade, 12)
     return Drillholes(names, lengths, traces, Intervals(holes, starts, starts + 1), variables)
 
 
@@ -111,4 +127,4 @@ def composites() -> PointSet:
         ROCK: Variable(rock, ROCKS),
         HOLE: Variable(holes.astype(hole_names.dtype), hole_names),
     }
-    return PointSet(xyz, variables, hole_variable=HOLE)
+    return PointSet(xyz, variables | _companions(xyz, rock, grade, 13), hole_variable=HOLE)

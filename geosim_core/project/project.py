@@ -118,9 +118,9 @@ class Project:
         with self._reading(entry, "item.json") as path:
             item = read_record(KINDS[entry.kind], path)
             if isinstance(item, Ensemble):
-                stored = functools.partial(StoredRealizations, path.parent, item.grid.cell_count, len(item.varying))
-                rock = stored(extras=True) if item.varying else {}
-                return replace(item, planned=entry.planned, realizations=stored(), rock=rock)
+                stored = functools.partial(StoredRealizations, path.parent, item.grid.cell_count, item.extra_rows)
+                extras = stored(extras=True) if item.extra_rows else {}
+                return replace(item, planned=entry.planned, realizations=stored(), extras=extras)
             return item
 
     def findings(self, which: str | Entry) -> Findings:

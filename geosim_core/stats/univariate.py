@@ -54,3 +54,15 @@ def capping_effect(values: np.ndarray, weights: np.ndarray, cap: float) -> dict[
         "CV before": before[2],
         "CV after": after[2],
     }
+
+
+def weighted_rank_correlation(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> float:
+    """Spearman's, where both are known. Tied values share the middle of their weight. NaN if either is constant."""
+    known = np.isfinite(first) & np.isfinite(second)
+    shares, ranks = weights[known] / weights[known].sum(dtype=float), []
+    for values in (first[known], second[known]):
+        groups = np.unique(values, return_inverse=True)[1]
+        if len(totals := np.bincount(groups, shares)) < 2:
+            return np.nan
+        ranks.append((np.cumsum(totals) - totals / 2)[groups] - 0.5)
+    return float(shares @ (ranks[0] * ranks[1]) / np.sqrt((shares @ ranks[0] ** 2) * (shares @ ranks[1] ** 2)))

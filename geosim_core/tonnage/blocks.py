@@ -12,6 +12,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Triple, triple
+from geosim_core.model.units import DENSITY_UNIT
 from geosim_core.model.variable import NO_CLASS, Variable
 
 _ROUNDING = 1e-9
@@ -43,20 +44,29 @@ class BlockAverager:
     blocking: Blocking
     varying: tuple[str, ...] = ()
     densities: Callable[[int], np.ndarray] | None = None
-    by_mass: bool = True
 
-    def cells(self, position: int) -> Variable:
+    def cells(self, position: int) -> dict[str, Variable]:
         index = sorted(self.source.realizations)[position]
-        variable = self.source.realization(index)
-        return variable if self.densities is None else replace(variable, density=self.densities(index))
+        found = {name: self.source.of(name).realization(index) for name in self.source.names}
+        if self.densities is None:
+            return found
+        density = self.densities(index)
+        return {name: replace(variable, density=density) for name, variable in found.items()}
+
+    def blocks(self, position: int, monitor: Monitor = LOG_ONLY) -> dict[str, Variable]:
+        return {
+            name: self.blocking.average(variable, monitor, by_mass=variable.unit != DENSITY_UNIT)
+            for name, variable in self.cells(position).items()
+        }
 
     def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
-        averaged = self.blocking.average(self.cells(index), monitor, by_mass=self.by_mass)
-        if not self.varying:
-            return averaged.values
-        usual = {"cover": np.ones(len(averaged.values)), "density": self.blocking.blocks.density}
-        rock = [usual[name] if getattr(averaged, name) is None else getattr(averaged, name) for name in self.varying]
-        return np.array([averaged.values, *rock], np.float32)
+        averaged = list(self.blocks(index, monitor).values())
+        if len(averaged) == 1 and not self.varying:
+            return averaged[0].values
+        grade = min(averaged, key=lambda variable: variable.unit == DENSITY_UNIT)
+        usual = {"cover": np.ones(len(grade.values)), "density": self.blocking.blocks.density}
+        rock = [usual[name] if getattr(grade, name) is None else getattr(grade, name) for name in self.varying]
+        return np.array([*(variable.values for variable in averaged), *rock], np.float32)
 
 
 def block_factors(grid: Grid, size: Triple, field: str) -> np.ndarray:

@@ -34,10 +34,11 @@ def grade_tonnage(
     domains: np.ndarray | None = None,
     domain_count: int = 0,
     monitor: Monitor = LOG_ONLY,
+    reported: np.ndarray | None = None,
 ) -> GradeTonnage:
     """Rows for each domain code and then the total, by rising `cutoffs`. Cells in no domain count in the total only.
 
-    Cells with no grade or no tonnes are left out.
+    Cells with no grade or no tonnes are left out. The content is of the grades that are cut, or of those `reported`.
     """
     # Rounded as the grades were, so that a grade of 0.7 stored in float32 still reaches a cut-off of 0.7.
     limits = np.asarray(cutoffs, dtype=np.result_type(grades.dtype, np.float32))
@@ -52,6 +53,7 @@ def grade_tonnage(
         bins = np.searchsorted(limits, grade, side="right")
         if domains is not None:
             bins += shape[1] * (domains[cells][known].astype(np.int64) % shape[0])
+        grade = grade if reported is None else np.nan_to_num(reported[cells][known])
         sums += np.bincount(bins, tonnes, sums.shape[1]), np.bincount(bins, tonnes * grade, sums.shape[1])
     above = sums.reshape(2, *shape)[..., :0:-1].cumsum(axis=-1)[..., ::-1]
     above[:, -1] = above.sum(axis=1)

@@ -29,7 +29,7 @@ def fill(project: Project, entry: Entry, plan: PlannedEnsemble, monitor: Monitor
     missing = [index for index in range(entry.planned) if index not in stored.realizations]
 
     def store(index: int, values: np.ndarray) -> None:
-        assert values.size == (1 + len(stored.varying)) * stored.grid.cell_count
+        assert values.size == (1 + stored.extra_rows) * stored.grid.cell_count
         project.add_realization(entry, index, _as_stored(values, stored))
 
     draw_realizations(plan.simulator, missing, plan.seed, store, monitor, scheduler)
@@ -48,8 +48,7 @@ def draws_the_same(
     same: list[bool] = []
 
     def compare(index: int, values: np.ndarray) -> None:
-        first_row = values[0] if stored.varying else values
-        same.append(np.array_equal(_as_stored(first_row, stored), stored.realizations[index], equal_nan=True))
+        same.append(np.array_equal(_as_stored(values, stored), stored.rows(index), equal_nan=True))
 
     ends = sorted({min(stored.realizations), max(stored.realizations)})
     draw_realizations(plan.simulator, ends, plan.seed, compare, monitor, scheduler)

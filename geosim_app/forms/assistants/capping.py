@@ -19,7 +19,7 @@ from geosim_core.model.monitor import Monitor
 from geosim_core.model.units import with_unit
 from geosim_core.operations.analysis.exploring import Explored
 from geosim_core.operations.analysis.sample_charts import Group, natural_scale, probability_panel
-from geosim_core.operations.data.editing import CapParameters
+from geosim_core.operations.data.capping import CapParameters
 from geosim_core.stats.univariate import capping_effect, weighted_quantiles
 from geosim_core.workflow.operation import Context
 

@@ -20,15 +20,20 @@ class EnsembleLayer(CellLayer[Ensemble], kind=Ensemble.kind):
             raise InputError(f"'{entry.name}' has no realizations to show yet.")
         self._indices = list(item.realizations)
         self.views = GRADE_VIEWS if item.classes is None else CLASS_VIEWS
-        self._scale = ensemble_scale(item)
+        self._scales = {name: ensemble_scale(item.of(name)) for name in item.names}
 
     def defaults(self) -> Settings:
         first_class = self.item.classes.names[0] if self.item.classes else ""
-        return super().defaults() | {"view": "realization", "realization": self._indices[0], "class": first_class}
+        own = {"view": "realization", "realization": self._indices[0], "class": first_class, "variable": self.item.name}
+        return super().defaults() | own
+
+    def _name(self, settings: Settings) -> str:
+        return settings["variable"] if settings["variable"] in self._scales else self.item.name
 
     def selection(self, settings: Settings) -> tuple[str, object]:
         view = settings["view"]
-        return view, chosen_realization(self.item, settings) if view == "realization" else settings["class"]
+        which = chosen_realization(self.item, settings) if view == "realization" else settings["class"]
+        return view, (which, self._name(settings))
 
     def caption(self, settings: Settings) -> str:
         if settings["view"] == "realization":
@@ -38,9 +43,12 @@ class EnsembleLayer(CellLayer[Ensemble], kind=Ensemble.kind):
         return f"{self.entry.name}: {self.views[settings['view']].lower()}, from {len(self._indices)} realizations"
 
     def load(self, settings: Settings, monitor: Monitor) -> tuple[Variable, Scale]:
-        return ensemble_view(self.item, settings, self._scale, monitor)
+        name = self._name(settings)
+        return ensemble_view(self.item.of(name), settings, self._scales[name], monitor)
 
     def add_controls(self, controls: Controls, settings: Settings) -> None:
+        if self.item.others:
+            controls.choice("variable", "Variable", self.item.names)
         controls.choice("view", "Show", self.views)
         if settings["view"] == "realization":
             controls.player("realization", "Number", self._indices)

@@ -151,7 +151,7 @@ def columns_of(variables: Mapping[str, Variable]) -> list[Column]:
 def realization_columns(ensemble: Ensemble, indices: Sequence[int]) -> list[Column]:
     def column(index: int) -> Column:
         def rock(name: Literal["cover", "density"]) -> Load | None:
-            return (lambda: ensemble.rock[index][ensemble.varying.index(name)]) if name in ensemble.varying else None
+            return (lambda: ensemble.rock(index)[name]) if name in ensemble.varying else None
 
         load, unit = partial(ensemble.realizations.__getitem__, index), ensemble.unit_of(ensemble.name)
         return Column(f"{ensemble.name}_{index + 1:03d}", load, ensemble.classes, unit, rock("cover"), rock("density"))

@@ -1,6 +1,8 @@
 """Sequential Gaussian simulation."""
 
 from collections.abc import Iterator
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -56,6 +58,12 @@ class SequentialGaussian:
             advice = "Give each realization its own path, or use fewer neighbours."
             require_memory(shared_path_memory(grid, search.most), "A shared path", advice, "shared_path")
             self._shared_runs = list(self._runs(np.random.default_rng(shared_path_seed), monitor))
+
+    def given(self, values: np.ndarray) -> Self:
+        """A simulator of the Gaussian field itself, with these values at the same samples."""
+        other = copy(self)
+        other._scores, other._normal_scores = values[self._sequence.sample_rows], None
+        return other
 
     def _runs(self, rng: np.random.Generator, monitor: Monitor) -> Iterator[GaussianRun]:
         if self._shared_runs is not None:

@@ -1,6 +1,8 @@
 """Sequential Gaussian simulation in a field's embedding."""
 
 from collections.abc import Iterator
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -63,7 +65,7 @@ class EmbeddedGaussian:
         require_memory(need, f"Simulating {grid.describe()}", "Use larger cells or fewer neighbours.", "grid")
         assignment = assign_to_cells(samples.xyz, grid, monitor)
         self._grid, self._known, self._search = grid, assignment.cells, space.search.sphere
-        self._normal_scores = normal_scores
+        self._normal_scores, self._sample_rows = normal_scores, assignment.samples
         self._scores = (samples.values if normal_scores is None else normal_scores.scores)[assignment.samples]
         self._active = np.flatnonzero(grid.active)
         moved = grid.to_world((assignment.indices + 0.5) * grid.cell_size)
@@ -73,6 +75,12 @@ class EmbeddedGaussian:
         if shared_path_seed is not None:
             path, runs = self._walk(np.random.default_rng(shared_path_seed), monitor.part(0.1, 1, "Kriging the path"))
             self._shared = path, list(runs)
+
+    def given(self, values: np.ndarray) -> Self:
+        """A simulator of the Gaussian field itself, with these values at the same samples."""
+        other = copy(self)
+        other._scores, other._normal_scores = values[self._sample_rows], None
+        return other
 
     def _walk(self, rng: np.random.Generator, monitor: Monitor) -> tuple[np.ndarray, Iterator[GaussianRun]]:
         """The cells in the order of their visits, and the kriging of each run of them."""

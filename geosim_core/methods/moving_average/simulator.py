@@ -1,7 +1,7 @@
 """Realizations from a fitted kernel: convolved noise, conditioned and back-transformed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,7 +54,13 @@ class MovingAverageSimulator:
     kernel_shape: tuple[int, ...]
     torus: Torus
     conditioner: Conditioner | None
+    sample_rows: np.ndarray
     transform: NormalScores | None
+
+    def given(self, values: np.ndarray) -> "MovingAverageSimulator":
+        """A simulator of the Gaussian field itself, with these values at the same samples."""
+        conditioner = self.conditioner and replace(self.conditioner, scores=values[self.sample_rows])
+        return replace(self, conditioner=conditioner, transform=None)
 
     def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
         kernel = self.bands.kernel(self.weights[rng.integers(len(self.weights))]).reshape(self.kernel_shape)
@@ -161,4 +167,4 @@ def prepare_simulator(
         reduced = (indices - low) @ lattice.steps @ fit.radii.matrix.T
         data = (indices - low)[:, axes], transform.scores[rows], reduced
         conditioner = prepare_conditioner(torus, power, widths[axes] - 1, *data, monitor.part(0.4, 1))
-    return MovingAverageSimulator(grid, bands, fit.weights, low, box, kernel_shape, torus, conditioner, transform)
+    return MovingAverageSimulator(grid, bands, fit.weights, low, box, kernel_shape, torus, conditioner, rows, transform)

@@ -9,6 +9,7 @@ from geosim_core.model.points import PointSet
 from geosim_core.model.samples import select_samples
 from geosim_core.model.variable import Variable, likely_grade
 from geosim_core.operations.analysis.origins import estimate_with_samples, estimated_variable, samples_behind
+from geosim_core.operations.checking.joint import check_together
 from geosim_core.qa.checks import Tolerances, check_ensemble, verdict_table
 from geosim_core.qa.checks.estimates import Estimate, check_estimate
 from geosim_core.workflow.operation import Context, Operation
@@ -33,13 +34,16 @@ class CheckParameters(Parameters):
         REQUIRED, "Model", "The realizations to check, or an estimate, of which the mean and the swaths are checked."
     )
     estimate: Annotated[str, VariableOf("source", "grades")] | None = option(
-        None, "Estimated variable", "For a grid whose grade is not named estimate or mean.", advanced=True
+        None,
+        "Model's variable",
+        "For a grid whose grade is not named estimate or mean; or just one of several simulated together.",
+        advanced=True,
     )
     samples: Annotated[str, Input(PointSet)] | None = option(
         None, "Samples", "To check an estimate against, if it was not made here.", blank="its own", advanced=True
     )
     variable: Annotated[str, VariableOf("samples", "grades")] | None = option(
-        None, "Samples' variable", "Automatic: the one named like the estimate.", advanced=True, when=("samples", None)
+        None, "Samples' variable", "Automatic: the one named like the estimate.", advanced=True
     )
     reference: Annotated[str, Input(BlockModel)] | None = option(
         None,
@@ -102,10 +106,18 @@ def _check(parameters: CheckParameters, context: Context) -> None:
         assert isinstance(model, Ensemble)
         if parameters.samples is not None:
             raise InputError("A simulation is checked against its own samples. Leave this empty.", "samples")
-        checks = check_ensemble(model, tolerances, _reference(parameters, model, context), context.monitor)
         tables, extent = {}, f", on {len(model.realizations)} realizations"
+        if model.others:
+            only = parameters.estimate or parameters.variable
+            reference = _reference(parameters, model.of(only), context)
+            checks, tables["Correlations"] = check_together(
+                model, parameters.source, only, tolerances, reference, context
+            )
+        else:
+            checks = check_ensemble(model, tolerances, _reference(parameters, model, context), context.monitor)
     for title, table in ({"Verdicts": verdict_table(checks)} | tables).items():
-        context.tabulate(title, table)
+        if len(table):
+            context.tabulate(title, table)
     # The first check's plot is a diagonal line whenever it passes, so it goes last.
     context.show(*(chart for check in checks[1:] + checks[:1] for chart in check.charts))
     verdicts = [verdict for check in checks for verdict in check.verdicts if verdict.result != "not checked"]

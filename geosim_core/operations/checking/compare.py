@@ -79,13 +79,12 @@ def _steps(parameters: CompareParameters, context: Context) -> dict[str, Step]:
     steps = {}
     for name in parameters.models:
         step = steps[name] = step_of(context.entry(name), context.project)
-        if not isinstance(step.operation, Simulation | Estimation):
+        if not (step.operation.extendable or isinstance(step.operation, Estimation)):
             raise InputError(f"'{name}' was not made by a simulation or an estimation method.", "models")
-        for key in ("samples", "variable"):
-            if step.settings[key] != getattr(parameters, key):
-                raise InputError(
-                    f"'{name}' was made from '{step.settings[key]}', not '{getattr(parameters, key)}'.", "models"
-                )
+        made_from = [step.settings["samples"]], step.settings.get("variables") or [step.settings["variable"]]
+        for own, wanted in zip(made_from, (parameters.samples, parameters.variable), strict=True):
+            if wanted not in own:
+                raise InputError(f"'{name}' was made from '{', '.join(own)}', not '{wanted}'.", "models")
     holds_classes = context.entry(parameters.samples).variables.get(parameters.variable, False)
     for key in dict.fromkeys(parameters.methods or ([] if steps else _USUAL[holds_classes])):
         title = Step(key).operation.title
@@ -95,8 +94,10 @@ def _steps(parameters: CompareParameters, context: Context) -> dict[str, Step]:
     if BASELINE in steps:
         raise InputError(f"'{BASELINE}' is the name of the baseline. Rename that model.", "models")
     for step in steps.values():
-        step.settings.update(samples=parameters.samples, variable=parameters.variable, grid=parameters.grid)
-        if isinstance(step.operation, Simulation):
+        step.settings.update(samples=parameters.samples, grid=parameters.grid)
+        if "variables" not in step.settings:
+            step.settings["variable"] = parameters.variable
+        if step.operation.extendable:
             step.settings.update(realizations=parameters.realizations, seed=parameters.seed)
     return steps
 

@@ -73,8 +73,10 @@ def _score_step(step: Step, samples: Samples, rows: np.ndarray, cells: np.ndarra
     assert isinstance(result, PlannedEnsemble)
     drawn = np.empty((result.ensemble.planned, len(cells)), np.float32 if samples.classes is None else np.int64)
 
+    row = result.ensemble.names.index(samples.name)
+
     def keep(index: int, values: np.ndarray) -> None:
-        drawn[index] = values[cells]
+        drawn[index] = np.atleast_2d(values)[row, cells]
 
     draw_realizations(result.simulator, range(len(drawn)), result.seed, keep, monitor.part(0.3, 1))
     return _score_draws(drawn, result.ensemble.classes, samples, rows)

@@ -73,7 +73,7 @@ def with_informing_samples(found: Inspection, project: Project, shown: Entry, re
     entry: Entry | None = shown
     while entry and not isinstance(operations().get(entry.operation), Simulation | Estimation):
         entry = _input(project, entry, "source")
-    if entry is None:
+    if entry is None or "variable" not in entry.settings:
         return found
     points = project.load(source) if (source := _input(project, entry, "samples")) else None
     if not isinstance(points, PointSet):

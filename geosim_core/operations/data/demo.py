@@ -30,7 +30,7 @@ OPERATIONS = [
     Operation(
         key="demo_data",
         title="Demo data",
-        summary="A part of an invented, folded copper deposit whose truth is known. Its variables are Cu % and Rock.",
+        summary="A part of an invented, folded copper deposit whose truth is known: Cu %, Ag g/t, Density and Rock.",
         menu="Data",
         section="Import",
         rank=19,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from geosim_core.model.drillholes import Drillholes
-from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.ensemble import Companion, Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Cut, Grid
 from geosim_core.model.lines import Lines
@@ -43,13 +43,11 @@ class _Copier:
     """Stands in for a simulator."""
 
     source: Ensemble
-    factor: float
+    factors: np.ndarray
 
     def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
-        own = sorted(self.source.realizations)[index]
-        values = self.source.realizations[own]
-        values = values if self.factor == 1 else values * self.factor
-        return np.vstack([values, self.source.rock[own]]) if self.source.varying else values
+        rows = self.source.rows(sorted(self.source.realizations)[index])
+        return rows if (self.factors == 1).all() else rows * (self.factors[:, None] if rows.ndim > 1 else self.factors)
 
 
 def set_units(parameters: UnitParameters, context: Context) -> Any:
@@ -66,15 +64,17 @@ def set_units(parameters: UnitParameters, context: Context) -> Any:
             context.monitor.note(
                 f"Tonnes and metal are now {(METRES[new] / METRES[old]) ** 3:.4g} times what they were."
             )
-    factor = 1.0
+    factors = np.ones(1 + item.extra_rows if isinstance(item, Ensemble) else 0)
     for each in parameters.grades:
         if item.variable_kinds().get(each.variable, True):
             numbers = [name for name, classes in item.variable_kinds().items() if not classes]
             raise unknown_name("grade", each.variable, numbers, "grades")
         factor = _grade_factor(item.unit_of(each.variable), each, parameters.convert, context)
+        if isinstance(item, Ensemble):
+            factors[item.names.index(each.variable)] *= factor
         item = _in_unit(item, each, factor, context)
     if isinstance(item, Ensemble):
-        return PlannedEnsemble(replace(item, planned=len(item.realizations)), _Copier(item, factor))
+        return PlannedEnsemble(replace(item, planned=len(item.realizations)), _Copier(item, factors))
     return item
 
 
@@ -98,10 +98,11 @@ def _in_unit(item: Any, wanted: VariableUnit, factor: float, context: Context) -
             raise InputError(f"'{wanted.variable}' would become '{name}', and there is one already.", "grades")
         context.monitor.note(f"'{wanted.variable}' is now called '{name}'.")
     if isinstance(item, Ensemble):
-        samples = item.samples and replace(
-            item.samples, values=item.samples.values * factor, name=name, unit=wanted.unit
-        )
-        return replace(item, name=name, unit=wanted.unit, samples=samples)
+        members = item.members
+        own = members[row := item.names.index(wanted.variable)].samples
+        own = own and replace(own, values=own.values * factor, name=name, unit=wanted.unit)
+        members[row] = Companion(name, wanted.unit, own)
+        return item.with_members(members)
     old = item.variables[wanted.variable]
     new = replace(old, values=old.values * factor, unit=wanted.unit)
     names = {wanted.variable: name, f"{wanted.variable} length": f"{name} length"}
@@ -121,8 +122,9 @@ def _rescaled(item: Any, factor: float) -> Any:
         intervals = replace(item.intervals, starts=item.intervals.starts * factor, ends=item.intervals.ends * factor)
         traces = replace(item.traces, collars=item.traces.collars * factor, depths=item.traces.depths * factor)
         return replace(item, lengths=item.lengths * factor, intervals=intervals, traces=traces)
-    if isinstance(item, Ensemble) and item.samples:
-        item = replace(item, samples=replace(item.samples, xyz=item.samples.xyz * factor))
+    if isinstance(item, Ensemble):
+        moved = [each.samples and replace(each.samples, xyz=each.samples.xyz * factor) for each in item.members]
+        item = item.with_members([replace(each, samples=own) for each, own in zip(item.members, moved, strict=True)])
     grid: Grid = item.grid
     corner, size = (triple(np.multiply(lengths, factor)) for lengths in (grid.corner, grid.cell_size))
     cuts = tuple(Cut(_rescaled(cut.wireframe, factor), cut.side) for cut in grid.cuts)

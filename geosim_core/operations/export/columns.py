@@ -56,11 +56,16 @@ def chosen_sheet(item: Any, parameters: ExportParameters, shells: bool, context:
             return columns_of(model.variables)
         number = next(at for at, each in enumerate(simulations) if each is model)
         share = monitor.part(number / len(simulations), (number + 1) / len(simulations))
-        return _ensemble_columns(model, parameters, bool(others), share)
+        names = parameters.variables if model is item and parameters.variables else model.names
+        members = [model.of(name, "variables") for name in dict.fromkeys(names)]
+        shares = (share.part(at / len(members), (at + 1) / len(members)) for at in range(len(members)))
+        return [
+            column
+            for each, own in zip(members, shares, strict=True)
+            for column in _ensemble_columns(each, parameters, bool(others), own)
+        ]
 
     if isinstance(item, Ensemble):
-        for name in set(parameters.variables) - {item.name}:
-            raise unknown_name("variable", name, [item.name], "variables")
         sheet = Sheet(parameters.source, columns(item), item.grid)
     else:
         sheet = _chosen_variables(sheet_of(item, parameters.source), parameters, shells, context)
@@ -81,7 +86,7 @@ def _density_of(model: Ensemble | BlockModel, monitor: Monitor) -> np.ndarray | 
     """Of a model that has one: the mean, if it is simulated."""
     names = [name for name in model.variable_kinds() if model.unit_of(name) == DENSITY_UNIT]
     if isinstance(model, Ensemble):
-        return summarise(model, ["mean"], (), monitor.part(1, 1))["mean"].values if names else None
+        return summarise(model.of(names[0]), ["mean"], (), monitor.part(1, 1))["mean"].values if names else None
     return model.variables[names[0]].values if names else None
 
 

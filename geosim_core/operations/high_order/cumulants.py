@@ -113,6 +113,8 @@ def _of_ensemble(template: Template, ensemble: Ensemble, monitor: Monitor) -> di
 
 def show_cumulants(parameters: CumulantParameters, context: Context) -> None:
     ensemble = None if parameters.simulation is None else context.load(parameters.simulation, Ensemble)
+    if ensemble and ensemble.others:
+        ensemble = ensemble.of(parameters.variable if parameters.variable in ensemble.names else None)
     if ensemble and ensemble.classes:
         raise InputError(f"'{parameters.simulation}' simulates classes, and cumulants need a grade.", "simulation")
     samples, grid, image = _chosen_samples(parameters, ensemble, context), ensemble.grid if ensemble else None, None

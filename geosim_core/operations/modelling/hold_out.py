@@ -93,4 +93,6 @@ class HeldOutContext(Context):
         size = ensemble.planned * ensemble.grid.cell_count * (1 if ensemble.classes else 4)
         require_memory(size, f"Simulating '{entry.name}' again without the held-out samples", "Use a smaller grid.")
         draw_realizations(made.simulator, range(ensemble.planned), made.seed, drawn.__setitem__, own.monitor)
-        return replace(ensemble, realizations=dict(sorted(drawn.items())))
+        rows = {index: np.atleast_2d(values) for index, values in sorted(drawn.items())}
+        firsts, extras = ({index: values[part] for index, values in rows.items()} for part in (0, slice(1, None)))
+        return replace(ensemble, realizations=firsts, extras=extras)

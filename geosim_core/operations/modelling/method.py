@@ -18,6 +18,7 @@ from geosim_core.model.units import split_unit
 from geosim_core.model.variable import NO_CLASS, Variable
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.by_domain import Domains, find_domains
+from geosim_core.operations.modelling.correlated import hint_at_cosimulation
 from geosim_core.operations.modelling.flattened import FlatGrid, FlattenedSimulator, Honoured
 from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.operations.modelling.trend import TrendSettings, TrendSimulator, find_trend
@@ -114,14 +115,16 @@ class Simulation(Operation):
         return issubclass(self.parameters, ClassSimulationParameters)
 
     def _forecast(self, parameters: EnsembleParameters, context: Context) -> Cost:
-        cost, grid = _method_cost(self.cost_of, parameters, context)
+        cost, grid = method_cost(self.cost_of, parameters, context)
         workers = min(context.monitor.workers, parameters.realizations)
         disk = parameters.realizations * grid.cell_count * (1 if self.simulates_classes else 4)
         return Cost(cost.seconds / workers, cost.memory * workers, disk)
 
     def _plan(self, parameters: EnsembleParameters, context: Context) -> PlannedEnsemble:
         samples, grid = _inputs(parameters, context, self.simulates_classes)
-        if found := _domains(parameters, samples, grid, context):
+        if samples.classes is None:
+            hint_at_cosimulation(parameters.samples, parameters.variable, context)
+        if found := named_domains(parameters, samples, grid, context):
             simulator, samples = self._prepare_by_domain(parameters, samples, found, context)
         else:
             samples = declustered(samples, parameters, context)
@@ -134,7 +137,7 @@ class Simulation(Operation):
 
     def _prepared(self, parameters: EnsembleParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
         """The method's simulator, within any flattening and about any trend."""
-        flattening, monitor = _flattening(parameters, context), context.monitor
+        flattening, monitor = chosen_flattening(parameters, context), context.monitor
         trended = isinstance(parameters, TrendSettings) and (parameters.trend != "none" or parameters.trend_model)
         if flattening is None and not trended:
             return self.prepare(parameters, samples, grid, context)
@@ -202,13 +205,13 @@ class Estimation(Operation):
         object.__setattr__(self, "cost", self._forecast)
 
     def _forecast(self, parameters: ModellingParameters, context: Context) -> Cost:
-        cost, grid = _method_cost(self.cost_of, parameters, context)
+        cost, grid = method_cost(self.cost_of, parameters, context)
         return Cost(cost.seconds / context.monitor.workers, cost.memory, 16 * grid.cell_count)
 
     def _estimated(
         self, parameters: ModellingParameters, samples: Samples, grid: Grid, context: Context
     ) -> dict[str, np.ndarray]:
-        if (flattening := _flattening(parameters, context)) is None:
+        if (flattening := chosen_flattening(parameters, context)) is None:
             return self.estimate(parameters, samples, grid, context)
         samples = flattened_samples(samples, flattening, context.monitor)
         flat = FlatGrid.of(grid, flattening, context.monitor)
@@ -217,7 +220,7 @@ class Estimation(Operation):
 
     def _fill(self, parameters: ModellingParameters, context: Context) -> BlockModel:
         samples, grid = _inputs(parameters, context, classes=False)
-        found = _domains(parameters, samples, grid, context)
+        found = named_domains(parameters, samples, grid, context)
         if found is None:
             results = self._estimated(parameters, samples, grid, context)
         elif len(found.maps) > 1:
@@ -233,7 +236,7 @@ class Estimation(Operation):
         return BlockModel(grid, {name: Variable(values, unit=units.get(name, "")) for name, values in results.items()})
 
 
-def _flattening(parameters: ModellingParameters, context: Context) -> Flattening | None:
+def chosen_flattening(parameters: FlatteningSettings, context: Context) -> Flattening | None:
     if parameters.flatten_to is not None and getattr(parameters, "field", None) is not None:
         raise InputError(
             "An anisotropy field lies in true coordinates, so it cannot be used in flattened ones. "
@@ -255,7 +258,7 @@ def variable_seed(seed: int, name: str) -> int:
     return named_seed(seed, split_unit(name)[0])
 
 
-def _method_cost(
+def method_cost(
     cost_of: Callable[[Any, int, Grid], Cost], parameters: ModellingParameters, context: Context
 ) -> tuple[Cost, Grid]:
     grid = context.load(parameters.grid, BlockModel).grid
@@ -267,15 +270,15 @@ def _method_cost(
     return cost, grid
 
 
-def _labels(points: PointSet, domain: str) -> Variable:
+def domain_labels(points: PointSet, domain: str) -> Variable:
     return points.variable(domain, "domain").as_classes(domain, "domain")
 
 
-def _domains(parameters: ModellingParameters, samples: Samples, grid: Grid, context: Context) -> Domains | None:
+def named_domains(parameters: ModellingParameters, samples: Samples, grid: Grid, context: Context) -> Domains | None:
     if parameters.domain is None:
         return None
     assert samples.rows is not None
-    labels = _labels(context.load(parameters.samples, PointSet), parameters.domain).take(samples.rows)
+    labels = domain_labels(context.load(parameters.samples, PointSet), parameters.domain).take(samples.rows)
     model = context.load(parameters.domain_model or parameters.grid, BlockModel, Ensemble)
     assert isinstance(model, BlockModel | Ensemble)
     return find_domains(samples, labels, model, parameters.domain, grid, context)
@@ -284,20 +287,19 @@ def _domains(parameters: ModellingParameters, samples: Samples, grid: Grid, cont
 def _inputs(parameters: ModellingParameters, context: Context, classes: bool) -> tuple[Samples, Grid]:
     grid = context.load(parameters.grid, BlockModel).grid
     points = context.load(parameters.samples, PointSet)
-    domains = None if parameters.domain is None else _labels(points, parameters.domain).values
+    domains = None if parameters.domain is None else domain_labels(points, parameters.domain).values
     samples = select_samples(
         points, parameters.variable, grid, classes=classes, domains=domains, monitor=context.monitor
     )
-    outside = int((grid.locate(samples.xyz) == OUTSIDE).sum())
-    if outside == len(samples):
-        _require_within_reach(samples, grid, parameters.samples, context)
-    else:
-        context.monitor.count(outside, "samples lie outside the grid. Those near it still inform it.")
+    require_near_grid(samples, grid, parameters.samples, context)
     return samples, grid
 
 
-def _require_within_reach(samples: Samples, grid: Grid, name: str, context: Context) -> None:
+def require_near_grid(samples: Samples, grid: Grid, name: str, context: Context) -> None:
     """The next bench has no sample in it, but a grid farther off than the samples' own spread is misplaced."""
+    if (outside := int((grid.locate(samples.xyz) == OUTSIDE).sum())) < len(samples):
+        context.monitor.count(outside, "samples lie outside the grid. Those near it still inform it.")
+        return
     local = grid.to_local(samples.xyz)
     gap = float(np.linalg.norm(local - np.clip(local, 0, grid.extent), axis=1).min())
     text = f"No sample of '{name}' lies in the grid, and the nearest is {gap:,.4g} {context.length_unit} from it."

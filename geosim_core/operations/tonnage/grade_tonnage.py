@@ -1,5 +1,6 @@
 """Grade–tonnage and metal curves."""
 
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -15,11 +16,19 @@ from geosim_core.operations.tonnage.weighing import (
     Layer,
     choose_densities,
     grade_unit_of,
+    is_density,
     made_of_mining_blocks,
     realization_numbers,
     warn_if_lengths_are_doubtful,
 )
-from geosim_core.tonnage.charts import envelope_table, grade_tonnage_chart, labelled_curves, realization_table
+from geosim_core.tonnage.charts import (
+    by_product,
+    by_product_chart,
+    envelope_table,
+    grade_tonnage_chart,
+    labelled_curves,
+    realization_table,
+)
 from geosim_core.tonnage.curves import GradeTonnage, grade_tonnage
 from geosim_core.tonnage.weights import format_metal
 from geosim_core.workflow.operation import Context, Operation
@@ -33,7 +42,10 @@ class _Source(Parameters):
         REQUIRED, "Source", "Simulated or estimated grades, best averaged to mining blocks first."
     )
     variable: Annotated[str, VariableOf("source", "grades")] | None = option(
-        None, "Variable", "The grade, if the source has several variables.", blank="the first"
+        None,
+        "Variable",
+        "The grade that the cut-offs apply to. Any simulated with it are reported too.",
+        blank="the first",
     )
     grade_unit: GradeUnitChoice | None = option(
         None,
@@ -83,13 +95,18 @@ def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
     names = domains.first.classes.names if domains and domains.first.classes else ()
     cutoffs = np.unique(parameters.cutoffs) if parameters.cutoffs else round_cutoffs(grades.first.values[grid.active])
     indices, found = realization_numbers(grades, domains, densities.layer), []
+    others = _simulated_beside(grades)
+    contents: dict[str, list[np.ndarray]] = {name: [] for name in others}
     for position, index in enumerate(indices):
         variable, codes = grades[index], None
         tonnes = densities.tonnes(grid, variable, index, context, first=position == 0)
         if domains:
             codes = domain_codes(domains, index)
         monitor = context.monitor.part(position / len(indices), (position + 1) / len(indices))
-        found.append(grade_tonnage(variable.values, cutoffs, tonnes, codes, len(names) + bool(names), monitor))
+        cut = partial(grade_tonnage, variable.values, cutoffs, tonnes, codes, len(names) + bool(names), monitor)
+        found.append(cut())
+        for name, other in others.items():
+            contents[name].append(cut(other.realizations[index]).content)
     tonnes, content = np.stack([each.tonnes for each in found], 1), np.stack([each.content for each in found], 1)
     named = enumerate([*names, NO_DOMAIN] if names else [])
     rows = {ALL_DOMAINS: -1} | {name: code for code, name in named if tonnes[code].any()}
@@ -99,6 +116,14 @@ def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
         context.show(
             grade_tonnage_chart("Grade–tonnage" + f": {name}" * bool(names), label, cutoffs, curves, of_blocks)
         )
+    for name, other in others.items():
+        own = np.stack(contents[name], 1)
+        reported = {
+            key: by_product(name, other.unit_of(name), GradeTonnage(tonnes[row], own[row])) for key, row in rows.items()
+        }
+        by_domain = {key: curves | reported[key] for key, curves in by_domain.items()}
+    if others:
+        context.show(by_product_chart(label, cutoffs, list(by_domain[ALL_DOMAINS].items())[3:]))
     tables = {"Grade–tonnage": envelope_table(cutoffs, by_domain)}
     if len(indices) > 1:
         tables["By realization"] = realization_table([index + 1 for index in indices], cutoffs, by_domain)
@@ -107,6 +132,13 @@ def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
     context.monitor.note(_headline(cutoffs[0], tonnes[-1, :, 0], content[-1, :, 0], unit))
     size = "{:g} × {:g} × {:g}".format(*grid.cell_size)
     context.monitor.note(f"For cells of {size} {context.length_unit} and {densities.words}.")
+
+
+def _simulated_beside(grades: Layer) -> dict[str, Ensemble]:
+    whole = grades.whole
+    if not isinstance(whole, Ensemble):
+        return {}
+    return {name: whole.of(name) for name in whole.names if name != grades.name and not is_density(whole, name)}
 
 
 def _headline(cutoff: float, tonnes: np.ndarray, content: np.ndarray, unit: str) -> str:

@@ -127,7 +127,10 @@ def _show_balance(title: str, cells: BlockModel, blocks: BlockModel, context: Co
 
 def _of_realizations(source: Ensemble, parameters: BlockParameters, context: Context) -> PlannedEnsemble:
     grid, densities = _weighed(source.grid, parameters, context)
-    by_mass = source.classes is None and not is_density(source, source.name)
+    if (layer := densities and densities.layer) and layer.source == parameters.source and source.others:
+        marked = [replace(each, unit=DENSITY_UNIT) if each.name == layer.name else each for each in source.members]
+        source = source.with_members(marked)
+    by_mass = source.classes is None and not all(is_density(source, name) for name in source.names)
     layer = densities.layer if densities and by_mass else None
     simulated = layer is not None and layer.simulated
     ever, always = np.zeros(grid.cell_count, bool), np.ones(grid.cell_count, bool)
@@ -148,14 +151,14 @@ def _of_realizations(source: Ensemble, parameters: BlockParameters, context: Con
     by_cell = None
     if densities and (simulated or "density" in source.varying):
         by_cell = densities.by_cell if simulated else lambda index: np.asarray(grid.density)
-    averager = BlockAverager(source, blocking, tuple(varying), by_cell, by_mass)
-    first = averager.cells(0)
-    before, after = {source.name: first}, {source.name: blocking.average(first, context.monitor, by_mass=by_mass)}
+    averager = BlockAverager(source, blocking, tuple(varying), by_cell)
+    before, after = averager.cells(0), averager.blocks(0, context.monitor)
     title = "Balance of the first realization"
     _show_balance(title, BlockModel(blocking.cells, before), BlockModel(blocking.blocks, after), context)
-    count = len(source.realizations)
-    blocks = Ensemble(blocking.blocks, source.name, count, source.classes, conditional=False, unit=source.unit)
-    return PlannedEnsemble(replace(blocks, varying=tuple(varying)), averager)
+    blocks = Ensemble(
+        blocking.blocks, "", len(source.realizations), source.classes, None, False, varying=tuple(varying)
+    )
+    return PlannedEnsemble(blocks.with_members([replace(each, samples=None) for each in source.members]), averager)
 
 
 OPERATIONS = [

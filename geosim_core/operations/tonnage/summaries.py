@@ -1,21 +1,23 @@
 """Reducing a simulation to what a planner uses: summaries by cell, cases and destinations."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.ensemble import Ensemble, Rows
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
+from geosim_core.model.units import DENSITY_UNIT
 from geosim_core.model.variable import Variable, unknown_name
 from geosim_core.tonnage.charts import ranking_chart
 from geosim_core.tonnage.curves import DESTINATIONS, grade_tonnage, least_loss, pick_cases
 from geosim_core.tonnage.summaries import CLASS_SUMMARIES, summarise
 from geosim_core.tonnage.weights import USUAL_DENSITY, cell_tonnes, cell_volumes
 from geosim_core.workflow.operation import Context, Operation
-from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, option
+from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
 Percentile = Annotated[float, Field(ge=0, le=100)]
 _CASES = ("low", "median", "high")
@@ -23,6 +25,9 @@ _CASES = ("low", "median", "high")
 
 class EnsembleParameters(Parameters):
     source: Annotated[str, Input(Ensemble)] = option(REQUIRED, "Simulation", "The realizations to use.")
+    variable: Annotated[str, VariableOf("source")] | None = option(
+        None, "Variable", "If several were simulated together.", blank="the first"
+    )
 
 
 class SummaryParameters(EnsembleParameters):
@@ -73,8 +78,22 @@ def load_finished(name: str, context: Context) -> Ensemble:
     return ensemble
 
 
+def _chosen(parameters: EnsembleParameters, context: Context) -> Ensemble:
+    """One variable, weighed by any density that was simulated with it."""
+    whole = load_finished(parameters.source, context)
+    if whole.others and parameters.variable is None:
+        context.monitor.note(f"'{whole.name}' is the variable used from '{parameters.source}'.")
+    own = whole.of(parameters.variable)
+    density = next((name for name in whole.names if whole.unit_of(name) == DENSITY_UNIT and name != own.name), None)
+    if density is None or whole.varying or whole.grid.density is not None or own.unit_of(own.name) == DENSITY_UNIT:
+        return own
+    densities = whole.of(density)
+    grid = replace(own.grid, density=summarise(densities, ["mean"], (), context.monitor.part(0, 0))["mean"].values)
+    return replace(own, grid=grid, varying=("density",), extras=Rows(densities.realizations, np.newaxis))
+
+
 def _summarise(parameters: SummaryParameters, context: Context) -> BlockModel:
-    ensemble = load_finished(parameters.source, context)
+    ensemble = _chosen(parameters, context)
     if len(ensemble.realizations) < 20:
         context.monitor.warn(f"With {len(ensemble.realizations)} realizations, spreads and probabilities are rough.")
     of_grades = ["mean", "sd", *(f"p{round(percentile, 4):g}" for percentile in parameters.percentiles)]
@@ -121,7 +140,7 @@ def _measures(ensemble: Ensemble, parameters: RankParameters, context: Context) 
 
 
 def _rank(parameters: RankParameters, context: Context) -> BlockModel:
-    ensemble = load_finished(parameters.source, context)
+    ensemble = _chosen(parameters, context)
     if ensemble.classes is None and parameters.rock_type:
         raise InputError(f"'{parameters.source}' holds grades, so a rock type does not apply.", "rock_type")
     label, measures = _measures(ensemble, parameters, context)
@@ -139,7 +158,7 @@ def _rank(parameters: RankParameters, context: Context) -> BlockModel:
 
 
 def _ore_and_waste(parameters: OreWasteParameters, context: Context) -> BlockModel:
-    ensemble = load_finished(parameters.source, context)
+    ensemble = _chosen(parameters, context)
     if ensemble.classes is not None:
         raise InputError(f"'{parameters.source}' holds classes, and this needs simulated grades.", "source")
     found = least_loss(ensemble, parameters.cutoff, parameters.lost_ore, parameters.dilution, context.monitor)

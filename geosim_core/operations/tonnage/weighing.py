@@ -68,8 +68,12 @@ class Layer:
         fitting = [each for each in kinds if kinds[each] == classes]
         if variable is None and not fitting:
             raise InputError(f"'{source}' has no variable that holds {'classes' if classes else 'numbers'}.", field)
-        fitting.sort(key=lambda name: is_density(item, name) != (field == "density_model"))
-        self.name = item.name if isinstance(item, Ensemble) else variable or fitting[0]
+        fitting.sort(key=lambda name: is_density(self.item, name) != (field == "density_model"))
+        self.name, self.whole = variable or fitting[0], item
+        if isinstance(item, Ensemble):
+            # One variable needs no choosing, and a name given for it has always been passed over.
+            item = self.item = item.of(self.name, field) if item.others else item
+            self.name = item.name
         if variable is None and len(fitting) > 1:
             context.monitor.note(f"'{self.name}' is the variable used from '{source}'.")
         self.indices = list(item.realizations) if isinstance(item, Ensemble) else [0]
@@ -167,7 +171,8 @@ def choose_densities(parameters: DensityParameters, source: str, grid: Grid, con
     if own and of_blocks and not layer.grid.same_cells(grid):
         monitor.warn(f"'{layer.source}' is on other cells, so the blocks' own tonnes are used.")
         return its_own
-    if grid.density is not None and model == source and np.allclose(layer.first.values, grid.density, equal_nan=True):
+    averaged = layer.first.density if layer.simulated and layer.first.density is not None else grid.density
+    if averaged is not None and model == source and np.allclose(layer.first.values, averaged, equal_nan=True):
         return its_own
     if not own and of_blocks:
         monitor.warn(
@@ -190,7 +195,8 @@ def _own_column(source: str, context: Context) -> str | None:
     """The density variable of a model that has a likely one beside every grade."""
     item = context.load(source, BlockModel, Ensemble)
     if not isinstance(item, BlockModel):
-        return None
+        assert isinstance(item, Ensemble)
+        return next((name for name in item.names if item.others and is_density(item, name)), None)
     numbers = {name: each for name, each in item.variables.items() if each.classes is None}
     named = [name for name in numbers if is_density(item, name)]
     if not named or len(numbers) == 1:

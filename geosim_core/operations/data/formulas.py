@@ -1,47 +1,26 @@
-"""Capping, filtering and calculating. Each makes a new object."""
+"""Filtering and calculating by formulas. Each makes a new object."""
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Annotated, Any
+from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
-import pandas as pd
 
 from geosim_core.model.drillholes import Drillholes
+from geosim_core.model.ensemble import Companion, Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
+from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.units import MASS_SHARES, GradeUnit, split_unit
-from geosim_core.model.variable import NO_CLASS, Variable, unknown_name
-from geosim_core.operations.analysis.exploring import Domain, Explored, Grade, SampleParameters
-from geosim_core.operations.analysis.sample_charts import capping_chart
+from geosim_core.model.variable import NO_CLASS, Variable
 from geosim_core.operations.data.variables import Holder, kept, load_holder, show_balance, with_variable
 from geosim_core.stats.expressions import evaluate
-from geosim_core.stats.univariate import capping_effect, weighted_quantiles
-from geosim_core.workflow.operation import Context, Operation
+from geosim_core.workflow.operation import Context, Operation, PlannedEnsemble
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, option
 
-_MOST_CHARTS = 12
 _SYNTAX = "Use variables by name, x, y and z, and put classes in quotes."
-
-
-class DomainCap(Parameters):
-    domain: str = option(REQUIRED, "Domain", "The name of a class.")
-    cap: float = option(REQUIRED, "Cap", "The highest grade allowed in it.", unit="grade")
-
-
-class CapParameters(SampleParameters):
-    variable: Grade = option(REQUIRED, "Variable", "The grade to cap. The original stays beside it, as 'uncapped'.")
-    cap: float | None = option(None, "Cap", "The highest grade allowed.", unit="grade", blank="by percentile")
-    percentile: float = option(
-        99.0, "Percentile", "The cap is this percentile of each domain.", unit="%", when=("cap", [None]), gt=0, le=100
-    )
-    domain: Domain | None = option(None, "By domain", "Cap and report each of these classes apart.", blank="none")
-    caps: list[DomainCap] = option(
-        [], "Caps by domain", "A cap of its own for any domain.", when=("domain", None), advanced=True
-    )
-    decluster: bool = option(False, "Decluster", "Weigh the percentile and the metal by declustering.", advanced=True)
 
 
 class _FormulaParameters(Parameters):
@@ -54,41 +33,13 @@ class FilterParameters(_FormulaParameters):
     condition: str = option(REQUIRED, "Keep where", f"Such as: Cu > 0.2 and rock in ('OX', 'MIX'). {_SYNTAX}")
 
 
-class CalculateParameters(_FormulaParameters):
+class CalculateParameters(Parameters):
+    source: Annotated[str, Input(PointSet, Drillholes, BlockModel, Ensemble)] = option(
+        REQUIRED, "Source", "Samples, drillholes, a grid, or a simulation, which gains it in every realization."
+    )
     variable: str = option(REQUIRED, "New variable", "What to call the result.", min_length=1)
     formula: str = option(REQUIRED, "Formula", f"Such as: Cu + 0.6 * Au, or where(Cu > 0.3, 'ore', 'waste'). {_SYNTAX}")
     unit: GradeUnit | None = option(None, "Unit", "The unit of the result, if it is a grade.", blank="from its name")
-
-
-def cap(parameters: CapParameters, context: Context) -> Holder:
-    data, name = Explored.load(parameters.samples, context), parameters.variable
-    original = replace(data.grade(name), unit=data.source.unit_of(name))
-    whole = data.whole(name, parameters.decluster)
-    groups = data.split(whole, parameters.domain, name if parameters.decluster else None)
-    own = {entry.domain: entry.cap for entry in parameters.caps}
-    for domain in own.keys() - {group.name for group in groups}:
-        raise unknown_name("sampled domain", domain, [group.name for group in groups], "caps")
-    values = np.array(original.values) if parameters.cap is None else np.minimum(original.values, parameters.cap)
-    rows: list[dict[str, Any]] = []
-    for number, group in enumerate(groups):
-        context.monitor.progress(number / len(groups))
-        assays = data.rejoined(group)
-        level = own.get(group.name, parameters.cap)
-        if level is None:
-            level = float(weighted_quantiles(assays.values, assays.weights, parameters.percentile / 100))
-        values[group.rows] = np.minimum(group.values, level)
-        rows.append({"Domain": group.name} | capping_effect(assays.values, assays.weights, level))
-        if number < _MOST_CHARTS:
-            context.show(capping_chart(assays, name, level))
-    context.tabulate("Capping", pd.DataFrame(rows))
-    lost, metal = (whole.values - values[whole.rows]), whole.weights @ whole.values
-    share = f", which removed {100 * (whole.weights @ lost) / metal:.3g} % of the metal" if metal > 0 else ""
-    weighting = data.weighting(name, parameters.decluster)
-    context.monitor.note(f"{sum(row['Capped'] for row in rows):,} values were capped{share}. {weighting}")
-    uncapped = f"{name} uncapped"
-    return data.source.with_variables(
-        {name: replace(original, values=values), uncapped: data.source.variables.get(uncapped, original)}
-    )
 
 
 def _value_of(formula: str, source: Holder, field: str) -> tuple[Variable, dict[str, Variable]]:
@@ -150,7 +101,49 @@ def _is_own_density(model: BlockModel, name: str) -> bool:
     )
 
 
-def calculate(parameters: CalculateParameters, context: Context) -> Holder:
+@dataclass(frozen=True, eq=False)
+class _Calculator:
+    """Stands in for a simulator."""
+
+    source: Ensemble
+    name: str
+    formula: str
+
+    def model(self, position: int) -> BlockModel:
+        index = sorted(self.source.realizations)[position]
+        return BlockModel(
+            self.source.grid, {name: self.source.of(name).realization(index) for name in self.source.names}
+        )
+
+    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+        model = self.model(index)
+        rows = {name: variable.values for name, variable in model.variables.items()}
+        known = model.variables[self.source.name].known
+        rows[self.name] = np.where(known, _value_of(self.formula, model, "formula")[0].values, np.nan)
+        lacking = int((known & np.isnan(rows[self.name])).sum())
+        monitor.count(lacking, "results are missing, from a division by zero or the like.", warning=True)
+        return np.array(
+            [*rows.values(), *self.source.rock(sorted(self.source.realizations)[index]).values()], np.float32
+        )
+
+
+def _on_realizations(source: Ensemble, parameters: CalculateParameters, context: Context) -> PlannedEnsemble:
+    calculator = _Calculator(source, parameters.variable, parameters.formula)
+    result, used = _value_of(parameters.formula, first := calculator.model(0), "formula")
+    if source.classes is not None or result.classes is not None:
+        raise InputError("On a simulation, a formula takes grades and gives a number.", "formula")
+    if parameters.variable in source.names:
+        raise InputError(
+            f"'{parameters.source}' has a '{parameters.variable}' already. Choose another name.", "variable"
+        )
+    added = Companion(parameters.variable, _with_unit_and_rock(result, used, parameters, first, context).unit)
+    planned = replace(source.with_members([*source.members, added]), planned=len(source.realizations))
+    return PlannedEnsemble(planned, calculator)
+
+
+def calculate(parameters: CalculateParameters, context: Context) -> Holder | PlannedEnsemble:
+    if context.entry(parameters.source).kind == Ensemble.kind:
+        return _on_realizations(context.load(parameters.source, Ensemble), parameters, context)
     source, name = load_holder(context, parameters.source), parameters.variable
     if isinstance(source, PointSet) and name == source.hole_variable:
         raise InputError(f"'{name}' names the drillholes. Call the result something else.", "variable")
@@ -172,14 +165,6 @@ def calculate(parameters: CalculateParameters, context: Context) -> Holder:
 _edit = functools.partial(Operation, menu="Data", section="Edit", manual="drillholes")
 
 OPERATIONS = [
-    _edit(
-        key="cap",
-        title="Cap high grades",
-        summary="Cut outliers down to a cap, and see how much metal that removes.",
-        rank=41,
-        parameters=CapParameters,
-        run=cap,
-    ),
     _edit(
         key="filter",
         title="Filter",

@@ -1,0 +1,1 @@
+"""Several grades together: constraints, imputation, independent Gaussian factors, and their simulator."""

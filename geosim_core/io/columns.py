@@ -30,7 +30,8 @@ _NAMES = {
         "latitude latitud lat",
     ],
     "z": [
-        _AROUND_AXIS.format("z") + " elevation elev rl cota elevacion elevacao altitude altitud mrl 高程 标高",
+        _AROUND_AXIS.format("z") + " elevation elev rl cota elevacion elevacao altitude altitud mrl 高程 标高 "
+        "elevn elevm elevationm rlm zrl cotaz zcota kota отметка",
         "cote altura height",
     ],
     "hole": [
@@ -40,6 +41,7 @@ _NAMES = {
     ],
     "from": ["from depthfrom fromdepth mfrom sampfrom samplefrom geolfrom desde debut", "de start top inicio"],
     "to": ["to depthto todepth mto sampto sampleto geolto hasta ate", "a fin fim end bottom base"],
+    "span": ["length len interval intervallength samplelength samplength longitud largo longueur comprimento"],
     "at": ["at depth surveydepth md profundidad profondeur profundidade prof", "distance dist distancia", "from desde"],
     "azimuth": ["azimuth azimut azimute az azm azi azim brg bearing", "rumbo direction direccion direcao"],
     "dip": [
@@ -63,6 +65,7 @@ _MEANINGS = {
     "hole": "the hole's name",
     "from": "the depth where each interval starts",
     "to": "the depth where each interval ends",
+    "span": "the length of each interval",
     "at": "the depth of each measurement",
     "azimuth": "the azimuth",
     "dip": "the dip",
@@ -78,6 +81,8 @@ _QUALIFIERS = re.compile(
     r"|id|no|nr|num|numero|number|name|nombre|nom|nome|code|codigo|true|final|total|max|maxima|zone|orig"
     r"|pies|pieds|cm|km|masl|msnm|gon"
 )
+# An angle named with one of these serves if there is no other.
+_LESSER_ANGLE = re.compile(r"mag|magnetic[oa]?|plan|planned|design|nominal|start|setup")
 
 
 # Words that name an axis on their own, by style: a pair of coordinates is named in one style.
@@ -129,12 +134,17 @@ def rank(name: str, role: str) -> tuple[int, int] | None:
     """How well a name fits: its tier, then 0 if exact, 1 beside harmless words and 2 beside unknown ones."""
     if axis := _EXACT.get(name):
         return (0, 0) if role == axis else None
+    if role in ("dx", "dy", "dz"):
+        name = re.sub(r"\(([xyz])\)", r" \1", name, flags=re.IGNORECASE)  # Surpac's size(X)
     words = _words(_FROM_VERTICAL.sub("", name) if role == "dip" else name)
     core = "".join(word for word in words if not _QUALIFIERS.fullmatch(word))
     for tier, known in enumerate(_TIERS[role]):
         for closeness, form in enumerate(("".join(words), core)):
             if form in known:
                 return tier, closeness
+    if role in ("azimuth", "dip"):
+        rest = "".join(word for word in words if not (_QUALIFIERS.fullmatch(word) or _LESSER_ANGLE.fullmatch(word)))
+        return (len(_TIERS[role]), 1) if rest in _TIERS[role][0] else None
     return _axis_rank(words, role) if role in ("x", "y", "z") else None
 
 
@@ -156,7 +166,7 @@ def is_known_name(name: str) -> bool:
 def has_roles(names: Sequence[str], *roles: str) -> bool:
     grids = [{axis_family(name) for name in names if rank(name, axis)} for axis in "xy" if axis in roles]
     paired = len(grids) == 2 and bool(grids[0] & grids[1])
-    return all(candidates(names, role, loose=paired) for role in roles)
+    return all(candidates(names, role, loose=paired) or (role == "to" and candidates(names, "span")) for role in roles)
 
 
 def named_column(names: Sequence[str], given: str, field: str) -> str:

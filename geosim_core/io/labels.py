@@ -13,7 +13,7 @@ LENGTHS = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
 _SPELLINGS = {
     "%": r"(wt\.? ?)?%|pct|per ?cent",
     "ppm": r"ppm|mg/kg|[uµμ]g/g",
-    "g/t": r"gr?/t(on|onne|m)?|gpt|г/т",
+    "g/t": r"gr?/(t(on|onne|m)?|mt)|gpt|г/т",
     "ppb": r"ppb|mg/t|[uµμ]g/kg",
     "oz/t": r"oz/s?t(on|c)?|opt",
     "m": r"m|м|米|mts?|met(er|re|ro)s?|mètres?|masl|msnm|mrl",
@@ -40,15 +40,18 @@ _CODE = re.compile(
     r"(lith|lit|lito|litho|rock|roca|roche|rocha|geol?|dom|domain|alt|weath|strat|ore|min|ox|est)(code|cod|type|id|no)"
     r"|\w{0,6}(code|type|zone|domain)s?|lith|litho|lito|lit(h?)olog\w+|rock|roca|roche|rocha|codigo|cod|dom|dominio"
     r"|domaine|zona|zon|facies|lithofacies|weath\w*|alteration|alteracion|alteracao|unit|unidad|unidade|tipo|landuse"
-    r"|class|category|categoria|strat|formation|seam|lode"
+    r"|class|category|categoria|strat|formation|seam|lode|(est|geo|min)dom|rescat|material|redox|regolith"
 )
 _MEASURE = re.compile(
     r"dens\w*|sg|thick\w*|width|length|depth|strength|ucs|rqd|count|mass|weight|volume|tonnes|tons|hardness|dist\w*"
     r"|cost|price|value|recovery|prob\w*|proportion|share|intensity|age|temp\w*|quality|rating|size|mean|sd|entropy"
+    r"|moisture|cv|yield|wt|(mag)?sus\w*"
 )
+# A grade that is named with one of these has a sign. One named after a place, as Au_East is, has none.
+_DERIVED = re.compile(r"ns|nscores?|score|gauss\w*|residuals?|resid|error|diff\w*|delta|log\d*|ln|anomaly|nsr|slope")
 _SIGNED = re.compile(
-    r"ns|nscores?|score|normal|gauss\w*|resid\w*|error|diff\w*|delta|log\d*|ln|anomaly|dip|plunge|pitch|rake|azimuth"
-    r"|elev\w*|rl|cota|[xz]|east\w*|north\w*|lat\w*|lon|long|longitude|offset|nsr|profit|slope|distance|temp\w*"
+    r"normal|dip|plunge|pitch|rake|azimuth|elev\w*|rl|cota|[xz]|east\w*|north\w*|lat|latitude?|lon|long|longitude"
+    r"|offset|profit|distance|temp\w*"
     r"|[xyz](0|c|morig|world|collar|pt?|loc|utm|mid)|angle\d?|az|azm|azim|incl\w*|topo|altitude?|roof|floor"
 )
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\bm)(?=[A-Z][a-z])")
@@ -86,10 +89,13 @@ def unit_in_name(name: str) -> str:
 
 def nature_of(name: str, unit: str) -> Nature:
     words = [word for word in words_of(name) if not word.isdigit()]
-    if any(_SIGNED.fullmatch(word) for word in words) and not any(_CODE.fullmatch(word) for word in words[-1:]):
-        return "signed"
+    coded = any(_CODE.fullmatch(word) for word in words[-1:])
+    if not coded and any(map(_DERIVED.fullmatch, words)):
+        return "code" if words[-1] == "log" and any(map(_CODE.fullmatch, words)) else "signed"
     if unit in ("%", "ppm", "g/t", "ppb", "oz/t") or unit == DENSITY_UNIT or names_density(name):
         return "grade"
+    if not coded and any(map(_SIGNED.fullmatch, words)):
+        return "grade" if len(words) == 2 and len(words[0]) > 1 and _GRADE.fullmatch(words[0]) else "signed"
     if unit or any(_MEASURE.fullmatch(word) for word in words):
         return "measure"
     # The last word that says anything decides: "Cu_Zone" is a zone, and "Zone_Cu" a grade.

@@ -112,7 +112,9 @@ class OmfFile:
     ) -> dict[str, Variable]:
         attributes = [self.index[key] for key in element.get("data", [])]
         found = {}
-        for name, attribute in zip(distinct_names([a.get("name", "") for a in attributes]), attributes, strict=True):
+        titles = distinct_names([attribute.get("name", "") for attribute in attributes])
+        options = options.for_columns(titles)
+        for name, attribute in zip(titles, attributes, strict=True):
             kind = attribute["__class__"]
             if attribute["location"] != location or kind not in ("ScalarData", "MappedData", "StringData"):
                 monitor.warn(f"'{name}' is not one number or class for each of the {location}, and was left out.")

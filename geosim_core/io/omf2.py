@@ -112,7 +112,9 @@ class Omf2File(OmfFile):
     ) -> dict[str, Variable]:
         attributes, found = element.get("attributes", []), {}
         elsewhere = {"cells": "Subblocks", "sub-blocks": "Primitives"}.get(location)
-        for name, attribute in zip(distinct_names([a.get("name", "") for a in attributes]), attributes, strict=True):
+        titles = distinct_names([attribute.get("name", "") for attribute in attributes])
+        options = options.for_columns(titles)
+        for name, attribute in zip(titles, attributes, strict=True):
             data = attribute["data"]
             if attribute["location"] == elsewhere:
                 continue

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from geosim_core.io.columns import candidates
+from geosim_core.io.columns import has_roles
 from geosim_core.io.labels import LENGTHS
 from geosim_core.io.local_frame import LocalFrame
 from geosim_core.io.meaning import Account, Reading, interpret
-from geosim_core.io.meaning.roles import SAMPLES
+from geosim_core.io.meaning.roles import SAMPLES, place_count
 from geosim_core.io.projection import in_degrees, project
 from geosim_core.io.table import Table
 from geosim_core.model.errors import InputError
@@ -102,13 +102,16 @@ def located_rows(table: Table, xyz: np.ndarray, monitor: Monitor) -> np.ndarray:
 
 def repeats_its_collars(reading: Reading) -> bool:
     """Whether the rows are intervals that all stand at the top of their holes."""
-    table, columns = reading.table, reading.columns
-    if not {"hole", "x", "y"} <= columns.keys() or not all(candidates(table.names, key) for key in ("from", "to")):
+    return has_roles(reading.table.names, "from", "to") and _one_place_a_hole(reading)
+
+
+def _one_place_a_hole(reading: Reading) -> bool:
+    table, keys = reading.table, ("hole", "x", "y", "z")
+    if not reading.columns.keys() >= set(keys):
         return False
-    keys = [key for key in ("hole", "x", "y", "z") if key in columns]
-    rows = list(zip(*(table.text(columns[key]).slice(0, 5000).to_pylist() for key in keys), strict=True))
-    holes = len({row[0] for row in rows})
-    return "z" in columns and holes < len(rows) and len(set(rows)) - holes <= 0.1 * (len(rows) - holes)
+    names, rows = [reading.columns[key] for key in keys], min(len(table), 5000)
+    holes = place_count(table, names[:1])
+    return holes < rows and place_count(table, names) - holes <= 0.1 * (rows - holes)
 
 
 def points_from_table(
@@ -130,12 +133,21 @@ def points_from_table(
             f"The rows of each hole in {table.label} share one place, its collar, so the samples are not where they "
             f"were taken. {AS_DRILLHOLES}, giving this file for both the collars and the intervals."
         )
+    elif hole and place_count(table, [hole]) <= 0.6 * min(len(table), 5000) and _one_place_a_hole(reading):
+        monitor.warn(
+            f"The rows of each hole in {table.label} share one place. If that is its collar, the samples are not "
+            "where they were taken: give each a from and a to, and import the file as drillholes."
+        )
     points = PointSet(xyz, reading.variables("hole"), "z" not in reading.columns, hole)
     located = located_rows(table, xyz, monitor)
     points = points if located.all() else points.take(located)
     if (far := outlying(points.xyz)).any():
         listed = ", ".join(map(str, table.rows[located][far][:8])) + (", …" if far.sum() > 8 else "")
         monitor.count(int(far.sum()), f"samples lie far from all the others. See row {listed}.", warning=True)
+    if (level := points.xyz[:, 2] == 0).any() and (level := level & outlying(points.xyz, heights=True) & ~far).any():
+        first = table.rows[located][level.argmax()]
+        text = f"samples lie at elevation 0, far from the others: see row {first}. If unknown, set `column_codes`."
+        monitor.count(int(level.sum()), text, warning=True)
     return points
 
 

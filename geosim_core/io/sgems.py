@@ -51,7 +51,8 @@ class _Cursor:
         return distinct_names([self.text() for _ in range(self.count())])
 
     def variables(self, names: list[str], count: int, monitor: Monitor) -> dict[str, Variable]:
-        return {name: number_variable(name, self.floats(count), "", monitor, self.options) for name in names}
+        options = self.options.for_columns(names)
+        return {name: number_variable(name, self.floats(count), "", monitor, options) for name in names}
 
 
 def read_sgems_binary(

@@ -30,7 +30,7 @@ def fingerprint_of(step: Step, inputs: dict[str, Entry]) -> str:
             path = Path(slot.value)
             if not path.is_file():
                 raise InputError(f"There is no file {path}.", slot.field)
-            slot.set(file_digest(path))
+            slot.set(" ".join(file_digest(each) for each in (path, *slot.marker.companions(path)) if each.is_file()))
     correction = ["corrected"] if step.operation.corrected else []
     return hashlib.sha256(json.dumps([step.op, canonical.settings, *correction], sort_keys=True).encode()).hexdigest()
 

@@ -6,6 +6,7 @@ A field may be a bool, int, float, str, Path, `Literal`, fixed tuple of numbers,
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
@@ -37,10 +38,14 @@ class VariableOf:
 
 @dataclass(frozen=True)
 class File:
-    """Marks a Path as a file to read, or to `write`. `filters` is as in "Tables (*.csv *.txt);;All files (*)"."""
+    """Marks a Path as a file to read, or to `write`. `filters` is as in "Tables (*.csv *.txt);;All files (*)".
+
+    `companions` gives the other files that are read with it.
+    """
 
     filters: str = "All files (*)"
     write: bool = False
+    companions: Callable[[Path], list[Path]] = lambda _: []
 
 
 @dataclass(frozen=True)

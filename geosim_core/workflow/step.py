@@ -37,7 +37,8 @@ class Step:
 
     def paths(self, *, written: bool) -> list[Path]:
         """The files that it reads, or those that it writes."""
-        return [Path(slot.value) for slot in self.slots(File) if slot.marker.write == written]
+        named = [(Path(slot.value), slot.marker) for slot in self.slots(File) if slot.marker.write == written]
+        return [each for path, marker in named for each in (path, *marker.companions(path))]
 
     def parameters(self) -> Parameters:
         """The checked settings. An error names the first key at fault."""

@@ -9,6 +9,7 @@ import pandas as pd
 from geosim_core.io.drillholes.collars import GREATEST_DEPTH, UNKNOWN, Collars
 from geosim_core.io.drillholes.problems import SLACK, Problems
 from geosim_core.io.meaning import Reading
+from geosim_core.io.meaning.classes import settle_case
 from geosim_core.model.drillholes import Intervals, values_at
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
@@ -27,10 +28,12 @@ class Log:
     rows: Intervals
     variables: dict[str, Variable]
     depths: np.ndarray
+    merge_case: bool
 
 
 def read_log(reading: Reading, name: str, variables: dict[str, Variable], collars: Collars, problems: Problems) -> Log:
-    table, starts, ends = reading.table, reading["depth_from"], reading["depth_to"]
+    table, starts = reading.table, reading["depth_from"]
+    ends = reading["depth_to"] if "depth_to" in reading.columns else np.round(starts + reading["length"], 8)
     holes, written = collars.match(reading, problems)
     known = holes != UNKNOWN
     sound = known & (starts >= 0) & (ends > starts) & (ends <= GREATEST_DEPTH)
@@ -56,7 +59,8 @@ def read_log(reading: Reading, name: str, variables: dict[str, Variable], collar
     problems.add("Gap", "Left unsampled", table.label, rows.starts > reached + SLACK, **between, warning=False)
     depths = np.zeros(len(collars.names))
     np.maximum.at(depths, rows.holes, rows.ends)
-    return Log(name, rows, {name: variable.take(order) for name, variable in variables.items()}, depths)
+    variables = {name: variable.take(order) for name, variable in variables.items()}
+    return Log(name, rows, variables, depths, table.options.merge_case)
 
 
 def _reached(rows: Intervals) -> np.ndarray:
@@ -147,6 +151,8 @@ def merge_logs(logs: list[Log], monitor: Monitor) -> tuple[Intervals, dict[str, 
                 variables[name] = variable
             elif (joined := _joined(variables[twin], variable)) is not None:
                 _report_units(twin, variables[twin], variable, log.name, monitor)
+                if joined.classes is not None:
+                    joined = settle_case(joined, twin, any(each.merge_case for each in logs), monitor)
                 variables[twin] = joined
                 monitor.note(f"'{twin}' is in several tables, which were joined.")
             else:

@@ -17,7 +17,8 @@ _AZIMUTH, _DIP = Role("azimuth", "Azimuth", "azimuth"), Role("dip", "Dip", "dip"
 ANGLES = (replace(_AZIMUTH, may_lack=True), replace(_DIP, may_lack=True))
 COLLAR = (_HOLE, X, Y, replace(Z, may_lack=False), Role("length", "Hole length", "length", may_lack=True), *ANGLES)
 SURVEY = (_HOLE, Role("depth", "Depth", "at"), _AZIMUTH, _DIP)
-INTERVALS = (_HOLE, Role("depth_from", "From", "from"), Role("depth_to", "To", "to"))
+_SPAN = Role("length", "Length, if no To", "span", may_lack=True)
+INTERVALS = (_HOLE, Role("depth_from", "From", "from"), Role("depth_to", "To", "to"), _SPAN)
 
 
 def needed_roles(kind: Sequence[Role]) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from geosim_core.io.grids.definition import GridDefinition
 from geosim_core.io.grids.lattice import TOLERANCE, fit_lattice
 from geosim_core.io.grids.rock import Rock, RockColumns, find_rock, with_rock
 from geosim_core.io.grids.stated import stated_grid
-from geosim_core.io.labels import LENGTHS
+from geosim_core.io.labels import LENGTHS, words_of
 from geosim_core.io.meaning import Account, Reading, Role
 from geosim_core.io.meaning.roles import X, Y, Z
 from geosim_core.io.points import located_rows, read_places
@@ -27,6 +27,7 @@ from geosim_core.model.variable import NO_CLASS, Variable
 _DEFINING = {"XMORIG", "YMORIG", "ZMORIG", "NX", "NY", "NZ", "IJK", "XC", "YC", "ZC"}
 _DEFINING |= {"X0", "Y0", "Z0", "ANGLE1", "ANGLE2", "ANGLE3", "ROTAXIS1", "ROTAXIS2", "ROTAXIS3"}
 _SIZES = tuple(Role(f"d{axis}", f"Size in {axis}", f"d{axis}", may_lack=True) for axis in "xyz")
+_CORNER_WORDS = {"corner", "min", "esquina"}
 BLOCKS = (X, Y, Z, *_SIZES)
 # A stated grid with more cells than this, nearly all without a row, is cut down to the blocks.
 _LARGEST_EMPTY = 20_000_000
@@ -52,7 +53,13 @@ def model_from_centroids(
     if sizes is not None and not (usable := (sizes > 1e-9) & (sizes < 1e9)).all():
         row, axis = np.argwhere(~usable)[0]
         raise InputError(f"{table.label}, row {table.rows[rows][row]}: '{size_names[axis]}' is not a block size.")
-    grid = _grid_as_stated(table.label, xyz, sizes, planar, given, stated_grid(reading, sizes), monitor)
+    stated = stated_grid(reading, sizes)
+    if _CORNER_WORDS & set(words_of(reading.columns["x"])):
+        xyz = xyz + _corner_to_centre(xyz, sizes, given.over(stated))
+        monitor.warn(
+            f"'{reading.columns['x']}' and the others were taken as each block's lowest corner, not its centre."
+        )
+    grid = _grid_as_stated(table.label, xyz, sizes, planar, given, stated, monitor)
     split = sizes is not None and bool((sizes < (1 - TOLERANCE) * np.array(grid.cell_size)).any())
     defining = _DEFINING if "XMORIG" in map(str.upper, table.names) else set()
     variables = reading.variables(*(() if sized else keys))
@@ -85,6 +92,16 @@ def model_from_centroids(
         )
     placed = {name: _in_cells(found, cells, grid) for name, found in variables.items()}
     return with_rock(BlockModel(grid.filled(filled), placed), chosen, monitor)
+
+
+def _corner_to_centre(xyz: np.ndarray, sizes: np.ndarray | None, known: GridDefinition) -> np.ndarray:
+    if sizes is None:
+        lattice = fit_lattice(_some_of(xyz), np.array(known.cell_size) if known.cell_size else None, known.azimuth)
+    else:
+        lattice = _commonest_blocks(xyz, sizes, known.azimuth)
+    if lattice is None:
+        raise InputError("The blocks' corners are not those of a regular grid. Export their centres instead.")
+    return (np.array(lattice.cell_size) if sizes is None else sizes) / 2 @ lattice.axes
 
 
 def _size(reading: Reading, key: str, account: Account) -> np.ndarray:

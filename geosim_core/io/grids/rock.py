@@ -41,7 +41,7 @@ def find_rock(variables: dict[str, Variable], chosen: RockColumns, monitor: Moni
         if (name := getattr(chosen, key)) not in (None, NO_COLUMN, *numbers):
             raise unknown_name("column of numbers", name, numbers, key)
     filled = None
-    name = chosen.filled or next((name for name in numbers if _is_share(name, variables[name].values)), NO_COLUMN)
+    name = chosen.filled or _share_column({name: variables[name].values for name in numbers}, monitor)
     if name != NO_COLUMN:
         filled = _shares(variables.pop(name).values, name, monitor)
         _attach_own_rock(variables, filled)
@@ -70,8 +70,17 @@ def with_rock(model: BlockModel, chosen: RockColumns, monitor: Monitor) -> Block
     return BlockModel(replace(grid, density=rock.density), rock.variables)
 
 
-def _is_share(name: str, values: np.ndarray) -> bool:
-    return bool(_FILLED.fullmatch(name) and (values > 0).any() and not ((values < 0) | (values > 1)).any())
+def _share_column(columns: dict[str, np.ndarray], monitor: Monitor) -> str:
+    """Only `filled` as exports write it. At a mine, FILL or a flag of 0 and 1 is more likely to mark backfill."""
+    for name, values in columns.items():
+        if _FILLED.fullmatch(name) and (values > 0).any() and not ((values < 0) | (values > 1)).any():
+            partial = ((values > 0) & (values < 1)).any()
+            exported = any(other.casefold().endswith("_filled") for other in columns) or not (values == 0).any()
+            if name.casefold() == "filled" and (partial or exported):
+                return name
+            say = monitor.warn if partial else monitor.note
+            say(f"'{name}' was kept as a variable. If it is the share of each block that is rock, set `filled`.")
+    return NO_COLUMN
 
 
 def _shares(values: np.ndarray, name: str, monitor: Monitor) -> np.ndarray:

@@ -114,7 +114,9 @@ def read_vti(path: Path, options: TableOptions, account: Account, monitor: Monit
         units = json.loads(texts.get("geosim_units", ["{}"])[0])
         account.state_unit(units.get("length", ""), path.name, monitor)
         stored, variables = image.findall(f"Piece/{where}/*"), {}
-        for name, array in zip(distinct_names([each.get("Name", "") for each in stored]), stored, strict=True):
+        names = distinct_names([each.get("Name", "") for each in stored])
+        options = options.for_columns(names)
+        for name, array in zip(names, stored, strict=True):
             if array.get("NumberOfComponents", "1") != "1" or array.get("type") == "String":
                 monitor.warn(f"'{name}' is not one number for each cell, and was left out.")
             elif len(values := arrays.read(array)) != grid.cell_count:

@@ -39,7 +39,7 @@ def text_classes(cells: pa.ChunkedArray, missing: Collection[str] = ()) -> tuple
 def number_classes(values: np.ndarray) -> Variable:
     known = np.isfinite(values)
     distinct, codes = np.unique(values[known], return_inverse=True)
-    classes = Classes.named(f"{value:.12g}" for value in distinct)
+    classes = Classes.named(f"{value + 0:.0f}" if value % 1 == 0 else f"{value:.12g}" for value in distinct)
     coded = np.full(len(values), NO_CLASS, classes.dtype)
     coded[known] = codes
     return Variable(coded, classes)

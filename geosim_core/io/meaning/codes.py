@@ -4,6 +4,7 @@ import numpy as np
 
 from geosim_core.io.table.options import BELOW_DETECTION, TableOptions
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.units import names_density
 
 _CUSTOMARY: tuple[float, ...] = (
     -99.0,
@@ -17,7 +18,7 @@ _CUSTOMARY: tuple[float, ...] = (
     -9999.99,
     -9966699.0,
 )
-_CUSTOMARY += (-99.9, -999.9, -9999.9, -9999999.0, -99999999.0)
+_CUSTOMARY += (-99.9, -99.999, -999.9, -999.999, -9999.9, -9999999.0, -99999999.0)
 # Laboratories and databases say why a value is absent with -5555, -6666 and so on.
 _STATUS = (-9.0, *(-float(str(digit) * length) for digit in range(1, 9) for length in (3, 4, 5)))
 _HUGE = 1e20
@@ -87,9 +88,13 @@ def settle_negatives(values: np.ndarray, name: str, nature: str, options: TableO
         monitor.warn(f"{said}, kept as written. If they {meaning}, set `negatives`.")
 
 
-def check_highest(values: np.ndarray, name: str, unit: str, monitor: Monitor) -> None:
+def check_extremes(values: np.ndarray, name: str, unit: str, monitor: Monitor) -> None:
+    if names_density(name) and (values > 0).any() and (zeros := int((values == 0).sum())):
+        text = f"values of '{name}' are 0, and were kept. If that means not measured, set `column_codes`."
+        monitor.count(zeros, text, warning=True)
     highest = np.fmax.reduce(values, initial=0)
-    if highest in (999, 9999, 99999, 999999) and 0 < values[values < highest].max(initial=0) < highest / 10:
+    nines = highest >= 999 and set(f"{highest:.7g}") <= set("9.")
+    if nines and 0 < values[values < highest].max(initial=0) < highest / 10:
         monitor.warn(f"'{name}' holds {highest:g}, far above its other values. If it is a code, set `column_codes`.")
     elif unit == "%" and highest > 110:
         monitor.warn(f"'{name}' is in % but reaches {highest:g}. Check `units` and `column_codes`.")

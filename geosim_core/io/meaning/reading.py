@@ -8,6 +8,7 @@ import numpy as np
 from geosim_core.io.columns import rank
 from geosim_core.io.meaning.account import Decision
 from geosim_core.io.meaning.classes import text_classes
+from geosim_core.io.meaning.companions import warn_of_row_by_row_meanings
 from geosim_core.io.meaning.roles import Role, choose_columns
 from geosim_core.io.meaning.values import Column, Values
 from geosim_core.io.table import Table
@@ -74,6 +75,7 @@ def interpret(
         reading.decisions.append(
             Decision(table.label, name, role.title if role else "", classes, unit, found.missing, why)
         )
+    warn_of_row_by_row_meanings(table, "x" in reading.columns, monitor)
     return reading
 
 

@@ -29,7 +29,7 @@ class Role:
 X, Y, Z = Role("x", "Easting", "x"), Role("y", "Northing", "y"), Role("z", "Elevation", "z", may_lack=True)
 SAMPLES = (X, Y, Z, Role("hole", "Drillhole", "hole", may_lack=True))
 
-_LEVEL = re.compile(r"level|nivel|niveau|bench|banco|bancada|alt|msnm|masl|hoehe|hohe|kote|kot|amsl|ahd")
+_LEVEL = re.compile(r"level|nivel|niveau|bench|banco|bancada|alt|msnm|masl|hoehe|hohe|kote|kot|amsl|ahd|tvdss|elev\w+")
 _VAGUE_HOLES = ("id", "name", "nombre", "nom", "nome", "site", "site_id", "siteid", "collar")
 _ELEMENT = re.compile(r"[YN]( \(\d+\))?", re.IGNORECASE)
 # A coordinate above this is of a national grid, whose other coordinate is never as small as an assay.
@@ -110,8 +110,7 @@ def _elevation(table: Table, x: str, y: str, role: Role, monitor: Monitor) -> st
     others = [name for name in table.names[:200] if name not in (x, y) and len(table.sample(name))]
     possible = [name for name in others if nature_of(name, table.unit(name)) not in ("grade", "code")]
     named += [name for name in possible if any(map(_LEVEL.fullmatch, words_of(name)))]
-    places = list(zip(*(table.text(name).slice(0, 5000).to_pylist() for name in (x, y)), strict=True))
-    stacked = len(set(places)) <= 0.6 * len(places) and possible
+    stacked = place_count(table, (x, y)) <= 0.6 * min(len(table), 5000) and possible
     if named or stacked:
         why = f"'{named[0]}' may be one" if named else "Many rows share an easting and a northing"
         raise Question(
@@ -121,16 +120,44 @@ def _elevation(table: Table, x: str, y: str, role: Role, monitor: Monitor) -> st
             {name: name for name in (*named, *possible)} | {"None: the data are 2D": NO_COLUMN},
         )
     following = table.names[max(map(table.names.index, (x, y))) + 1 :][:1]
-    if following and following[0] in possible and len(others) > 1 and not (rank(x, "x") and rank(y, "y")):
-        monitor.warn(f"The data were taken as 2D. If '{following[0]}' is the elevation, set `z`.")
+    if following and following[0] in possible and len(others) > 1:
+        low, high = np.quantile(table.sample(following[0]), (0.05, 0.95))
+        # Whatever its language, an elevation is large beside its spread.
+        level = low > 50 and low < high < 2 * low and not nature_of(following[0], "")
+        if level or not (rank(x, "x") and rank(y, "y")):
+            monitor.warn(f"The data were taken as 2D. If '{following[0]}' is the elevation, set `z`.")
     return None
 
 
-def _other(table: Table, role: Role, taken: Sequence[str]) -> str | None:
+def place_count(table: Table, names: Sequence[str]) -> int:
+    """Of different places among the first rows."""
+    return len(set(zip(*(table.text(name).slice(0, 5000).to_pylist() for name in names), strict=True)))
+
+
+def _samples_or_collars(table: Table, chosen: tuple[str, ...], collars: bool, monitor: Monitor) -> tuple[str, ...]:
+    """A table may give each row's own place and its collar's. Only their values tell which is which."""
+    families: dict[object, dict[str, str]] = {}
+    for axis in "xyz":
+        for name in _fitting(table, axis):
+            if name not in chosen and (rank(name, axis) or (0,))[0] < 3:
+                families.setdefault(axis_family(name)[1], {}).setdefault(axis, name)
+    for other in (tuple(family.values()) for family in families.values() if len(family) == 3):
+        rows = min(len(table), 5000)
+        if any(table.text(name).slice(0, rows).to_pylist().count("") > rows / 10 for name in other):
+            continue
+        own, theirs = place_count(table, chosen), place_count(table, other)
+        if 1 < theirs < 0.7 * own if collars else own < 0.7 * theirs:
+            why = "change down each hole" if collars else "repeat from row to row, as a collar's do"
+            monitor.warn(f"{', '.join(other)} were taken, and not {', '.join(chosen)}, which {why}. See `x`.")
+            return other
+    return chosen
+
+
+def _other(table: Table, role: Role, taken: Sequence[str], monitor: Monitor) -> str | None:
     names = [name for name in table.names if name not in taken]
     if role.guessed_as != "hole":
         names = [name for name in names if table.unit(name) not in MASS_SHARES]
-    if role.key == "length" and has_roles(names, "from", "to"):
+    if role.guessed_as == "length" and has_roles(names, "from", "to"):
         # Beside a from and a to, a plain "Length" is the sample's.
         names = [name for name in names if (rank(name, "length") or (1,))[0] == 0]
     found = candidates(names, role.guessed_as)
@@ -143,6 +170,8 @@ def _other(table: Table, role: Role, taken: Sequence[str]) -> str | None:
             found = [name for name in found if table.unit(name) == "m"] or found
     if len(found) > 1 and not (role.may_lack and role.key in ("azimuth", "dip", "dx", "dy", "dz")):
         raise which_column(found, role.guessed_as, table.label, role.key, "Several fit")
+    if len(found) > 1 and role.key in ("azimuth", "dip"):
+        monitor.warn(f"'{found[0]}' of {table.label} was taken as the {role.key}, and not '{found[1]}'.")
     if not found and not role.may_lack:
         raise which_column(table.names, role.guessed_as, table.label, role.key, "No name says so")
     return found[0] if found else None
@@ -170,6 +199,14 @@ def choose_columns(
     for role in roles:
         if role.key in {*found, *lacking, *doubts}:
             continue
+        # An interval ends at its To or, failing that, after its length.
+        if role.key == "depth_to" and (
+            "length" in found
+            or ("length" not in lacking and not candidates(table.names, "to") and candidates(table.names, "span"))
+        ):
+            continue
+        if role.guessed_as == "span" and "depth_to" in {*found, *doubts}:
+            continue
         try:
             if role.key in ("x", "y") and not doubts.keys() & {"x", "y"}:
                 found["x"], found["y"] = _plan(table, found.get("x"), found.get("y"), monitor)
@@ -177,9 +214,14 @@ def choose_columns(
             if role.key == "z" and {"x", "y"} <= found.keys():
                 name = _elevation(table, found["x"], found["y"], role, monitor)
             else:
-                name = _other(table, role, list(found.values()))
+                name = _other(table, role, list(found.values()), monitor)
             if name is not None:
                 found[role.key] = name
         except Question as question:
             doubts[question.field or role.key] = question
+    if found.keys() >= set("xyz") and not any(given.get(axis) for axis in "xyz"):
+        collars = any(role.key == "z" and not role.may_lack for role in roles)
+        found |= zip(
+            "xyz", _samples_or_collars(table, tuple(found[key] for key in "xyz"), collars, monitor), strict=True
+        )
     return {role.key: found[role.key] for role in roles if role.key in found}, doubts

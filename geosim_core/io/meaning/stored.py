@@ -4,7 +4,7 @@ import numpy as np
 
 from geosim_core.io.labels import nature_of, spelt_unit, unit_in_name
 from geosim_core.io.meaning.classes import number_classes
-from geosim_core.io.meaning.codes import blank_codes, settle_negatives
+from geosim_core.io.meaning.codes import blank_codes, check_extremes, settle_negatives
 from geosim_core.io.table.options import AUTOMATIC, TableOptions
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.variable import Variable
@@ -27,4 +27,5 @@ def number_variable(
         monitor.note(f"'{name}' looks like codes, so it was read as classes and will not be averaged.")
         return number_classes(values)
     settle_negatives(values, name, nature, options, monitor)
+    check_extremes(values, name, unit, monitor)
     return Variable(values, unit=unit)

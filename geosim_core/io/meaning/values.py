@@ -7,7 +7,8 @@ import numpy as np
 from geosim_core.io.labels import LENGTHS, nature_of
 from geosim_core.io.meaning.angles import written_angle
 from geosim_core.io.meaning.classes import number_classes, settle_case, text_classes
-from geosim_core.io.meaning.codes import blank_codes, check_highest, settle_negatives
+from geosim_core.io.meaning.codes import blank_codes, check_extremes, settle_negatives
+from geosim_core.io.meaning.companions import parse_with_companions
 from geosim_core.io.source import Question
 from geosim_core.io.table import Table
 from geosim_core.io.table.numbers import CELL_UNITS, MISSING_WORDS, Parsed, distinct_cells, matches
@@ -35,7 +36,7 @@ class Column:
 
     def as_place(self, angle: str = "") -> Values:
         """A coordinate, depth or size; or an `angle`, which may be written as a bearing if that is "azimuth"."""
-        parsed = self.table.parse(self.name)
+        parsed = parse_with_companions(self.table, self.name)
         if isinstance(parsed, Parsed):
             limits = parsed.below | parsed.above
             parsed.values[limits] = np.nan
@@ -52,12 +53,12 @@ class Column:
         if name in table.options.class_columns:
             return self._as_words("As chosen")
         if name in table.options.number_columns:
-            return self._as_numbers(table.parse(name), nature, "As chosen")
+            return self._as_numbers(parse_with_companions(table, name), nature, "As chosen")
         if name in table.stated.classes:
             return self._as_words("The file says so")
         if table.has_only_words(name):
             return self._as_words("Words")
-        parsed = table.parse(name)
+        parsed = parse_with_companions(table, name)
         values = parsed.values if isinstance(parsed, Parsed) else parsed
         whole = _is_whole(values)
         if nature == "code":
@@ -129,7 +130,7 @@ class Column:
         if isinstance(parsed, Parsed):
             self._settle_limits(parsed, unstated)
         settle_negatives(values, self.name, nature, self.table.options, self.monitor)
-        check_highest(values, self.name, unit, self.monitor)
+        check_extremes(values, self.name, unit, self.monitor)
         return Values(Variable(values, unit=unit), missing, why)
 
     def _as_words(self, why: str) -> Values:

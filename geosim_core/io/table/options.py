@@ -1,7 +1,11 @@
 """What the user may say about a table, where the reader should not decide."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from geosim_core.io.columns import named_column
+from geosim_core.model.errors import InputError
 
 Separator = Literal["comma", "semicolon", "tab", "bar", "spaces"]
 Decimal = Literal["point", "comma"]
@@ -38,6 +42,17 @@ class TableOptions:
     negatives: Negatives | None = None
     merge_case: bool = False
     hash_rows: HashRows | None = None
+
+    def for_columns(self, names: Sequence[str]) -> "TableOptions":
+        """With the columns that it names spelt as the file does. One that the file lacks is an error."""
+        spelt: dict[str, Any] = {}
+        for key in ("class_columns", "number_columns", "units", "column_codes"):
+            given = getattr(self, key)
+            found = tuple(named_column(names, name, key) for name in given)
+            spelt[key] = dict(zip(found, given.values(), strict=True)) if isinstance(given, dict) else found
+        if both := set(spelt["class_columns"]) & set(spelt["number_columns"]):
+            raise InputError(f"'{min(both)}' is in both `class_columns` and `number_columns`.", "number_columns")
+        return replace(self, **spelt)
 
 
 AUTOMATIC = TableOptions()

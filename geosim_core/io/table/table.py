@@ -1,6 +1,6 @@
 """A table as it was written. What its columns mean is decided in `meaning`."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from geosim_core.io.columns import named_column
-from geosim_core.io.labels import spelt_unit, unit_in_name
+from geosim_core.io.labels import spelt_unit, unit_in_name, words_of
 from geosim_core.io.source import Question
 from geosim_core.io.table.numbers import (
     EITHER_WAY,
@@ -55,15 +54,7 @@ class Table:
     stated: Stated = field(default_factory=Stated)
 
     def __post_init__(self) -> None:
-        """Spell the columns that the options name as the table does."""
-        spelt: dict[str, Any] = {}
-        for key in ("class_columns", "number_columns", "units", "column_codes"):
-            given = getattr(self.options, key)
-            names = tuple(named_column(self.names, name, key) for name in given)
-            spelt[key] = dict(zip(names, given.values(), strict=True)) if isinstance(given, dict) else names
-        if both := set(spelt["class_columns"]) & set(spelt["number_columns"]):
-            raise InputError(f"'{min(both)}' is in both `class_columns` and `number_columns`.", "number_columns")
-        object.__setattr__(self, "options", replace(self.options, **spelt))
+        object.__setattr__(self, "options", self.options.for_columns(self.names))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -71,6 +62,15 @@ class Table:
     @property
     def names(self) -> list[str]:
         return list(self.columns)
+
+    @cached_property
+    def names_by_stem(self) -> dict[tuple[str, ...], list[str]]:
+        """The names, by all their words but the last."""
+        found: dict[tuple[str, ...], list[str]] = {}
+        for name in self.columns:
+            if stem := tuple(words_of(name)[:-1]):
+                found.setdefault(stem, []).append(name)
+        return found
 
     def where(self, index: int, name: str) -> str:
         return f"{self.label}, row {self.rows[index]}, column '{name}'"

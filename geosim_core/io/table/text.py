@@ -1,6 +1,7 @@
 """Cutting delimited text into columns, a block at a time."""
 
 import csv
+import itertools
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from geosim_core.io.labels import spelt_unit, words_of
 from geosim_core.io.table.layout import COMMENT, MOST_COLUMNS, SAMPLE_ROWS, Layout, fills_the_columns, split_line
 from geosim_core.io.table.numbers import looks_numeric, matches
 from geosim_core.model.errors import InputError
@@ -22,6 +24,8 @@ _TAIL = 50_000
 _PADDING = " \t\u00a0\u200b\ufeff\x0b\x0c"
 # How far past a block's end the closing quote of a cell with line breaks is looked for.
 _QUOTE_REACH = 200
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "promedio", "moyenne"}
+_STATISTICS = {"min", "max", "minimum", "maximum", "median", "avg", "count", "std", "stdev", "std dev", "sd", "cv"}
 
 
 def first_lines(content: bytes) -> list[str]:
@@ -213,9 +217,13 @@ def without_footer(
 ) -> tuple[pa.ListArray, np.ndarray]:
     """Drop closing remarks and totals."""
     end = len(rows)
+    labels = [(records[row].as_py() or [""])[0].casefold().rstrip(":.") for row in range(max(0, end - 40), end)]
+    closing = list(itertools.takewhile(lambda label: label in _TOTALS | _STATISTICS, reversed(labels)))
+    # Alone, or on other rows too, MIN is as likely to be the code of a rock.
+    statistics = {label for label in closing if labels.count(label) == 1} if len(set(closing)) > 1 else set()
     while end > max(1, len(rows) - 20) and len(layout.names) > 1:
         cells = [cell for cell in records[end - 1].as_py() if cell] or [""]
-        total = cells[0].casefold().rstrip(":") in ("total", "totals", "sum", "mean", "average", "promedio", "moyenne")
+        total = cells[0].casefold().rstrip(":.") in _TOTALS | statistics
         phrase = " ".join(cells)
         remark = (len(cells) == 1 or layout.separator == " ") and not looks_numeric(cells[0])
         remark &= (" " in phrase or phrase.casefold() in ("end", "eof")) and sum(map(looks_numeric, cells)) < 2
@@ -224,6 +232,17 @@ def without_footer(
         monitor.note(f"Row {rows[end - 1]} was skipped as a closing remark or total: '{phrase[:60]}'.")
         end -= 1
     return records[:end], rows[:end]
+
+
+def _require_same_names(row: list[str], layout: Layout, number: int) -> None:
+    """Files pasted one under another may have other columns, or the same in another order."""
+    for cell, name in zip(row, layout.names, strict=False):
+        written, known = words_of(cell), words_of(name)
+        if not set(written) <= set(known) and spelt_unit(cell) != layout.stated.units.get(name):
+            raise InputError(
+                f"row {number} starts the names again, but has '{cell[:40]}' where the first have '{name}'. "
+                "Give the parts the same columns, or import each by itself."
+            )
 
 
 def square_up(
@@ -254,6 +273,8 @@ def square_up(
         if not keep.any():
             break
     if keep.any():
+        for repeat in np.flatnonzero(keep):
+            _require_same_names(records[int(repeat)].as_py(), layout, rows[repeat])
         monitor.count(int(keep.sum()), "rows repeat the column names, and were skipped.")
         starts, lengths, rows = starts[~keep], lengths[~keep], rows[~keep]
     if short:

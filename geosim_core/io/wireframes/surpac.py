@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from geosim_core.io.source import as_text, damage_reported, read_bytes, stem
+from geosim_core.io.source import as_text, damage_reported, extension, read_bytes, stem
 from geosim_core.io.wireframes.meshes import Parts
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
@@ -74,6 +74,17 @@ def string_file(path: Path) -> Path | None:
     beside = {each.name.casefold(): each for each in path.parent.iterdir()}
     wanted = (f"{name}{ending}".casefold() for name in (f"{stem(path)}.str", named.strip()) for ending in ("", ".gz"))
     return next((beside[name] for name in wanted if name in beside and ".str" in name), None)
+
+
+def files_read_with(path: Path) -> list[Path]:
+    """For a .dtm, its .str: where that should be, if it is not found."""
+    if extension(path) != ".dtm":
+        return []
+    try:
+        found = string_file(path)
+    except (InputError, OSError):
+        found = None
+    return [found or path.with_name(f"{stem(path)}.str")]
 
 
 def _binary_faces(content: bytes) -> Iterator[tuple[int, tuple[int, ...]]]:

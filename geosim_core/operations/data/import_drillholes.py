@@ -43,6 +43,7 @@ class SurveyTable(_HoleTable):
 class IntervalTable(_HoleTable):
     depth_from: str | None = column_option("From", "the depth where each interval starts")
     depth_to: str | None = column_option("To", "the depth where each interval ends")
+    length: str | None = column_option("Length", "each interval's length, in a table with no To")
 
 
 class ImportDrillholesParameters(Parameters):

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from geosim_core.io.wireframes import read_lines, read_surface
+from geosim_core.io.wireframes.surpac import files_read_with
 from geosim_core.model.lines import Lines
 from geosim_core.model.surface import Surface
 from geosim_core.model.units import LengthUnit
@@ -12,9 +13,11 @@ from geosim_core.stats.solids import is_solid, open_edge_count
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, File, Parameters, option
 
+_WIREFRAME = File("Wireframes (*.dxf *.obj *.stl *.omf *.dtm *.ts *.gz);;All files (*)", companions=files_read_with)
+
 
 class ImportWireframeParameters(Parameters):
-    path: Annotated[Path, File("Wireframes (*.dxf *.obj *.stl *.omf *.dtm *.ts *.gz);;All files (*)")] = option(
+    path: Annotated[Path, _WIREFRAME] = option(
         REQUIRED,
         "File",
         "A solid or a surface as DXF, OBJ, STL, OMF, GOCAD .ts, or Surpac .dtm with its .str beside it.",

@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from geosim_core import api
 from geosim_core.model.errors import InputError
 from geosim_core.project.project import Project
 from geosim_core.workflow.cli import run_command
@@ -70,3 +71,21 @@ def test_exports_run_on_a_project_that_cannot_be_written(job, tmp_path, capsys):
         assert job(IMPORT.replace('"a"', '"b"')) == 2
     assert "open in another GeoSim" in capsys.readouterr().err
     assert (tmp_path / "one.csv").read_text() == (tmp_path / "two.csv").read_text() == "x,y,z,Au\n1,2,0,3\n4,5,0,6\n"
+
+
+def test_the_points_of_a_surpac_solid_are_one_of_its_sources(job, tmp_path, capsys):
+    def save_points(height):
+        (tmp_path / "lode.str").write_text(f"a,,\n0,0,0,0\n1,0,0,0\n1,0,9,0\n1,9,0,{height}\n0,0,0,0\n0,0,0,0,END\n")
+
+    (tmp_path / "lode.dtm").write_text("lode.str,\n0,0,0,0,END\nOBJECT,1,\nTRISOLATION,1\n1,1,2,3,0,0,0,\nEND\n")
+    solid = '[[step]]\nop = "import_wireframe"\nname = "lode"\npath = "lode.dtm"\n'
+    save_points(1)
+    assert job(solid + IMPORT + export("lode.str")) == 2
+    assert "overwrite_input" in capsys.readouterr().err
+    assert job(solid) == 0
+    save_points(7)
+    with Project(tmp_path / "mine") as project:
+        assert api.out_of_date(project) == {"lode": "Its source file lode.str has changed."}
+    assert job(solid) == 0
+    with Project(tmp_path / "mine") as project:
+        assert project.load(project.entry("lode")).vertices[:, 2].max() == 7

@@ -16,12 +16,12 @@ from geosim_app.widgets import choose_path, tip
 from geosim_core.io.export.names import spreadsheet_safe
 from geosim_core.model.files import replacing
 from geosim_core.model.units import format_tonnes
-from geosim_core.reporting.cells import holds_tonnes
+from geosim_core.reporting.cells import holds_tonnes, without_tonnes
 
 Index = QModelIndex | QPersistentModelIndex
 
 _ROOT = QModelIndex()
-_WIDEST_COLUMN = 360
+_WIDEST_COLUMN, _MOST_FITTED_ROWS = 360, 200
 _VERDICTS = {"pass": "good", "warning": "warning", "error": "error"}
 
 
@@ -84,6 +84,8 @@ class FrameModel(QAbstractTableModel):
         horizontal = orientation == Qt.Orientation.Horizontal
         if not 0 <= section < self.frame.shape[horizontal]:  # Qt asks for those of the model before, too
             return None
+        if horizontal and self._tonnes[section]:
+            return without_tonnes(self.frame.columns[section])
         return str(self.frame.columns[section] if horizontal else self.frame.index[section] + 1)
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
@@ -110,6 +112,8 @@ class FrameView(QTableView):
 
     def show_frame(self, frame: pd.DataFrame) -> None:
         model = FrameModel(frame)
+        for line in range(min(self.frame_model.rowCount(), _MOST_FITTED_ROWS)):  # Qt keeps the last table's heights
+            self.setRowHeight(line, self.verticalHeader().defaultSectionSize())
         self.setModel(model)
         self.frame_model = model
         self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
@@ -118,7 +122,7 @@ class FrameView(QTableView):
         wide = [section for section in range(frame.shape[1]) if self.columnWidth(section) > _WIDEST_COLUMN]
         for section in wide:
             self.setColumnWidth(section, _WIDEST_COLUMN)
-        if wide and len(frame) <= 200:
+        if wide and len(frame) <= _MOST_FITTED_ROWS:
             self.resizeRowsToContents()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:

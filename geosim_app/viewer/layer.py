@@ -60,7 +60,8 @@ class Layer(Generic[Drawn]):
 
     @property
     def unit(self) -> str:
-        return self.entry.length_unit or "m"
+        """Its own unit of length, or if it states none, that of the project's other objects."""
+        return next((each.length_unit for each in (self.entry, *self.project.entries()) if each.length_unit), "m")
 
     @property
     def grid(self) -> Grid | None:

@@ -30,7 +30,7 @@ def _start(page: Lettering, title: str, texts: list[str], top: float, height: fl
     width, heading = min(width + 2, _LONGEST_NAME if title else _LONGEST_KEY), (metrics.height() + 4) * bool(title)
     box = QRectF(page.room.width() - _MARGIN - width, top, width, height + heading)
     page.reserve(padded := box.adjusted(-5, -4, 5, 4))
-    page.painter.fillRect(padded, backing())
+    page.painter.fillRect(padded, backing(255))
     page.painter.drawText(box.topLeft() + QPointF(0, metrics.ascent()), page.shortened(title, width))
     return box.adjusted(0, heading, 0, 0)
 

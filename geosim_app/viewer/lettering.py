@@ -9,9 +9,9 @@ from geosim_app import theme
 _GRAIN = 2
 
 
-def backing() -> QColor:
+def backing(opacity: int = 215) -> QColor:
     shade = QColor(theme.colour("canvas"))
-    shade.setAlpha(215)
+    shade.setAlpha(opacity)
     return shade
 
 

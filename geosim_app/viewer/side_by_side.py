@@ -60,10 +60,13 @@ class Pane(QWidget):
             )
 
     def keep_company(self, lent: list[Shown]) -> None:
-        """Draw these holes, samples and wireframes too, as the 3D view does."""
+        """Draw these holes, samples and wireframes too, as the 3D view does, without names that hide the blocks."""
         for each in self.company:
             each.take_down()
-        self.company = [Shown(each.layer, each.settings, self.viewport, self._workspace.tasks) for each in lent]
+        unnamed = {"labels": "never", "names": False}
+        self.company = [
+            Shown(each.layer, each.settings | unnamed, self.viewport, self._workspace.tasks) for each in lent
+        ]
         for each in self.company:
             each.redraw(self._stage.slice_bar.slices)
 

@@ -121,7 +121,7 @@ class Stage(QWidget):
             self.slice_bar.painted = painted
             self._slices_moved()
         self.slice_bar.setEnabled(bool(corners))
-        self.unit = next((layer.unit for layer in layers if layer.entry.length_unit), "m")
+        self.unit = next((each.unit for each in sorted(layers, key=lambda each: not each.entry.length_unit)), "m")
         self.slice_bar.unit.setText(self.unit)
         self.annotate("unit", self.unit)
         for viewport in self.viewports:
@@ -149,9 +149,9 @@ class Stage(QWidget):
             viewport.look(_FROM_ABOVE, _UP, corners, depth)
         else:
             if (window := section.window_in(corners)) is not None:
-                # Along the section, a stray hole elsewhere must not make the blocks small.
+                # A stray hole must not make the blocks small, though collars should show.
                 if self.slice_bar.painted and (own := section.window_in(box_corners(self.slice_bar.frame))) is not None:
-                    window[:, 0] = own[:, 0]
+                    window[0], window[1, 0] = own[0], own[1, 0]
                 corners = section.to_world(window)
             # Exaggerated with the scene, so that samples still fall squarely onto a dipping plane.
             viewport.look(-section.normal * viewport.stretch, section.axes[1] * viewport.stretch, corners, depth)

@@ -12,7 +12,7 @@ from geosim_app.plots.table_view import FrameView
 from geosim_app.viewer.layer import Layer, Reading, Settings
 from geosim_app.viewer.shown import Shown
 from geosim_app.viewer.stage import Stage
-from geosim_app.widgets import STRETCH, clear, column, holding, label, row, scrolling, tool_button
+from geosim_app.widgets import STRETCH, column, holding, label, row, scrolling, tool_button
 from geosim_app.workspace import Workspace
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import BlockModel
@@ -28,6 +28,9 @@ def _inspect(layer: Layer, settings: Settings, row: int, models: list[Entry]) ->
     """Of the `models`, the last that simulates a hole's variable is drawn along it."""
     item, project = layer.item, layer.project
     if isinstance(item, BlockModel | Ensemble):
+        item = (
+            item.of(settings["variable"]) if isinstance(item, Ensemble) and settings["variable"] in item.names else item
+        )
         one = isinstance(item, Ensemble) and settings["view"] == "realization"
         index = chosen_realization(item, settings) if one else None  # type: ignore[arg-type]
         return with_informing_samples(inspect_block(item, row, layer.unit, index), project, layer.entry, index)
@@ -35,7 +38,7 @@ def _inspect(layer: Layer, settings: Settings, row: int, models: list[Entry]) ->
     entry = next((each for each in models[::-1] if each.finished and name in each.variables), None)
     model = project.load(entry) if entry else None
     return inspect_hole(
-        item, row, name, layer.unit, (entry.name, model) if entry and isinstance(model, Ensemble) else None
+        item, row, name, layer.unit, (entry.name, model.of(name)) if entry and isinstance(model, Ensemble) else None
     )
 
 
@@ -84,7 +87,8 @@ class Inspector(QWidget):
         self.found = found
         self.title.setText(found.title)
         self._owner.setText(f"In {owner}")
-        clear(self._facts)
+        while self._facts.rowCount():
+            self._facts.removeRow(0)
         for name, value in found.facts:
             text = label(value)
             text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)

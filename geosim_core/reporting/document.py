@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from geosim_core.model.chart import Chart
 from geosim_core.model.units import format_tonnes
-from geosim_core.reporting.cells import holds_tonnes
+from geosim_core.reporting.cells import holds_tonnes, without_tonnes
 from geosim_core.reporting.figures import DRAWING, draw_chart
 
 VERDICT_COLOURS = {"pass": "#1a7f37", "warning": "#b35900", "error": "#c62828"}
@@ -61,13 +61,24 @@ def _cell(value: Any, tonnes: bool) -> str:
     return str(value)
 
 
+def _column(values: pd.Series, tonnes: bool) -> list[str]:
+    """Numbers of about one size get the same decimals, so that they line up."""
+    texts = [_cell(value, tonnes) for value in values]
+    sizes = values.dropna().abs() if values.dtype.kind == "f" and not tonnes else pd.Series([0.0])
+    if len(sizes) and 1e-3 < sizes.min() <= sizes.max() < min(10 * sizes.min(), 1000):
+        decimals = max(len(text.partition(".")[2]) for text in texts)
+        return ["" if pd.isna(value) else f"{value:.{decimals}f}" for value in values]
+    return texts
+
+
 def table_blocks(
     title: str, frame: pd.DataFrame, most: int = _MOST_ROWS, rest: str = "The project holds them all."
 ) -> list[Block]:
     numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
     tonnes = [number and holds_tonnes(name) for name, number in zip(frame, numeric, strict=True)]
-    rows = [list(map(_cell, row, tonnes)) for row in frame.head(most).itertuples(index=False)]
-    blocks: list[Block] = [Text(title, "heading"), Table([*map(str, frame.columns)], rows, numeric)]
+    columns = [_column(values, own) for (_, values), own in zip(frame.head(most).items(), tonnes, strict=True)]
+    header = [without_tonnes(name) if own else str(name) for name, own in zip(frame, tonnes, strict=True)]
+    blocks: list[Block] = [Text(title, "heading"), Table(header, list(map(list, zip(*columns, strict=True))), numeric)]
     if len(frame) > most:
         blocks.append(Text(f"The first {most} of {len(frame):,} rows. {rest}", "caption"))
     return blocks

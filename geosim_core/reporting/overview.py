@@ -1,6 +1,7 @@
 """The checks of a simulation as one page: a small plot for each, under its verdict."""
 
 import re
+import textwrap
 from dataclasses import replace
 
 from geosim_core.model.chart import Chart, Panel
@@ -15,6 +16,14 @@ _PLOTTED_WITH = {"mean": "histogram"}
 def _stems(text: str) -> set[str]:
     words = re.findall(r"[a-z]{4,}", text.partition(":")[0].lower())
     return {_PLOTTED_WITH.get(word, word)[:8].removesuffix("s") for word in words}
+
+
+def _small(panel: Panel, title: str) -> Panel:
+    """Its own title, which says what of the check it shows, goes under it."""
+    own = " ".join(panel.title.split())
+    below = f"{panel.x_label}; {own[:1].lower()}{own[1:]}" if own and panel.x_label else own or panel.x_label
+    beside = panel.y_label if len(panel.y_label) <= 22 else textwrap.fill(panel.y_label.partition(", ")[0], 20)
+    return replace(panel, title=title, note="", x_label=textwrap.shorten(below, 44, placeholder="…"), y_label=beside)
 
 
 def check_overview(findings: Findings) -> tuple[Chart, list[int | None]] | None:
@@ -48,8 +57,7 @@ def check_overview(findings: Findings) -> tuple[Chart, list[int | None]] | None:
         ]
         shared, *_, position, number = max(offered)
         used += [panel := findings.charts[-number].panels[-position]] if shared else []
-        small = replace(panel, title=title, note="") if shared else Panel(title, "", "")
-        panels.append(small)
+        panels.append(_small(panel, title) if shared else Panel(title, "", ""))
         sources.append(-number if shared else None)
     caption = "Orange is the samples, and blue the realizations."
     caption += f" Not checked: {', '.join(skipped).lower()}." if skipped else ""

@@ -23,6 +23,7 @@ _TABLE_TYPE = 7
 _POINTS_PER_INCH = 52
 # The first page's type shrinks this far, to keep it to one page.
 _LEAST_SHRUNK = 0.7
+_MOST_UNBROKEN_ROWS = 20
 _LOOKS: dict[str, dict[str, Any]] = {
     "title": {"fontName": BOLD, "fontSize": 19, "spaceAfter": 8},
     "part": {"fontName": BOLD, "fontSize": 16, "spaceAfter": 4},
@@ -100,9 +101,11 @@ def _tables(table: Table) -> list[platypus.Flowable]:
     return found
 
 
-def _flowables(block: Block) -> list[platypus.Flowable]:
+def _flowables(block: Block, following: Block | None) -> list[platypus.Flowable]:
     if isinstance(block, Text):
         room = {"part": _HEIGHT - 1, "section": 110, "heading": 70}.get(block.style)
+        if room and isinstance(following, Table) and len(following.rows) <= _MOST_UNBROKEN_ROWS:
+            room = 60 + 16 * len(following.rows)
         return [platypus.CondPageBreak(room)] * bool(room) + [_paragraph(block.text, **_LOOKS[block.style])]
     if isinstance(block, Table):
         return _tables(block) if block.header else []
@@ -139,7 +142,8 @@ def write_pdf(title: str, blocks: list[Block], path: Path, monitor: Monitor = LO
     first_part = next((block for block in blocks if isinstance(block, Text) and block.style == "part"), None)
     for number, block in enumerate(blocks):
         monitor.progress(0.8 * number / len(blocks))
-        story = (_on_one_page(story) if block is first_part else story) + _flowables(block)
+        following = blocks[number + 1] if number + 1 < len(blocks) else None
+        story = (_on_one_page(story) if block is first_part else story) + _flowables(block, following)
     total = len(story)
 
     def number_page(canvas: Any, document: Any) -> None:

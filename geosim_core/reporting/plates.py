@@ -96,12 +96,14 @@ class Subject:
     def variable(self) -> str:
         if isinstance(self.model, Ensemble):
             return self.model.name
+        if "estimate" not in self.model.variables:
+            return "class"
         return str(self.entry.settings.get("variable") or likely_grade(self.entry.variables))
 
     @property
     def views(self) -> list[dict[str, str]]:
         if isinstance(self.model, BlockModel):
-            return [{"variable": name} for name in ("estimate", "variance") if name in self.model.variables]
+            return [{"variable": name} for name in ("estimate", "variance", "class") if name in self.model.variables]
         summaries = ("mean", "sd") if self.model.classes is None else ("most_likely", "entropy")
         return [{"view": view} for view in ("realization", *summaries * (len(self.model.realizations) > 1))]
 
@@ -163,7 +165,7 @@ def model_plates(subject: Subject, sections: list[Section], legends: Legends) ->
                 replace(sheet, holes=[holes if same else Holes(holes.source)])
                 for sheet, same in zip(sheets, alike, strict=True)
             ]
-            caption += f" The drilling is '{name}', in the same colours as the blocks."
+            caption += f" The drilling is '{name}'{', in the same colours as the blocks' * bool(holes.scale)}."
         caption += " The last panel shows the uncertainty." * (len(sheets) > 1)
         window = window + 0.02 * np.ptp(window, axis=0).max() * np.array([[-1], [1]])
         lines = {} if letter else {key: _line_on_plan(each, model.grid) for key, each in lettered.items() if each.dip}

@@ -12,7 +12,7 @@ from pathlib import Path
 from tests.benchmarks.measure import Figure
 from tests.support.display import show_window, use_virtual_display
 
-SHAPE = (250, 200, 200)
+SHAPE, COUNT = (250, 200, 200), 100
 # On a busy machine, count the processor time of all threads instead.
 CLOCK = time.process_time if os.environ.get("GEOSIM_BUSY") else time.perf_counter
 
@@ -27,9 +27,9 @@ def make_project(folder):
 
     grid = Grid((0, 0, 0), (1, 1, 1), SHAPE)
     values = np.random.default_rng(0).random(grid.cell_count + 100, np.float32)
-    shifted = {index: values[index : index + grid.cell_count] for index in range(100)}
+    shifted = {index: values[index : index + grid.cell_count] for index in range(COUNT)}
     with Project(folder, create=True) as project:
-        put(project, "big", Ensemble(grid, "Cu", 100, realizations=shifted))
+        put(project, "big", Ensemble(grid, "Cu", COUNT, realizations=shifted))
 
 
 def many_holes(count=5000, each=100):
@@ -72,7 +72,7 @@ def browse(folder):
             user.bench.viewer.viewport.plotter.repaint()
         return (CLOCK() - started) / len(values)
 
-    turning = mean_seconds(user.control("realization").setValue, range(1, 100))
+    turning = mean_seconds(user.control("realization").setValue, range(1, COUNT))
     sliding = mean_seconds(user.bench.viewer.slice_bar.sliders[0].setValue, range(100, 130))
     user.press("Section")
     bar, stepping = user.bench.viewer.slice_bar.section_bar, []

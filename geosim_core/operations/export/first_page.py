@@ -1,5 +1,6 @@
 """What a signer must see first: the resource, the verdicts, and every warning."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -45,7 +46,21 @@ class Reported:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.faults, *(str(note) for note in self.findings.notes if note.warning)]
+        return [*self.faults, *self._said(warning=True)]
+
+    @property
+    def notes(self) -> list[str]:
+        return self._said(warning=False)
+
+    def _said(self, warning: bool) -> list[str]:
+        """With each `key` as the form labels it."""
+        operation = operations().get(self.entry.operation)
+        fields = operation.parameters.model_fields if operation else {}
+
+        def label(found: re.Match[str]) -> str:
+            return f"'{fields[found[1]].title}'" if found[1] in fields else found[1]
+
+        return [re.sub(r"`([\w.]+)`", label, str(note)) for note in self.findings.notes if note.warning == warning]
 
 
 def _resources(reported: list[Reported], named: set[str]) -> list[Block]:
@@ -62,9 +77,7 @@ def _resources(reported: list[Reported], named: set[str]) -> list[Block]:
         rest = f"The whole is under '{each.entry.name}'."
         blocks += table_blocks(heading, each.findings.tables[title], max(_MOST_RESOURCE_ROWS // len(chosen), 6), rest)
         basis = [f"From {' and '.join(source.name for source in each.inputs)}."] * bool(each.inputs)
-        blocks.append(
-            Text(" ".join(basis + [str(note) for note in each.findings.notes if not note.warning]), "caption")
-        )
+        blocks.append(Text(" ".join(basis + each.notes), "caption"))
     if others := [each.entry.name for each in having if each not in chosen]:
         blocks.append(Text(f"Others follow under {', '.join(others)}.", "caption"))
     return blocks

@@ -33,6 +33,7 @@ from geosim_core.workflow.standing import why_out_of_date
 from geosim_core.workflow.step import step_of
 
 _SETTINGS = ["Parameter", "Key", "Value", "From"]
+_IN_APPENDIX = {"Validation": "rows of validation", "Columns": "how its columns were read"}
 # With more models than this, each gets one section.
 _FEW_MODELS, _SECTIONS = 2, 3
 
@@ -101,6 +102,8 @@ def _chosen(names: list[str], context: Context) -> list[Entry]:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_shown(part)}" for key, part in value.items())
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
@@ -108,20 +111,22 @@ def _shown(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _settings(group: Parameters, given: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str, str, str]]:
+def _settings(
+    group: Parameters, given: dict[str, Any], length_unit: str, prefix: str = ""
+) -> Iterator[tuple[str, str, str, str]]:
     """Label, key, value and where it came from, for every parameter that applies."""
     for name, field in type(group).model_fields.items():
         value, look = getattr(group, name), presentation(field)
         if not applies(field, lambda sibling: getattr(group, sibling)):
             continue
         if isinstance(value, Parameters):
-            yield from _settings(value, given.get(name) or {}, f"{prefix}{name}.")
+            yield from _settings(value, given.get(name) or {}, length_unit, f"{prefix}{name}.")
         elif isinstance(value, list) and value and isinstance(value[0], Parameters):
             for number, (member, own) in enumerate(zip(value, given.get(name) or [{}] * len(value), strict=True), 1):
-                yield from _settings(member, own, f"{prefix}{name}.{number}.")
+                yield from _settings(member, own, length_unit, f"{prefix}{name}.{number}.")
         else:
-            unit = "" if look["unit"] == "length" else look["unit"]
-            text = look["blank"] if value is None else f"{_shown(value)} {unit}".strip() if value != [] else ""
+            unit = {"length": length_unit, "grade": ""}.get(look["unit"], look["unit"])
+            text = look["blank"] if value is None else f"{_shown(value)} {unit}".strip() if _shown(value) else "none"
             yield field.title or name, prefix + name, text, "given" if name in given else "default"
 
 
@@ -135,10 +140,10 @@ def _account(each: Reported, context: Context) -> tuple[list[Block], list[Block]
     facts = [_made_by(entry), entry.description, f"GeoSim {entry.version}, {when:%Y-%m-%d %H:%M} UTC"]
     body: list[Block] = [Text(entry.name, "section"), Text(". ".join(filter(None, facts)) + ".", "caption")]
     body += [Text(f"Warning: {text}", "warning") for text in each.warnings]
-    body += [Text(str(note)) for note in findings.notes if not note.warning]
+    body += [Text(text) for text in each.notes]
     if entry.operation in operations():
         step = step_of(entry, context.project)
-        rows = list(_settings(step.parameters(), step.settings))
+        rows = list(_settings(step.parameters(), step.settings, entry.length_unit))
     else:
         rows = [(key, key, _shown(value), "given") for key, value in entry.settings.items()]
     settings, appendix = pd.DataFrame(rows, columns=_SETTINGS), list[Block]()
@@ -146,12 +151,18 @@ def _account(each: Reported, context: Context) -> tuple[list[Block], list[Block]
     body += table_blocks("Inputs and parameters", settings[given]) if given.any() else []
     appendix += table_blocks(f"{entry.name}: default settings", settings[~given]) if not given.all() else []
     for title, table in findings.tables.items():
-        if title == "Validation":
-            appendix += table_blocks(f"{entry.name}: rows of validation", table)
+        if title in _IN_APPENDIX:
+            appendix += table_blocks(f"{entry.name}: {_IN_APPENDIX[title]}", table)
         else:
             body += table_blocks(title, table, len(table)) if title == "Resource table" else table_blocks(title, table)
     overview = check_overview(findings)
     return [*body, *(overview[:1] if overview else ()), *findings.charts], appendix
+
+
+def _is_model(entry: Entry) -> bool:
+    """A simulation, an estimate, or resource classes."""
+    estimated = entry.kind == BlockModel.kind and "estimate" in entry.variables
+    return entry.finished > 0 or estimated or entry.operation == "classify"
 
 
 def _subject(entry: Entry, project: Project) -> Subject:
@@ -180,14 +191,13 @@ def _plates(parameters: ReportParameters, entries: list[Entry], context: Context
         monitor.warn(str(error))
         views = Views()
     legends, blocks = views.choices(), list[Block]()
-    models = [
-        each for each in entries if each.finished or (each.kind == BlockModel.kind and "estimate" in each.variables)
-    ]
+    models = [each for each in entries if _is_model(each)]
+    few = sum("grid" in each.settings for each in models) <= _FEW_MODELS
     for number, entry in enumerate(models):
         subject = _subject(entry, project)
         if parameters.cutoffs:
             legends[subject.variable] = legends.get(subject.variable, {}) | {"cutoffs": parameters.cutoffs}
-        proposed = subject.sections(_SECTIONS if len(models) <= _FEW_MODELS and "samples" in entry.settings else 1)
+        proposed = subject.sections(_SECTIONS if few and "grid" in entry.settings else 1)
         usual = proposed[0].within if proposed else max(subject.model.grid.cell_size)
         typed = [Section(one.through, one.azimuth % 360, one.dip, one.within or usual) for one in parameters.sections]
         for plate in model_plates(subject, typed or proposed, legends):
@@ -197,9 +207,13 @@ def _plates(parameters: ReportParameters, entries: list[Entry], context: Context
     ids, saved = {entry.id for entry in entries}, list[Block]()
     for view in views.saved:
         shown = [found for each in view.objects if (found := each.entry(project))]
-        if all(entry.id in ids for entry in shown if entry.planned or "estimate" in entry.variables):
+        if all(entry.id in ids for entry in shown if _is_model(entry)):
             monitor.progress(1)
-            saved += saved_plate(view, project, legends)
+            try:
+                saved += saved_plate(view, project, legends)
+            except InputError as error:
+                monitor.warn(text := f"The saved view '{view.name}' cannot be drawn any more. {error}")
+                saved.append(Text(text, "warning"))
         else:
             monitor.note(f"The saved view '{view.name}' is left out: it shows a model that this report is not about.")
     parts = {"Plans and sections": blocks, "Saved views": saved}

@@ -24,7 +24,7 @@ from geosim_core.workflow.runner import run_step
 from geosim_core.workflow.standing import why_out_of_date
 from geosim_core.workflow.step import Step
 from geosim_core.workflow.updating import Update
-from geosim_core.workflow.workflow_file import naming_step, read_workflow
+from geosim_core.workflow.workflow_file import naming_step, read_workflow, require_project_unharmed
 
 __all__ = [
     "BlockModel",
@@ -78,6 +78,7 @@ def run_workflow(
     project: Project, path: Path | str, *, monitor: Monitor = LOG_ONLY, scheduler: str | None = None
 ) -> None:
     steps = read_workflow(Path(path))
+    require_project_unharmed(steps, project)
     for number, step in enumerate(steps):
         with naming_step(number + 1, step.name or step.op):
             share = monitor.part(number / len(steps), (number + 1) / len(steps))

@@ -17,6 +17,7 @@ class Links:
 
     By an entry's id: `steps` has the step that would make it again, `sources` the present object for each recorded
     input (None if deleted), `covered` what a report would show now, and `parents` all that must be made before it.
+    `circular` are the outputs that were written over a file which they are made from.
     """
 
     def __init__(self, project: Project) -> None:
@@ -35,10 +36,13 @@ class Links:
         for key, draft in self.drafts.items():
             self.parents[key] += filter(None, map(project.latest, draft.inputs.values()))
         writers = {path: each for each in known if each.is_output for path in self.steps[each.id].paths(written=True)}
+        self.circular: set[str] = set()
         for entry in known:
             self._find_namesakes(entry)
             for path in self.steps[entry.id].paths(written=False) if writers else ():
-                if path in writers and entry.id not in self._ancestors(writers[path]):
+                if path in writers and entry.id in self._ancestors(writers[path]):
+                    self.circular.add(writers[path].id)
+                elif path in writers:
                     self.parents[entry.id].append(writers[path])
         self.covered = {entry.id: self._covered(self.steps[entry.id]) for entry in known if entry.is_output}
 

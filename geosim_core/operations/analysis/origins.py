@@ -14,7 +14,8 @@ def modelling_entry(name: str, context: Context) -> Entry | None:
     entry = context.entry(name)
     while not {"samples", "variable", "grid"} <= entry.settings.keys():
         source = entry.settings.get("source") or entry.settings.get("grid")
-        if not isinstance(source, str) or source not in entry.inputs:
+        # Beyond a conversion of units, the samples' numbers are not the model's.
+        if not isinstance(source, str) or source not in entry.inputs or entry.settings.get("convert"):
             return None
         entry = _input(entry, source, name, context)
     return entry

@@ -293,6 +293,23 @@ def test_exporting_what_is_out_of_date_warns(mine, tmp_path):
     assert outcome.findings.notes[0].warning and "'sim' is out of date" in said(outcome.findings)
 
 
+def test_an_update_never_writes_over_the_new_assays(mine, tmp_path):
+    api.run(mine, "export", source="capped", path=tmp_path / "holes.csv", overwrite_input=True)
+    write_assays(tmp_path / "holes.csv", 90)
+    assays = (tmp_path / "holes.csv").read_text()
+    with pytest.raises(InputError, match="would write over a file that it is made from"):
+        api.update(mine)
+    assert (tmp_path / "holes.csv").read_text() == assays and stale(mine) == ["holes.csv"]
+
+
+def test_an_export_that_is_imported_again_is_written_first(mine, tmp_path):
+    api.run(mine, "export", source="capped", path=tmp_path / "capped.csv")
+    api.run(mine, "import_points", "back", path=tmp_path / "capped.csv")
+    edit(mine, "capped", cap=1)
+    api.update(mine)
+    assert mine.load("back").variables["Cu %"].values.max() == 1 and stale(mine) == []
+
+
 def test_records_without_digests_and_counts_are_judged_by_their_fingerprints(mine, tmp_path):
     for entry in mine.entries():
         mine.update(entry, files={}, counts={}, home="")

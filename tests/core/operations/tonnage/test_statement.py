@@ -70,6 +70,13 @@ def test_spacings_left_out_follow_those_given_or_the_variogram(project):
             run(project, "classify", "bad", **{"source": "estimate"} | settings)
 
 
+def test_a_converted_model_is_not_measured_against_samples_in_the_old_unit(project):
+    drill(project)
+    run(project, "set_units", "in feet", source="estimate", length_unit="ft", convert=True)
+    with pytest.raises(InputError, match="choose the samples"):
+        run(project, "classify", source="in feet", **SPACINGS)
+
+
 def test_smoothing_takes_out_spots_and_spares_a_vein_one_cell_thick():
     grid, rng = Grid((0, 0, 0), (1, 1, 1), (60, 30, 5)), np.random.default_rng(0)
     i, _, k = grid.indices(np.arange(grid.cell_count)).T

@@ -19,15 +19,16 @@ _NEXT = {
     "points": ("statistics", "grid", "moving_average", "sgs"),
     "surface": ("flag", "lva_field_from_surface"),
     "grid": ("moving_average", "sgs", "export"),
-    "ensemble": ("grade_tonnage", "mining_blocks", "summarise", "export"),
+    "ensemble": ("grade_tonnage", "mining_blocks", "summarise", "classify", "export"),
     "rock types": ("class_patterns", "sgs", "export"),
     "image": ("high_order", "image_conflicts", "export"),
-    "estimate": ("grade_tonnage", "export"),
+    "estimate": ("check", "grade_tonnage", "classify", "export"),
+    "classes": ("resource_table", "export"),
     "lva_field": ("lva_path", "lva_sgs", "lva_kriging"),
     "analysis": ("report",),
 }
 _MAKING_IMAGES = ("import_grid", "image_from_samples", "crop_image", "image_layer", "rotate_image")
-_MOST_OFFERED = 4
+_MOST_OFFERED = 5
 
 
 def add_operations(menu: QMenu, listed: Iterable[Operation], chosen: Callable[[Operation], object]) -> None:
@@ -60,7 +61,9 @@ def next_steps(entry: Entry) -> list[Operation]:
     role = entry.kind
     if entry.operation == "mining_blocks":
         uses.pop("mining_blocks", None)
-    if entry.kind == "grid" and not is_target(entry):
+    if entry.operation == "classify":
+        role = "classes"
+    elif entry.kind == "grid" and not is_target(entry):
         role = "image" if entry.operation in _MAKING_IMAGES else "estimate"
     elif entry.kind == "ensemble" and any(entry.variables.values()):
         role = "rock types"

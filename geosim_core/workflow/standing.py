@@ -45,6 +45,8 @@ def standings(project: Project, links: Links | None = None, *, files: bool = Tru
             reasons += _file_changes(entry, step, links, project)
             missing = [path for path in step.paths(written=False) if not is_there(path)]
             obstacles += [f"Its source file {path} is missing." for path in missing]
+        if entry.id in links.circular:
+            obstacles.append("It would write over a file that it is made from. Edit it, or delete its record.")
         if is_set_aside(entry):
             obstacles.append(f"It is kept as GeoSim {entry.version} drew it. Rename it to have it updated.")
         for parent in links.parents[entry.id]:

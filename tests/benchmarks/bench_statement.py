@@ -17,7 +17,11 @@ def cases():
     yield "Inverse distance", "inverse_distance", INPUTS
     for engine in ("path", "embedding", "turned"):
         yield f"LVA kriging, {engine}", "lva_kriging", lva | {"engine": engine}
-        yield f"LVA kriging, {engine}, of blocks with both limits", "lva_kriging", lva | LIMITS | {"engine": engine, "support": "block"}
+        yield (
+            f"LVA kriging, {engine}, of blocks with both limits",
+            "lva_kriging",
+            lva | LIMITS | {"engine": engine, "support": "block"},
+        )
 
 
 def run():

@@ -310,6 +310,19 @@ def test_an_export_that_is_imported_again_is_written_first(mine, tmp_path):
     assert mine.load("back").variables["Cu %"].values.max() == 1 and stale(mine) == []
 
 
+def test_a_report_marks_what_is_out_of_date_and_is_itself_updated(mine, tmp_path):
+    page = tmp_path / "report.html"
+    api.run(mine, "report", path=page)
+    assert stale(mine) == [] and "ut of date" not in page.read_text("utf-8")
+    api.run(mine, "statistics", "figures", samples="capped", variable="Cu %")
+    assert stale(mine) == ["report.html"]
+    edit(mine, "capped", cap=1)
+    api.run(mine, "report", path=page)
+    assert "ut of date" in page.read_text("utf-8")
+    api.update(mine)
+    assert stale(mine) == [] and "ut of date" not in page.read_text("utf-8")
+
+
 def test_records_without_digests_and_counts_are_judged_by_their_fingerprints(mine, tmp_path):
     for entry in mine.entries():
         mine.update(entry, files={}, counts={}, home="")

@@ -172,6 +172,8 @@ class TablePreview(QWidget):
             self._add("sheet", "Sheet", found.sheets, found.sheet)
         for role in found.roles:
             self._add(role.key, role.title, [*found.names, *[NO_COLUMN] * role.may_lack], found.columns.get(role.key))
+        if "depth_to" in self.boxes and found.columns.get("length", NO_COLUMN) != NO_COLUMN:
+            self.boxes["depth_to"].setPlaceholderText("From + length")
         tags = {
             each.column: ", ".join(filter(None, (each.role or ("classes" if each.classes else "numbers"), each.unit)))
             for each in found.decisions
@@ -217,10 +219,12 @@ class NoteList(QWidget):
         for line, kind in enumerate(kind for kind in keys if kind in _REMEDIES):
             for place, (text, value) in enumerate(_REMEDIES[kind].items()):
                 self._remedies.addWidget(button(text, partial(self._answer, keys[kind], value)), line, place)
-        for shown, warning in ((self.warnings, True), (self.remarks, False)):
+        # Remarks give way to warnings, so that a small screen still shows the table.
+        room = max(1, self._MOST - 2 * sum(note.warning for note in notes))
+        for shown, warning, most in ((self.warnings, True, self._MOST), (self.remarks, False, room)):
             lines = [wording(str(note)) for note in notes if note.warning == warning]
-            more = [f"And {len(lines) - self._MOST:,} more, listed after Run."] if len(lines) > self._MOST else []
-            shown.setText("\n".join(lines[: self._MOST] + more))
+            more = [f"And {len(lines) - most:,} more, listed after Run."] if len(lines) > most else []
+            shown.setText("\n".join(lines[:most] + more))
             shown.setVisible(bool(lines))
 
     def _answer(self, keys: list[str], value: Any) -> None:

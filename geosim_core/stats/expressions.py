@@ -144,6 +144,8 @@ def _compare(operator: type[ast.cmpop], left: Variable, right: Variable) -> Vari
         return _condition(_COMPARISONS[operator](_numbers(left), _numbers(right)), known)
     if any(part.classes is None and len(part.values) > 1 for part in (left, right)):
         return _condition(_COMPARISONS[operator](_numbers(left), _numbers(right)), known)
+    if right.classes is None and (coded := left.codes_as_numbers()).classes is None:
+        return _condition(_COMPARISONS[operator](coded.values, right.values), known)
     one, other, classes = _on_common_classes(left, right)
     # A misspelt class would otherwise select nothing, or everything, without a word.
     if left.classes and len(right.values) == 1 < len(left.values) and len(classes) > len(left.classes):

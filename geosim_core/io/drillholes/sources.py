@@ -17,7 +17,7 @@ _AZIMUTH, _DIP = Role("azimuth", "Azimuth", "azimuth"), Role("dip", "Dip", "dip"
 ANGLES = (replace(_AZIMUTH, may_lack=True), replace(_DIP, may_lack=True))
 COLLAR = (_HOLE, X, Y, replace(Z, may_lack=False), Role("length", "Hole length", "length", may_lack=True), *ANGLES)
 SURVEY = (_HOLE, Role("depth", "Depth", "at"), _AZIMUTH, _DIP)
-_SPAN = Role("length", "Length, if no To", "span", may_lack=True)
+_SPAN = Role("length", "Length", "span", may_lack=True)
 INTERVALS = (_HOLE, Role("depth_from", "From", "from"), Role("depth_to", "To", "to"), _SPAN)
 
 

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from geosim_core.io.labels import nature_of, words_of
 from geosim_core.io.source import Question
 from geosim_core.io.table import Table
 from geosim_core.model.errors import InputError
-from geosim_core.model.monitor import Monitor
+from geosim_core.model.monitor import Monitor, Note
 from geosim_core.model.units import MASS_SHARES
 
 
@@ -183,6 +183,7 @@ def choose_columns(
     """The column for each key that has one, and the question for each that needs an answer."""
     found: dict[str, str] = {}
     lacking = set()
+    of_plan: list[Note] = []
     doubts: dict[str, InputError] = {}
     for role in roles:
         if (name := given.get(role.key)) is None:
@@ -209,7 +210,9 @@ def choose_columns(
             continue
         try:
             if role.key in ("x", "y") and not doubts.keys() & {"x", "y"}:
-                found["x"], found["y"] = _plan(table, found.get("x"), found.get("y"), monitor)
+                found["x"], found["y"] = _plan(
+                    table, found.get("x"), found.get("y"), replace(monitor, on_note=of_plan.append)
+                )
                 continue
             if role.key == "z" and {"x", "y"} <= found.keys():
                 name = _elevation(table, found["x"], found["y"], role, monitor)
@@ -219,9 +222,12 @@ def choose_columns(
                 found[role.key] = name
         except Question as question:
             doubts[question.field or role.key] = question
+    first = found.get("x")
     if found.keys() >= set("xyz") and not any(given.get(axis) for axis in "xyz"):
         collars = any(role.key == "z" and not role.may_lack for role in roles)
         found |= zip(
             "xyz", _samples_or_collars(table, tuple(found[key] for key in "xyz"), collars, monitor), strict=True
         )
+    for note in of_plan if found.get("x") == first else ():
+        monitor.on_note(note)
     return {role.key: found[role.key] for role in roles if role.key in found}, doubts

@@ -40,7 +40,7 @@ class Explored:
         return cls(source, context)
 
     def grade(self, name: str, field: str = "variable") -> Variable:
-        variable = self.source.variable(name, field)
+        variable = self.source.variable(name, field).codes_as_numbers()
         if variable.classes is not None:
             raise InputError(f"'{name}' holds classes, and this needs a numeric variable such as a grade.", field)
         return variable
@@ -69,9 +69,11 @@ class Explored:
             holes = source.variables[source.hole_variable].values[rows] if source.hole_variable else None
         return weights * declustering_weights(source.xyz[rows], None, monitor, holes)
 
-    def whole(self, name: str, decluster: bool = False, among: np.ndarray | None = None) -> Group:
-        """Every sample that has a value."""
-        variable = self.source.variable(name)
+    def whole(
+        self, name: str, decluster: bool = False, among: np.ndarray | None = None, *, classes: bool = False
+    ) -> Group:
+        """Every sample that has a value: a grade or, if allowed, one of its `classes`."""
+        variable = self.source.variable(name) if classes else self.grade(name)
         rows = np.flatnonzero(variable.known if among is None else variable.known & among)
         if not len(rows):
             raise InputError(f"'{name}' has no values" + ("." if among is None else " beside the other."), "variable")

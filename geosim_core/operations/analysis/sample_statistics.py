@@ -91,7 +91,7 @@ def statistics(parameters: StatisticsParameters, context: Context) -> None:
         data, whole = _cells(parameters, context)
     else:
         data = Explored.load(parameters.samples, context)
-        whole = data.whole(name, decluster)
+        whole = data.whole(name, decluster, classes=True)
     groups = [data.rejoined(group) for group in data.split(whole, parameters.domain, name if decluster else None)]
     whole = data.rejoined(whole) if parameters.domain else groups[0]
     listed = [*groups, whole] if parameters.domain else groups

@@ -72,7 +72,7 @@ def _reference(parameters: CheckParameters, ensemble: Ensemble, context: Context
         next(iter(model.variables)) if len(model.variables) == 1 else ensemble.name
     )
     variable = model.variable(name, "reference_variable")
-    if ensemble.classes is None and variable.classes is not None:
+    if ensemble.classes is None and (variable := variable.codes_as_numbers()).classes is not None:
         raise InputError(f"'{name}' holds classes, and the simulation holds grades.", "reference_variable")
     return variable.as_classes(name, "reference_variable") if ensemble.classes else variable, model.grid
 

@@ -74,7 +74,7 @@ def _new_name(source: Holder, name: str) -> str:
 
 def make_classes(parameters: CutoffParameters, context: Context) -> Holder:
     source, cutoffs = load_holder(context, parameters.source), parameters.cutoffs
-    grade = source.variable(parameters.variable)
+    grade = source.variable(parameters.variable).codes_as_numbers()
     if grade.classes is not None:
         raise InputError(f"'{parameters.variable}' holds classes already. Choose a grade.", "variable")
     labels = [f"{cutoff:.10g}" for cutoff in cutoffs]

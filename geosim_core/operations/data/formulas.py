@@ -82,7 +82,7 @@ def _in_use(source: Holder) -> np.ndarray:
 
 def filter_rows(parameters: FilterParameters, context: Context) -> Holder:
     source = load_holder(context, parameters.source)
-    truth, in_use = _value_of(parameters.condition, source, "condition")[0], _in_use(source)
+    truth, in_use = _value_of(parameters.condition, source, "condition")[0].codes_as_numbers(), _in_use(source)
     if truth.classes is not None or not np.isin(truth.values[truth.known], (0, 1)).all():
         raise InputError("This is not a condition. Compare something, as in Cu > 0.2.", "condition")
     keep = (truth.values == 1) & in_use

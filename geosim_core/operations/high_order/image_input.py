@@ -29,12 +29,14 @@ def load_image(
     """Flat values with NaN at gaps, and their grid: read cell for cell, so with the cell size and azimuth of `like`."""
     image = context.load(name, BlockModel)
     grades = [key for key, holds_classes in image.variable_kinds().items() if not holds_classes]
+    coded = [key for key, each in image.variables.items() if each.codes_as_numbers() is not each]
+    grades += [key for key in coded if not grades or key in (variable, sampled)]
     if not grades:
         raise InputError(f"'{name}' holds no grades, so it cannot be a training image for them.", "training_image")
     if variable is None and sampled not in grades and len(grades) > 1:
         raise InputError(f"Say which variable of '{name}' is the image: {', '.join(grades[:12])}.", "training_variable")
     variable = variable or (sampled if sampled in grades else grades[0])
-    if (found := image.variable(variable, "training_variable")).classes is not None:
+    if (found := image.variable(variable, "training_variable").codes_as_numbers()).classes is not None:
         raise InputError(f"'{variable}' holds classes, and this needs a grade.", "training_variable")
     grid, known = image.grid, image.grid.active & found.known
     if not known.any() or np.ptp(found.values[known]) == 0:

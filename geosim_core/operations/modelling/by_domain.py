@@ -97,6 +97,7 @@ def _domain_maps(model: BlockModel | Ensemble, variable: str, context: Context) 
             raise InputError("The domain model must be a simulation of rock types, not of grades.", "domain_model")
         return model.classes, DomainMaps(iter(model.realizations.values()), len(model.classes), context.monitor)
     candidates = [name for name, holds_classes in model.variable_kinds().items() if holds_classes]
+    candidates = [name for name in candidates if model.variables[name].codes_as_numbers().classes] or candidates
     if not model.variables:
         raise InputError(
             "The grid holds no domains. Choose a grid flagged by a wireframe, or simulated rock types.", "domain_model"

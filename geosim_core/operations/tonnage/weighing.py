@@ -68,6 +68,10 @@ class Layer:
         fitting = [each for each in kinds if kinds[each] == classes]
         if variable is None and not fitting:
             raise InputError(f"'{source}' has no variable that holds {'classes' if classes else 'numbers'}.", field)
+        if classes and variable is None and isinstance(item, BlockModel):
+            # Named classes, as flagging makes them, come before a file's numbered codes.
+            numbered = {name: item.variables[name].codes_as_numbers().classes is None for name in fitting}
+            fitting.sort(key=numbered.__getitem__)
         fitting.sort(key=lambda name: is_density(self.item, name) != (field == "density_model"))
         self.name, self.whole = variable or fitting[0], item
         if isinstance(item, Ensemble):

@@ -77,6 +77,8 @@ def grade_model(
         if models := given_models(
             name, samples, variable, transform, bool(getattr(settings, "flatten_to", None)), context
         ):
+            if set(models) == {"0", "1"}:  # a flag is its own indicator
+                models = {WHOLE_VARIABLE: models["1"]}
             if WHOLE_VARIABLE not in models:
                 raise InputError(
                     f"'{name}' holds the variograms of classes, and this needs that of a grade.", "variogram"

@@ -78,7 +78,9 @@ def indicator_samples(samples: Samples, code: int) -> Samples:
     return replace(samples, values=(samples.values == code).astype(np.float64), classes=None, name=name)
 
 
-def subjects(parameters: SubjectParameters, context: Context, *, decluster: bool = False) -> Iterator[Subject]:
+def subjects(
+    parameters: SubjectParameters, context: Context, *, decluster: bool = False, as_grade: bool = False
+) -> Iterator[Subject]:
     """One for a grade, or one for each class that is present; and so for each domain."""
     source = context.load(parameters.samples, PointSet, BlockModel)
     assert isinstance(source, PointSet | BlockModel)
@@ -86,6 +88,8 @@ def subjects(parameters: SubjectParameters, context: Context, *, decluster: bool
     variable = source.variable(name)
     if parameters.transform == "indicator" and parameters.cutoff is None:
         variable = variable.as_classes(name)
+    elif parameters.transform == "normal_scores" or parameters.cutoff is not None or as_grade:
+        variable = variable.codes_as_numbers()
     if variable.classes is not None and (parameters.transform == "normal_scores" or parameters.cutoff is not None):
         raise InputError(f"'{name}' holds classes, which have neither normal scores nor a cut-off.", "transform")
     labels = None

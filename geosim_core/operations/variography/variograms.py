@@ -126,14 +126,16 @@ def _lags(parameters: VariogramParameters, subject: Subject, steep: bool, own: f
 
 def _paired(parameters: VariogramParameters, context: Context) -> list[tuple[Subject, np.ndarray | None]]:
     """Each subject, and the values that it is crossed with, NaN where they are missing."""
-    found = list(subjects(parameters, context))
+    found = list(subjects(parameters, context, as_grade=parameters.cross_with is not None))
     if parameters.cross_with is None:
         return [(subject, None) for subject in found]
     source = context.load(parameters.samples, PointSet, BlockModel)
     assert isinstance(source, PointSet | BlockModel)
-    if source.variable(parameters.cross_with, "cross_with").classes or any(subject.key for subject in found):
+    if source.variable(parameters.cross_with, "cross_with").codes_as_numbers().classes or any(
+        subject.key for subject in found
+    ):
         raise InputError("A cross variogram needs two grades, not classes.", "cross_with")
-    others = subjects(parameters.model_copy(update={"variable": parameters.cross_with}), context)
+    others = subjects(parameters.model_copy(update={"variable": parameters.cross_with}), context, as_grade=True)
     seconds, pairs = {other.domain: other for other in others}, []
     for first in found:
         if (second := seconds.get(first.domain)) is None:

@@ -56,8 +56,8 @@ def test_text_results_are_classes():
         ("Cu > 0,5", "Decimals take a point"),
         ("min(Cu)", "takes 2"),
         ("", "incomplete"),
-        ("(" * 900 + "1" + ")" * 900, "incomplete"),
-        ("-" * 1900 + "1", "incomplete"),
+        ("(" * 900 + "1" + ")" * 900, "nested too deeply"),
+        ("-" * 1900 + "1", "nested too deeply"),
     ],
     ids=lambda text: text[:20],
 )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -198,6 +198,19 @@ class TablePreview(QWidget):
         self.boxes[key] = box
 
 
+def _one_of_each_kind(notes: list[Note]) -> list[Note]:
+    """Warnings that end in the same advice, as forty assays with negatives do, are shown as the first and a count."""
+    kinds: dict[object, list[Note]] = {}
+    for note in notes:
+        advised = note.warning and "`" in note.text and ". " in note.text
+        kinds.setdefault(note.text.rpartition(". ")[2] if advised else note, []).append(note)
+    shown = []
+    for first, *others in kinds.values():
+        more = f"{first.text} {len(others)} more like it are listed after Run."
+        shown += [replace(first, text=more)] if len(others) > 1 else [first, *others]
+    return shown
+
+
 class NoteList(QWidget):
     """What an import assumed and dropped, warnings first. `answered` carries a key and the value chosen for it."""
 
@@ -219,6 +232,7 @@ class NoteList(QWidget):
         for line, kind in enumerate(kind for kind in keys if kind in _REMEDIES):
             for place, (text, value) in enumerate(_REMEDIES[kind].items()):
                 self._remedies.addWidget(button(text, partial(self._answer, keys[kind], value)), line, place)
+        notes = _one_of_each_kind(notes)
         # Remarks give way to warnings, so that a small screen still shows the table.
         room = max(1, self._MOST - 2 * sum(note.warning for note in notes))
         for shown, warning, most in ((self.warnings, True, self._MOST), (self.remarks, False, room)):

@@ -39,8 +39,11 @@ _NAMES = {
         "sondaje idsondaje sondeo taladro barreno pozo sondage idsondage forage trou furo idfuro sondagem",
         "well wellid wellname collarid",
     ],
-    "from": ["from depthfrom fromdepth mfrom sampfrom samplefrom geolfrom desde debut", "de start top inicio"],
-    "to": ["to depthto todepth mto sampto sampleto geolto hasta ate", "a fin fim end bottom base"],
+    "from": [
+        "from depthfrom fromdepth mfrom sampfrom samplefrom geolfrom desde debut",
+        "de start top inicio depthstart startdepth",
+    ],
+    "to": ["to depthto todepth mto sampto sampleto geolto hasta ate", "a fin fim end bottom base depthend"],
     "span": ["length len interval intervallength samplelength samplength longitud largo longueur comprimento"],
     "at": ["at depth surveydepth md profundidad profondeur profundidade prof", "distance dist distancia", "from desde"],
     "azimuth": ["azimuth azimut azimute az azm azi azim brg bearing", "rumbo direction direccion direcao"],

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from geosim_core.io.columns import has_roles
-from geosim_core.io.labels import LENGTHS
+from geosim_core.io.labels import LENGTHS, words_of
 from geosim_core.io.local_frame import LocalFrame
 from geosim_core.io.meaning import Account, Reading, interpret
 from geosim_core.io.meaning.roles import SAMPLES, place_count
 from geosim_core.io.projection import in_degrees, project
 from geosim_core.io.table import Table
+from geosim_core.io.table.numbers import matches
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.outlying import outlying
@@ -20,6 +21,8 @@ from geosim_core.model.units import METRES
 # Larger than any coordinate on Earth in millimetres, and small enough that squared distances stay finite.
 LARGEST_COORDINATE = 1e12
 AS_DRILLHOLES = "Import it as drillholes"
+_CUT_SHORT = r"^[1-9][.,][0-9]{2}E\+0[5-7]$"
+_NEGATIVE_SIDES = {"w", "west", "o", "oeste", "ouest"}, {"s", "south", "sur", "sul", "sud"}
 
 
 def read_places(
@@ -43,6 +46,13 @@ def read_places(
         elevation = f"z is '{names['z']}'" if "z" in names else "there is no elevation, so the data are 2D"
         monitor.note(f"In {table.label}, x is '{names['x']}', y is '{names['y']}' and {elevation}.")
     units = [unit if (unit := reading.unit(key)) in LENGTHS else "" for key in "xyz"]
+    for axis, key in enumerate("xy"):
+        if table.is_text(names[key]) and matches(table.text(names[key])[:5000], _CUT_SHORT).any():
+            monitor.warn(f"'{names[key]}' has values like 7.01E+06: a spreadsheet has dropped their last digits.")
+        words = set(words_of(names[key]))
+        if projection and words & _NEGATIVE_SIDES[axis] and np.nanmin(xyz[:, axis]) > 0:
+            xyz[:, axis] *= -1
+            monitor.warn(f"'{names[key]}' was taken as degrees {('west', 'south')[axis]}, as its name says.")
     if projection:
         units[:2] = [project(xyz, projection, monitor)] * 2
         if units[0] == "ft" and not units[2] and "z" in names:

@@ -216,3 +216,14 @@ def test_marvin_from_four_tables_to_grades_within_rock_types(user, tmp_path):
     )
     assert list(simulated.sort_values().index) == list(sampled.sort_values().index)
     assert user.coloured_share() > 0.01
+
+
+def test_many_warnings_of_a_kind_leave_room_for_the_others(user, tmp_path):
+    names = ["Ag", "As", "Au", "Bi", "Cd", "Co", "Cu", "Pb", "Zn"]
+    rows = [
+        f"{n},{n},{n},{','.join([grade] * 9)},{rock}" for n, (grade, rock) in enumerate([("1", "Ox"), ("-1", "OX")])
+    ]
+    (path := tmp_path / "samples.csv").write_text("\n".join([f"x,y,z,{','.join(names)},Rock", *rows]))
+    user.drop(path)
+    negatives, case = user.form.assistant.notes.warnings.text().splitlines()
+    assert "8 more like it" in negatives and "'OX' and 'Ox'" in case

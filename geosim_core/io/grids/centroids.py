@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from geosim_core.io.columns import NO_COLUMN
 from geosim_core.io.grids.definition import GridDefinition
 from geosim_core.io.grids.lattice import TOLERANCE, fit_lattice
-from geosim_core.io.grids.rock import Rock, RockColumns, find_rock, with_rock
+from geosim_core.io.grids.rock import Rock, RockColumns, find_rock, shares_by_volume, with_rock
 from geosim_core.io.grids.stated import stated_grid
 from geosim_core.io.labels import LENGTHS, words_of
 from geosim_core.io.meaning import Account, Reading, Role
@@ -91,6 +92,14 @@ def model_from_centroids(
             grid, cells, sizes.prod(axis=1) / grid.cell_volume, find_rock(variables, chosen, monitor), monitor
         )
     placed = {name: _in_cells(found, cells, grid) for name, found in variables.items()}
+    for key, size in zip(keys, grid.cell_size, strict=True):
+        if not sized and key in reading.columns and (np.abs(_size(reading, key, account) / size - 1) > TOLERANCE).any():
+            monitor.warn(
+                f"The cells are {size:g} wide, unlike the sizes in '{reading.columns[key]}'. Block sizes are used only "
+                "if all three are given. Add the others, or set `cell_size`."
+            )
+    if not planar and (shares := shares_by_volume(placed, grid.cell_volume, chosen, monitor)) is not None:
+        return with_rock(BlockModel(grid.filled(shares), placed), replace(chosen, filled=NO_COLUMN), monitor)
     return with_rock(BlockModel(grid.filled(filled), placed), chosen, monitor)
 
 

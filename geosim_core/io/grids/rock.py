@@ -13,6 +13,7 @@ from geosim_core.model.units import DENSITY_UNIT, ROCK_DENSITIES, names_density
 from geosim_core.model.variable import Variable, unknown_name
 
 _FILLED = re.compile(r"fill(ed)?", re.IGNORECASE)
+_VOLUME = re.compile(r"fillvol|vol(umen?)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,21 @@ def with_rock(model: BlockModel, chosen: RockColumns, monitor: Monitor) -> Block
     rock = find_rock(model.variables, chosen, monitor)
     grid = model.grid if rock.filled is None else model.grid.filled(model.grid.shares * rock.filled)
     return BlockModel(replace(grid, density=rock.density), rock.variables)
+
+
+def shares_by_volume(
+    variables: dict[str, Variable], cell_volume: float, chosen: RockColumns, monitor: Monitor
+) -> np.ndarray | None:
+    """Takes out a column of volumes that are a whole cell's in some blocks and less in others."""
+    if chosen.filled is None and any(name.casefold() == "filled" for name in variables):
+        return None
+    for name, variable in variables.items():
+        if _VOLUME.fullmatch(name) and chosen.filled in (None, name) and variable.classes is None:
+            shares = variable.values[variable.known] / cell_volume
+            if len(shares) and abs(shares.max() - 1) < 1e-3 and 0 <= shares.min() < 0.99:
+                monitor.warn(f"'{name}' was taken as the volume of rock in each block. If not, set `filled` to none.")
+                return np.minimum(np.nan_to_num(variables.pop(name).values / cell_volume), 1)
+    return None
 
 
 def _share_column(columns: dict[str, np.ndarray], monitor: Monitor) -> str:

@@ -177,6 +177,18 @@ def _other(table: Table, role: Role, taken: Sequence[str], monitor: Monitor) -> 
     return found[0] if found else None
 
 
+def _has_only_lengths(table: Table, found: Mapping[str, str]) -> bool:
+    """Whether intervals have a length and no To. A To of any name shows itself by giving the next row's From."""
+    if "depth_from" not in found or candidates(table.names, "to") or not (spans := candidates(table.names, "span")):
+        return False
+    starts = table.sample(found["depth_from"])
+    others = (table.sample(name) for name in table.names[:200] if name not in (*spans, *found.values()))
+    return not any(
+        len(ends) == len(starts) > 1 and (ends > starts).all() and np.mean(ends[:-1] == starts[1:]) > 0.3
+        for ends in others
+    )
+
+
 def choose_columns(
     table: Table, roles: Sequence[Role], given: Mapping[str, str | None], monitor: Monitor
 ) -> tuple[dict[str, str], dict[str, InputError]]:
@@ -202,8 +214,7 @@ def choose_columns(
             continue
         # An interval ends at its To or, failing that, after its length.
         if role.key == "depth_to" and (
-            "length" in found
-            or ("length" not in lacking and not candidates(table.names, "to") and candidates(table.names, "span"))
+            "length" in found or ("length" not in lacking and _has_only_lengths(table, found))
         ):
             continue
         if role.guessed_as == "span" and "depth_to" in {*found, *doubts}:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosim_core.io.labels import LENGTHS, nature_of
+from geosim_core.io.labels import LENGTHS, nature_of, unit_in_name
 from geosim_core.io.meaning.angles import written_angle
 from geosim_core.io.meaning.classes import number_classes, settle_case, text_classes
 from geosim_core.io.meaning.codes import blank_codes, check_extremes, settle_negatives
@@ -170,6 +170,9 @@ class Column:
     def _in_one_unit(self, parsed: np.ndarray | Parsed) -> str:
         """The column's unit. Cells that state another are converted in place."""
         name, unit = self.name, self.table.unit(self.name)
+        named = unit_in_name(name)
+        if named and unit != named and conversion(named, unit) != 1 and name not in self.table.options.units:
+            self.monitor.warn(f"'{name}' is said by its file to be in {unit}, and was read so. If not, set `units`.")
         if not isinstance(parsed, Parsed) or not parsed.units.any():
             return unit
         counts = np.bincount(parsed.units[np.isfinite(parsed.values)], minlength=len(CELL_UNITS))

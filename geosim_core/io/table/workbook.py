@@ -47,6 +47,9 @@ def _shown_as(number_format: str) -> str:
 
     if "%" in re.sub(r'"[^"]*"|[\\_].', "", number_format):
         return "per cent"
+    # Laboratories store the detection limit, and let the cell's format show its sign.
+    if limit := re.fullmatch(r'["\\]?([<>])[^;]*', number_format):
+        return limit[1]
     return "date" if is_date_format(number_format) else ""
 
 
@@ -54,6 +57,8 @@ def _number_text(number: float, shown_as: str, from_1904: bool) -> str:
     if shown_as == "date" and 0 <= number < 2_900_000:
         start = datetime.datetime(1904, 1, 1) if from_1904 else datetime.datetime(1899, 12, 30)
         return (start + datetime.timedelta(seconds=round(number * 86400))).isoformat(" ").removesuffix(" 00:00:00")
+    if shown_as in ("<", ">"):
+        return shown_as + _number_text(number, "", False)
     if shown_as == "per cent":
         return _number_text(float(f"{100 * number:.15g}"), "", False) + "%"
     if number.is_integer() and abs(number) < 1e15:

@@ -1,6 +1,7 @@
 """Tables in which a column's meaning rests on another column, or on more than its name."""
 
 import numpy as np
+import openpyxl
 import pytest
 
 from geosim_core.model.errors import InputError
@@ -182,3 +183,47 @@ def test_columns_are_named_in_any_format_as_in_a_table(read, project, tmp_path, 
     with pytest.raises(InputError, match=r"no column 'Auu'\. Did you mean 'Au'"):
         run(project, "import_grid", path=str(tmp_path / file), units={"Auu": "ppb"})
     assert run(project, "import_grid", path=str(tmp_path / file), units={"AU": "ppb"})[0].variables["Au"].unit == "ppb"
+
+
+def test_a_to_of_unknown_name_is_not_replaced_by_a_recovered_length(project, tmp_path):
+    log = "hole,from,Until,Length,Cu\nA,0,10,9,1\nA,10,20,8,1\n"
+    with pytest.raises(InputError, match="where each interval ends"):
+        drilled(project, tmp_path, collar=ONE, survey=None, intervals=[log])
+
+
+def test_a_hemisphere_in_the_name(read):
+    named, _ = read("Latitude (S),Longitude (W),RL,Au\n23.62,70.1,5,1\n", projection="utm")
+    signed, _ = read("Latitude,Longitude,RL,Au\n-23.62,-70.1,5,1\n", projection="utm")
+    assert named.xyz.tolist() == signed.xyz.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "op", "words"),
+    [
+        ("x,y,z,Au\n451200,7.01E+06,1,1\n451250,7.01E+06,2,2\n", "import_points", "dropped their last digits"),
+        ("x,y,z,Au_ppm\nm,m,m,ppb\n0,0,0,1.5\n1,1,1,3\n", "import_points", "to be in ppb"),
+        (blocks("X,Y,Z,DX,DY,Au", lambda i: f"{10 - 5 * i},10,1"), "import_grid", "unlike the sizes in 'DX'"),
+    ],
+)
+def test_a_file_that_contradicts_itself_says_so(read, text, op, words):
+    assert words in read(text, op)[1]
+
+
+def test_a_detection_sign_in_a_cells_format(project, tmp_path):
+    sheet = (book := openpyxl.Workbook()).active
+    for row in (["x", "y", "Au"], [0, 0, 1.5], [1, 1, 0.02]):
+        sheet.append(row)
+    sheet["C3"].number_format = '"<"0.00'
+    book.save(tmp_path / "a.xlsx")
+    assert run(project, "import_points", path=str(tmp_path / "a.xlsx"))[0].variables["Au"].values.tolist() == [
+        1.5,
+        0.01,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "volume"), [({}, 5600), ({"filled": "FILLVOL"}, 5600), ({"filled": "none"}, 8000)]
+)
+def test_a_regularised_model_keeps_its_volume(read, settings, volume):
+    model, _ = read(blocks("XC,YC,ZC,FILLVOL,Au", lambda i: f"{1000 - 600 * i},1"), "import_grid", **settings)
+    assert model.grid.filled_volume == pytest.approx(volume)

@@ -89,3 +89,11 @@ def test_the_points_of_a_surpac_solid_are_one_of_its_sources(job, tmp_path, caps
     assert job(solid) == 0
     with Project(tmp_path / "mine") as project:
         assert project.load(project.entry("lode")).vertices[:, 2].max() == 7
+
+
+def test_a_workflow_run_from_python_is_refused_before_any_step_too(job, tmp_path):
+    assert job(IMPORT) == 0
+    (tmp_path / "later.toml").write_text(export("first.csv") + export("points.csv"))
+    with Project(tmp_path / "mine") as project, pytest.raises(InputError, match="overwrite_input"):
+        api.run_workflow(project, tmp_path / "later.toml")
+    assert not (tmp_path / "first.csv").exists()

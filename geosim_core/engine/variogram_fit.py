@@ -17,6 +17,7 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import Shape, Structure, VariogramModel, correlation
+from geosim_core.stats.spacing import unitless
 
 FEWEST_SAMPLES = 12
 _MOST_SAMPLES = 100_000
@@ -28,6 +29,7 @@ _NEARLY_NORMAL = 0.98
 # Beyond this kurtosis a few grades would decide their own fit, so their model is derived from that of the scores.
 _HEAVY_TAILS = 15.0
 _HERMITE_TERMS = 40
+_DIGITS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +46,13 @@ class Layout:
 
     @classmethod
     def of(cls, xyz: np.ndarray) -> "Layout":
-        # Rounded so that the fit is the same wherever the origin is.
-        local = (xyz - xyz[0]).round(6)
+        local, step = unitless(xyz)
         centred = local - local.mean(axis=0)
         spreads, axes = np.linalg.eigh(centred.T @ centred / len(xyz))
         frame, length = axes.T[spreads > 1e-8 * spreads[-1]], float(np.sqrt(spreads.sum()))
-        return cls(centred @ frame.T / length, frame, xyz[0] + local.mean(axis=0), length)
+        return cls(centred @ frame.T / length, frame, xyz[0] + local.mean(axis=0) * step, length * step)
 
-    def model(self, fit: Covariance) -> VariogramModel:
+    def model(self, fit: Covariance, digits: int = _DIGITS) -> VariogramModel:
         """In the world. Across a plane of samples, the shortest range is repeated."""
         ranges, angles = fit.ranges * self.length, np.zeros(3)
         if not fit.isotropic:
@@ -61,7 +62,7 @@ class Layout:
             angles = angles_from_axes(np.array([major, minor, np.cross(major, minor)])).round(1) + 0.0
         ranges = np.pad(ranges, ((0, 0), (0, 3 - ranges.shape[1])), "edge")
         structures = [
-            Structure(shape, float(sill), triple([float(f"{one:.4g}") for one in own]), triple(angles))
+            Structure(shape, float(sill), triple([float(f"{one:.{digits}g}") for one in own]), triple(angles))
             for shape, sill, own in zip(fit.shapes, fit.sills, ranges, strict=True)
         ]
         return VariogramModel(float(1 - fit.sills.sum()), tuple(sorted(structures, key=lambda one: one.ranges)))
@@ -136,11 +137,13 @@ def fit_variogram(
     ratios: Ellipsoid | None = None,
     shapes: Sequence[Shape] | None = None,
     spread: float = ANISOTROPY_SPREAD,
+    digits: int = _DIGITS,
     monitor: Monitor = LOG_ONLY,
 ) -> VariogramModel:
     """A nugget and one or two structures on shared axes, by likelihood. Declustering `weights` set the histogram.
 
     The total `sill`, the `nugget` and the `shapes` of the structures can be fixed, and so can the axes and `ratios`.
+    Ranges are rounded to these `digits`.
     """
     if sill is not None and nugget is not None and nugget >= sill:
         raise InputError(f"The nugget, {nugget:g}, must be below the total sill, {sill:g}.", "nugget")
@@ -154,7 +157,7 @@ def fit_variogram(
     total = sill or float(np.cov(values, aweights=weights, ddof=0))
     holes = drilled_holes(layout.points, None if holes is None else holes[known])
     if ratios is not None:
-        layout = Layout.of((xyz - xyz[0]).round(6) @ ratios.matrix.T * ratios.ranges[0])
+        layout = Layout.of((xyz - xyz[0]) @ (ratios.matrix.T * ratios.ranges[0]).round(6))
     fit = fit_covariance(
         layout.points,
         steady[:, None],
@@ -172,9 +175,9 @@ def fit_variogram(
             fit = _for_grades(fit, values, weights)
             if not _heavy_tailed(values):
                 fit = refit_on_axes(layout.points, _standardised(values, weights)[:, None], holes, fit)
-        return _stretched(layout.model(fit), ratios).with_sill(total)
+        return _stretched(layout.model(fit, digits), ratios).with_sill(total)
     rest = total - nugget if sill else max(total - nugget, 0.05 * total)
-    return replace(replace(_stretched(layout.model(fit), ratios), nugget=0.0).with_sill(rest), nugget=nugget)
+    return replace(replace(_stretched(layout.model(fit, digits), ratios), nugget=0.0).with_sill(rest), nugget=nugget)
 
 
 def fit_samples(samples: Samples, sill: float | None = None, monitor: Monitor = LOG_ONLY) -> VariogramModel:

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from geosim_core.model.chunks import map_chunks
 from geosim_core.model.compiled import compiled
 from geosim_core.model.monitor import LOG_ONLY, Monitor
-from geosim_core.stats.spacing import usual_spacing
+from geosim_core.stats.spacing import unitless, usual_spacing
 from geosim_core.stats.univariate import weighted_quantiles
 
 _NEAR, _FAR = 32, 24
@@ -46,7 +46,8 @@ def influence_areas(
     xyz: np.ndarray, holes: np.ndarray, normal: np.ndarray | None = None, monitor: Monitor = LOG_ONLY
 ) -> np.ndarray:
     """For each sample. `holes` count from 0. `normal` is the direction of holes that have only one sample."""
-    xyz = (xyz - xyz.min(axis=0)).round(6)
+    xyz, step = unitless(xyz)
+    xyz -= xyz.min(axis=0)
     spacing = max(usual_spacing(xyz), 1e-3 * float(xyz.max()))
     stretches, own = _stretches(xyz, holes, spacing / 2, normal)
     middles, count = stretches.middles, len(stretches.middles)
@@ -76,12 +77,12 @@ def influence_areas(
     areas, closed = polygons(typical, np.inf, monitor.part(0.7, 0.85))
     usual = _usual(areas, closed, sizes, 0.5)
     if areas.min() > usual / _ALIKE and sizes[areas > usual * _ALIKE].sum() < _FEW * len(xyz):
-        return np.full(len(xyz), usual)
+        return np.full(len(xyz), usual * step**2)
     if count > holes.max() + 1:
         areas, closed = polygons(typical, _SHORTFALL, monitor.part(0.85, 1))
     usual, largest = (_usual(areas, closed, sizes, share) for share in (0.5, 0.8))
     areas = np.minimum(areas, _LARGEST * largest)
-    return np.where((areas < usual * _ALIKE) & (areas > usual / _ALIKE), usual, areas)[own]
+    return np.where((areas < usual * _ALIKE) & (areas > usual / _ALIKE), usual, areas)[own] * step**2
 
 
 def _usual(areas: np.ndarray, closed: np.ndarray, sizes: np.ndarray, share: float) -> float:

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from geosim_core.model.compiled import compiled
 from geosim_core.model.errors import InputError
+from geosim_core.stats.spacing import unitless
 
 _TAIL_SCORE = 6.0
 _TAIL_KNOTS = 24
@@ -83,7 +84,7 @@ def _rank_order(values: np.ndarray, xyz: np.ndarray | None, seed: int) -> np.nda
     if xyz is not None and tied.any():
         # Doubled mid-ranks are whole numbers, so equal surroundings sum to exactly equal totals.
         ranks = (2 * np.cumsum(counts) - counts)[group]
-        local = (xyz - xyz.min(axis=0)).round(5)
+        local = unitless(xyz)[0]
         neighbours = KDTree(local).query(local[tied], min(_TIE_NEIGHBOURS + 1, len(values)))[1]
         surroundings[tied] = ranks[neighbours].sum(axis=1)
     return np.lexsort((chance, surroundings, values))

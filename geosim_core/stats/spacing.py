@@ -10,7 +10,18 @@ from geosim_core.model.errors import InputError
 _MIDPOINTS = 1500
 _PROBES = 300
 _NEIGHBOURS = 300
+# Irrational, so that no regular pattern falls midway between two steps.
+_STEP = 1e-8 * math.pi
 _COSINE = math.cos(math.radians(35))
+
+
+def unitless(xyz: np.ndarray) -> tuple[np.ndarray, float]:
+    """Offsets from the first sample in whole steps, and the length of a step.
+
+    They are the same numbers in any unit and from any origin, so equally distant neighbours rank the same way.
+    """
+    step = _STEP * (float(np.ptp(xyz, axis=0).max()) or 1.0)
+    return np.rint((xyz - xyz[0]) / step), step
 
 
 def sample_spacing(xyz: np.ndarray) -> float:

@@ -18,9 +18,18 @@ def find_strings(xyz: np.ndarray) -> np.ndarray | None:
     """
     if len(xyz) < 3 or not np.ptp(xyz[:, 2]):
         return None
-    _, columns = np.unique(xyz[:, :2].round(3), axis=0, return_inverse=True)
-    if columns.max() < len(xyz) / 2:
-        return columns.ravel()
+    _, columns, sizes = np.unique(xyz[:, :2].round(3), axis=0, return_inverse=True, return_counts=True)
+    if len(sizes) > len(xyz) / 2:
+        return _runs(xyz)
+    # Inclined holes among vertical ones would otherwise count as a row of holes with one sample each.
+    strings = columns.ravel()
+    alone = sizes[strings] == 1
+    if alone.sum() >= 3 and (runs := _runs(xyz[alone])) is not None:
+        strings[alone] = len(sizes) + runs
+    return np.unique(strings, return_inverse=True)[1]
+
+
+def _runs(xyz: np.ndarray) -> np.ndarray | None:
     distances, near = KDTree(xyz).query(xyz, 3)
     steps = (xyz[near[:, 1:]] - xyz[:, None]) / np.maximum(distances[:, 1:, None], 1e-12)
     straight = np.abs((steps[:, 0] * steps[:, 1]).sum(axis=1)) > _ALIGNED

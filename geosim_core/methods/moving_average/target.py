@@ -16,6 +16,7 @@ from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
 from geosim_core.model.samples import Samples
 from geosim_core.stats.axis_variograms import axis_variograms
 from geosim_core.stats.lags import OMNIDIRECTIONAL, Direction, Lags
+from geosim_core.stats.spacing import unitless
 from geosim_core.stats.variograms import (
     FEW_PAIRS,
     ExperimentalVariogram,
@@ -33,6 +34,8 @@ _NEAR_SILL = 0.98
 _ABOVE_SILL = 1.2
 _CONE = 22.5
 _CLOSE_LAGS = 6
+# Rounded ranges would give another kernel in feet than in metres.
+_DIGITS = 15
 _AXIS_NAMES = ("Major axis", "Semi-major axis", "Minor axis")
 
 
@@ -142,17 +145,20 @@ def find_shape(samples: Samples, monitor: Monitor = LOG_ONLY) -> Ellipsoid | Non
         return None
     xyz, scores, holes = samples.xyz, samples.values, samples.holes
     return fit_variogram(
-        xyz, scores, samples.declustering, holes=holes, shapes=["exponential"], monitor=monitor
+        xyz, scores, samples.declustering, holes=holes, shapes=["exponential"], digits=_DIGITS, monitor=monitor
     ).ellipsoid
 
 
 def measure_along_axes(samples: Samples, lattice: Lattice, shape: Ellipsoid, monitor: Monitor = LOG_ONLY) -> Target:
     """Variograms of normal scores along the axes of `shape`, and the likeliest model of that shape to lean on."""
-    xyz, scores, weights = (samples.xyz - samples.xyz[0]).round(6), samples.values, samples.declustering
+    places, step = unitless(samples.xyz)
+    xyz, scores, weights = places * step, samples.values, samples.declustering
     survey = _Survey(xyz, scores, lattice, monitor.part(0, 0.2))
     _warn_of_structure(overview := survey.overview(), monitor)
     fitting = monitor.part(0.2, 0.7)
-    model = fit_variogram(xyz, scores, weights, holes=samples.holes, sill=1.0, ratios=shape, monitor=fitting)
+    model = fit_variogram(
+        xyz, scores, weights, holes=samples.holes, sill=1.0, ratios=shape, digits=_DIGITS, monitor=fitting
+    )
     ranges = model.ellipsoid
     found = axis_variograms(Samples(xyz, scores, declustering=weights), ranges, monitor.part(0.7, 0.9))
     # The steps between neighbouring cells settle the nugget, and may be far shorter than any of those lags.

@@ -111,3 +111,12 @@ def test_the_far_end_of_a_fan_outweighs_its_collars_even_if_no_hole_is_named():
     xyz = np.array([(r * np.cos(dip), y, r * np.sin(dip)) for y in range(0, 150, 25) for dip in dips for r in depths])
     mean_radius = np.average(np.hypot(xyz[:, 0], xyz[:, 2]), weights=declustering_weights(xyz))
     assert mean_radius == pytest.approx(200 / 3, rel=0.06)
+
+
+def test_unnamed_inclined_holes_among_vertical_ones_weigh_as_if_they_were_named():
+    upright = drillholes([(x, y) for x in range(0, 200, 40) for y in range(0, 200, 40)], step=4)
+    leaning = drillholes([(x, y) for x in (10, 50, 90) for y in (20, 60, 100)], step=4)
+    leaning[:, 0] -= 0.7 * leaning[:, 2]
+    xyz = np.vstack([upright, leaning])
+    named = declustering_weights(xyz, holes=np.arange(len(xyz)) // 25)
+    assert np.ptp(named) > 0.3 and declustering_weights(xyz) == pytest.approx(named, rel=1e-3)

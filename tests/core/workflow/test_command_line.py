@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial import Delaunay, KDTree
 
 from geosim_app.main import main
 from geosim_core.model.errors import InputError
@@ -62,9 +63,13 @@ def test_real_copper_goes_from_file_to_conditional_realizations_in_a_csv(tmp_pat
     set_by = assign_to_cells(ensemble.samples.xyz, ensemble.grid).inside()
     grades = table.to_numpy()[:, 3:]
     assert np.abs(grades[set_by.cells] - ensemble.samples.values[set_by.samples, None]).max() < 1e-5
-    assert grades.mean() == pytest.approx(
-        np.average(ensemble.samples.values, weights=ensemble.samples.weights), rel=0.05
-    )
+    # The grid reaches beyond the holes, into poor ground. Declustering speaks only for the ground that they enclose.
+    samples, centres = ensemble.samples, ensemble.grid.centres()
+    nearest = samples.values[KDTree(samples.xyz).query(centres)[1]]
+    assert grades.mean() == pytest.approx(nearest.mean(), rel=0.03)
+    drilled, declustered = Delaunay(samples.xyz).find_simplex(centres) >= 0, samples.values @ samples.weights
+    assert declustered / samples.weights.sum() == pytest.approx(nearest[drilled].mean(), rel=0.02)
+    assert grades[drilled].mean() == pytest.approx(declustered / samples.weights.sum(), rel=0.05)
 
 
 def test_a_second_run_redoes_only_what_a_changed_file_touches(job, capsys):

@@ -73,6 +73,11 @@ def cubic_metres(length_unit: str) -> float:
     return METRES[length_unit or "m"] ** 3
 
 
+def format_length(length: float, unit: str) -> str:
+    """Three figures, and never an exponent, as in "1,750 ft"."""
+    return f"{float(f'{length:.3g}'):,.10g} {unit}"
+
+
 def format_tonnes(tonnes: float) -> str:
     """Three figures, as in "1.25 Mt"."""
     steps = ((1e9, "Gt"), (1e6, "Mt"), (1e3, "kt"), (1.0, "t"), (1e-3, "kg"), (1e-6, "g"))

@@ -27,8 +27,13 @@ def why_out_of_date(project: Project) -> dict[str, str]:
     return {key: each.reason for key, each in standings(project).items() if each.reason}
 
 
-def standings(project: Project, links: Links | None = None, *, files: bool = True) -> dict[str, Standing]:
-    """Of every object and output, by id. Without `files` it trusts the source files, and so never waits for a disk."""
+def standings(
+    project: Project, links: Links | None = None, *, files: bool = True, unfinished: bool = False
+) -> dict[str, Standing]:
+    """Of every object and output, by id. Without `files` it trusts the source files, and so never waits for a disk.
+
+    With `unfinished`, a simulation that was stopped counts as out of date if it can go on.
+    """
     links = links or Links(project)
     found: dict[str, Standing] = {}
     for entry in links.order:
@@ -53,6 +58,8 @@ def standings(project: Project, links: Links | None = None, *, files: bool = Tru
             if (above := found.get(parent.id, Standing())).reason:
                 reasons.append(f"'{parent.name}' is out of date.")
                 obstacles += [f"'{parent.name}' cannot be updated."] if above.obstacle else []
+        if unfinished and not entry.complete and not obstacles:
+            reasons.append(f"It is unfinished, with {entry.finished} of {entry.planned} realizations.")
         if step and step.operation.covers and not obstacles:
             reasons += _report_changes(entry, links.covered[entry.id], found)
         found[entry.id] = Standing(next(iter(reasons), ""), next(iter(obstacles), ""))
@@ -90,12 +97,17 @@ def _count_in_fingerprint(entry: Entry, source: Entry, links: Links) -> int:
 
 def _file_changes(entry: Entry, step: Step, links: Links, project: Project) -> Iterator[str]:
     read, written = step.paths(written=False), step.paths(written=True)
+    changed = []
     for recorded, digest in entry.files.items():
         path = located(recorded, entry, project)
         if path in written and not is_there(path):
             yield f"Its file {path} is missing."
         elif path in read and _differs(path, digest):
-            yield f"Its source file {path.name} has changed."
+            changed.append(path.name)
+    if len(changed) > 1:
+        yield f"Its source files {', '.join(changed[:-1])} and {changed[-1]} have changed."
+    elif changed:
+        yield f"Its source file {changed[0]} has changed."
     if read and not entry.files and not links.lost_inputs(entry):  # format 1, where the fingerprint holds the digests
         with suppress(InputError, OSError):
             inputs = {each.name: each for each in links.sources[entry.id].values() if each}

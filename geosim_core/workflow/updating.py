@@ -36,8 +36,8 @@ class Task:
 class Update:
     """The plan for all that is out of date, or for the `targets` and what they rest on. Run its `tasks` in turn.
 
-    `blocked` has what is out of date but cannot be run, and `unchecked` the imports whose files are missing, each
-    with the cause. `replaced` gathers each object's version before and after.
+    `blocked` has what is out of date but cannot be run, and `unchecked` what cannot be vouched for, each with the
+    cause. `replaced` gathers each object's version before and after.
     """
 
     def __init__(self, project: Project, targets: Iterable[Entry] | None = None, workers: int = 1) -> None:
@@ -47,7 +47,7 @@ class Update:
         self.unchecked: list[tuple[Entry, str]] = []
         self.replaced: list[tuple[Entry, Entry]] = []
         self._done: set[str] = set()
-        found = standings(project, links)
+        found = standings(project, links, unfinished=True)
         wanted = {entry.line for entry in (links.order if targets is None else targets)}
         for entry in reversed(links.order):
             if entry.line in wanted and found[entry.id].reason:
@@ -61,8 +61,8 @@ class Update:
             elif standing.reason:
                 needs = [each for each in links.parents[entry.id] if found[each.id].reason]
                 self.tasks.append(self._task(entry, standing.reason, needs, workers))
-            elif standing.obstacle and entry.id in links.steps and links.steps[entry.id].paths(written=False):
-                self.unchecked.append((entry, standing.obstacle))
+            elif doubt := self._doubt(entry, standing.obstacle, links):
+                self.unchecked.append((entry, doubt))
 
     @property
     def cost(self) -> Cost:
@@ -86,6 +86,15 @@ class Update:
         if outcome.entry and outcome.replaced:
             self.replaced.append((outcome.replaced, outcome.entry))
         return outcome
+
+    def _doubt(self, entry: Entry, obstacle: str, links: Links) -> str:
+        """Why something that is not known to be out of date may be so."""
+        step = links.steps.get(entry.id)
+        if obstacle and step and (step.paths(written=False) or links.lost_inputs(entry)):
+            return obstacle
+        if entry.is_output and (edited := rewritten_files(entry, self._project)):
+            return f"Its file {edited[0]} has been changed since it was written. Run its step to write it again."
+        return ""
 
     def _step(self, entry: Entry) -> Step:
         line = self._project.versions(entry)

@@ -110,7 +110,7 @@ def find_path(parameters: PathParameters, context: Context) -> Lines:
     field, start, end = _ends(parameters, context)
     path = shortest_path(field, start, end, context.monitor)
     context.monitor.note(
-        f"The ends are {np.linalg.norm(end - start):.4g} {context.length_unit} apart. A step across the grain counts "
+        f"The ends are {np.linalg.norm(end - start):,.1f} {context.length_unit} apart. A step across the grain counts "
         f"for more than one along it, so the straight line counts as {path.straight_length:.6g}, and the optimized "
         f"path, with {len(path.vertices) - 2} control points, as {path.length:.6g}: their anisotropic distances."
     )

@@ -9,23 +9,27 @@ import pandas as pd
 from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.grid import BlockModel
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.points import PointSet
-from geosim_core.model.units import MASS_SHARES, with_unit
+from geosim_core.model.units import DENSITY_UNIT, MASS_SHARES, with_unit
 from geosim_core.model.variable import Variable, likely_grade
 from geosim_core.operations.analysis.origins import estimated_variable
 from geosim_core.operations.tonnage.grade_tonnage import ALL_DOMAINS
+from geosim_core.operations.tonnage.resource_table import SUBTOTAL
+from geosim_core.operations.tonnage.weighing import DensityParameters, Layer, choose_densities, is_density
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
-from geosim_core.tonnage.weights import USUAL_DENSITY, cell_tonnes, metal_scale, own_density
+from geosim_core.tonnage.weights import metal_scale
+from geosim_core.workflow.lengths import Lengths
+from geosim_core.workflow.operation import Context
 
 Figures = dict[str, float]
 
 _MOST_GRADES = 4
 _MOST_CUTOFFS = 3
 _TABLES = ("Resource table", "Grade–tonnage")
-_QUANTITY = re.compile(r"(Tonnes|Grade|Metal)\b(?!.*P[19]0)")
+_QUANTITY = re.compile(r"(Tonnes|Grade|Mean|Metal)\b(?!.*P[19]0)")
 
 
 def what_changed(project: Project, pairs: Sequence[tuple[Entry, Entry]], monitor: Monitor = LOG_ONLY) -> pd.DataFrame:
@@ -38,6 +42,8 @@ def what_changed(project: Project, pairs: Sequence[tuple[Entry, Entry]], monitor
             before = _figures(project, old, share.part(0.5, 1))
         except InputError:  # a damaged version, which may be why it was run again
             before = {}
+        if new.operation == old.operation == "resource_table":
+            before, after = _with_empty_classes(before, after), _with_empty_classes(after, before)
         labels = _few_cutoffs([*after, *(label for label in before if label not in after)], before, after, new)
         rows += [(new.name, label, before.get(label, np.nan), after.get(label, np.nan)) for label in labels]
     table = pd.DataFrame(rows, columns=["Object", "Figure", "Before", "After"]).astype(
@@ -53,14 +59,13 @@ def _figures(project: Project, entry: Entry, monitor: Monitor) -> Figures:
         return {"Holes": len(item.names), "Intervals": len(item)} | _sample_means(item.to_points(), entry)
     if isinstance(item, PointSet):
         return {"Samples": len(item)} | _sample_means(item, entry)
+    context = Context(project, monitor.quiet(), inputs={entry.name: entry}, lengths=Lengths(entry.length_unit))
     if isinstance(item, BlockModel):
-        figures: Figures = {"Cells": item.grid.active_count}
-        for name in ["class"] if entry.operation == "classify" else _grades(entry):
-            totals = _totals(item.grid, item.variables[name], entry)
-            figures |= _weighed(item.grid, item.variables[name], name, item.unit_of(name), totals)
-        return figures
+        names = ["class"] if entry.operation == "classify" else _grades(entry)
+        return {"Cells": item.grid.active_count} | _model_figures(item, names, entry, context)
     if isinstance(item, Ensemble):
-        return _simulated(item, entry, monitor)
+        figures: Figures = {} if item.samples is None else {"Samples": len(item.samples)}
+        return figures | (_model_figures(item, item.names, entry, context) if item.realizations else {})
     tables = project.findings(entry).tables
     return next((_above_cutoffs(tables[title]) for title in _TABLES if title in tables), {})
 
@@ -85,38 +90,37 @@ def _sample_means(points: PointSet, entry: Entry) -> Figures:
     return figures
 
 
-def _simulated(ensemble: Ensemble, entry: Entry, monitor: Monitor) -> Figures:
-    """Means over the realizations."""
-    figures: Figures = {} if ensemble.samples is None else {"Samples": len(ensemble.samples)}
-    totals = []
-    for position, index in enumerate(ensemble.realizations):
-        monitor.progress(position / len(ensemble.realizations))
-        totals.append(_totals(ensemble.grid, variable := ensemble.realization(index), entry))
-    if not totals:
-        return figures
-    name = ensemble.name
-    return figures | _weighed(ensemble.grid, variable, name, ensemble.unit_of(name), np.mean(totals, axis=0))
+def _model_figures(item: BlockModel | Ensemble, names: list[str], entry: Entry, context: Context) -> Figures:
+    """Weighed as grade–tonnage curves would be with no density given. Means over any realizations."""
+    densities = choose_densities(DensityParameters(), entry.name, item.grid, context)
+    figures: Figures = {}
+    for number, name in enumerate(names):
+        monitor, totals = context.monitor.part(number / len(names), (number + 1) / len(names)), []
+        layer = Layer(entry.name, name, "source", entry.variables[name], context)
+        for position, index in enumerate(layer.indices):
+            monitor.progress(position / len(layer.indices))
+            totals.append(_totals(variable := layer[index], densities.tonnes(item.grid, variable, index, context)))
+        assumed = f", at {densities.value:g} {DENSITY_UNIT}" if densities.value else ""
+        mean, unit = np.mean(totals, axis=0), item.unit_of(name)
+        if classes := layer.first.classes:
+            figures |= {f"Tonnes of {each}{assumed}": total for each, total in zip(classes.names, mean, strict=True)}
+            continue
+        (tonnes, content), (scale, metal_unit) = mean, metal_scale(unit)
+        average = {with_unit(f"Mean {name}", unit): content / tonnes if tonnes else np.nan}
+        if is_density(item, name):
+            figures |= average
+        else:
+            figures.setdefault(f"Tonnes{assumed}", tonnes)
+            figures |= average | {f"Metal of {name} ({metal_unit}){assumed}": content * scale}
+    return figures
 
 
-def _totals(grid: Grid, variable: Variable, entry: Entry) -> np.ndarray:
+def _totals(variable: Variable, tonnes: np.ndarray) -> np.ndarray:
     """The tonnes of each class; or the tonnes with a grade, and those times the grade."""
-    tonnes = cell_tonnes(grid, variable, entry.length_unit)
     known = variable.known & (tonnes > 0)
     if variable.classes is not None:
         return np.bincount(variable.values[known], tonnes[known], len(variable.classes))
     return np.array([tonnes[known].sum(), tonnes[known] @ variable.values[known]])
-
-
-def _weighed(grid: Grid, variable: Variable, name: str, unit: str, totals: np.ndarray) -> Figures:
-    assumed = f", at {USUAL_DENSITY:g} t/m³" if own_density(grid, variable) is None else ""
-    if variable.classes is not None:
-        return {f"Tonnes of {each}{assumed}": total for each, total in zip(variable.classes.names, totals, strict=True)}
-    (tonnes, content), (scale, metal_unit) = totals, metal_scale(unit)
-    return {
-        f"Tonnes{assumed}": tonnes,
-        with_unit(f"Mean {name}", unit): content / tonnes if tonnes else np.nan,
-        f"Metal of {name} ({metal_unit}){assumed}": content * scale,
-    }
 
 
 def _above_cutoffs(table: pd.DataFrame) -> Figures:
@@ -130,6 +134,18 @@ def _above_cutoffs(table: pd.DataFrame) -> Figures:
         for name in filter(_QUANTITY.match, table.columns):
             figures[f"{start}{name} above {row[cutoff]:g}"] = float(row[name])
     return figures
+
+
+def _with_empty_classes(figures: Figures, other: Figures) -> Figures:
+    """A class that only the other table has holds nothing here, at the cut-offs that both have."""
+    classes = {label.partition(": ")[0] for label in figures}
+    shared = {label.partition(": ")[2] for label in figures}
+    empty = {}
+    for label in other:
+        name, _, figure = label.partition(": ")
+        if name not in classes and name != SUBTOTAL and figure in shared and figure.startswith(("Tonnes", "Metal")):
+            empty[label] = 0.0
+    return figures | empty
 
 
 def _few_cutoffs(labels: list[str], before: Figures, after: Figures, entry: Entry) -> list[str]:

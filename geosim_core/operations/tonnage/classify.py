@@ -1,5 +1,6 @@
 """Classifying blocks as Measured, Indicated or Inferred."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
@@ -12,13 +13,14 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
-from geosim_core.model.units import format_tonnes
+from geosim_core.model.units import format_length, format_tonnes
 from geosim_core.model.variable import Variable, likely_grade
 from geosim_core.operations.analysis.origins import estimated_variable, samples_behind
 from geosim_core.operations.tonnage.weighing import (
     DensityParameters,
     Layer,
     choose_densities,
+    lineage,
     warn_if_lengths_are_doubtful,
 )
 from geosim_core.operations.variography.models import FITTING_SECONDS, grade_model
@@ -34,6 +36,8 @@ _FEWEST_REALIZATIONS = 5
 _AMPLE_REALIZATIONS = 20
 # Each class's drill spacing, in ranges of the variogram.
 _RANGES = np.array([1, 2, 4]) / 3
+_AFTER, _BEFORE = "Share of the volume (%)", "Before smoothing (%)"
+_LARGE_SHIFT = 5  # per cent of the volume
 _SIMULATED = ("by", [None, "simulation"])
 _SPACED = ("by", [None, "spacing"])
 
@@ -48,6 +52,9 @@ def _spacing_option(name: str, usual: str, **when: object) -> float | None:
 class _Criteria(Parameters):
     source: Annotated[str, Input(Ensemble, BlockModel)] = option(
         REQUIRED, "Model", "Simulated or estimated grades. Its cells that have a grade are classified."
+    )
+    variable: Annotated[str, VariableOf("source", "grades")] | None = option(
+        None, "Variable", "The grade that counts, if the model has several.", blank="the first"
     )
     by: Literal["spacing", "simulation"] | None = option(
         None,
@@ -100,8 +107,8 @@ class _Criteria(Parameters):
     samples: Annotated[str, Input(PointSet)] | None = option(
         None, "Samples", "Those whose spacing counts.", blank="the model's own", advanced=True
     )
-    variable: Annotated[str, VariableOf("samples", "grades")] | None = option(
-        None, "Variable", "Only samples that have it count.", advanced=True, when=("samples", None)
+    sample_variable: Annotated[str, VariableOf("samples", "grades")] | None = option(
+        None, "Their variable", "Only samples that have it count.", advanced=True, when=("samples", None)
     )
 
 
@@ -119,13 +126,24 @@ class ClassifyParameters(DensityParameters, _Criteria):
         return self
 
 
-def _samples(parameters: ClassifyParameters, grid: Grid, context: Context) -> Samples | None:
+def _own_samples(source: str, grades: Layer | None, grid: Grid, context: Context) -> Samples | None:
+    item = grades.whole if grades else context.load(source, Ensemble, BlockModel)
+    if not isinstance(item, Ensemble):
+        return samples_behind(source, grid, context)
+    if not item.others:
+        # A simulation by domain keeps only the samples that it honours.
+        with suppress(InputError):
+            return samples_behind(source, grid, context) or item.samples
+    return item.of(grades.name if grades else None).samples or item.samples
+
+
+def _samples(parameters: ClassifyParameters, grades: Layer | None, grid: Grid, context: Context) -> Samples | None:
     if parameters.samples is None:
-        item = context.load(parameters.source, Ensemble, BlockModel)
-        own = item.samples if isinstance(item, Ensemble) else None
-        return own or samples_behind(parameters.source, grid, context)
+        return _own_samples(parameters.source, grades, grid, context)
     points = context.load(parameters.samples, PointSet)
-    if (name := parameters.variable or likely_grade(points.variable_kinds())) is None:
+    kinds = points.variable_kinds()
+    alike = grades.name if grades and grades.name in kinds else None
+    if (name := parameters.sample_variable or alike or likely_grade(kinds)) is None:
         raise InputError(f"'{parameters.samples}' has no grades.", "samples")
     context.monitor.note(f"The drill spacing is that of the samples with '{name}'.")
     return select_samples(points, name, grid, monitor=context.monitor)
@@ -150,8 +168,8 @@ def _spacings(parameters: ClassifyParameters, samples: Samples, context: Context
     left = model.covariance(np.outer(steps * reach.ranges[axis], reach.axes[axis])) / (model.sill * related)
     length = float(related * reach.ranges[axis] * steps[np.argmax(left <= max(0.05, left[-1]))])
     context.monitor.warn(
-        f"No spacing was given, so a rule of thumb was applied to a useful range of {length:.3g} "
-        f"{context.length_unit}, from the variogram. Give the spacings that hold for this deposit."
+        f"No spacing was given, so a rule of thumb was applied to a useful range of "
+        f"{format_length(length, context.length_unit)}, from the variogram. Give the spacings that hold here."
     )
     return np.array([float(f"{limit:.2g}") for limit in length * _RANGES])
 
@@ -163,6 +181,12 @@ def _panel_errors(parameters: ClassifyParameters, grades: Layer, context: Contex
         raise InputError(
             f"'{grades.source}' has {count} realizations. It takes {_FEWEST_REALIZATIONS} to classify by them, and "
             f"{_AMPLE_REALIZATIONS} or more are better.",
+            "source",
+        )
+    if not lineage(grades.source, context)[-1].settings.get("conditional", True):
+        raise InputError(
+            f"'{grades.source}' does not honour the samples, so its spread says nothing of the drilling. Classify a "
+            "conditional simulation, or by spacing.",
             "source",
         )
     if count < _AMPLE_REALIZATIONS:
@@ -211,19 +235,25 @@ def _panel_errors(parameters: ClassifyParameters, grades: Layer, context: Contex
     return [100 * spread.error(parameters.confidence / 100) for spread in spreads]
 
 
-def _graded_cells(name: str, context: Context) -> Grid:
-    item = context.load(name, Ensemble, BlockModel)
-    assert isinstance(item, Ensemble | BlockModel)
-    if isinstance(item, Ensemble):
-        known = np.zeros(item.grid.cell_count, bool)
-        for index in item.realizations:
-            known |= item.realization(index).known
-    else:
-        variable = estimated_variable(context.entry(name))
-        known = item.variables[variable].known if variable else item.grid.active
-    if not (known & item.grid.active).any():
+def _grades(parameters: ClassifyParameters, simulated: bool, context: Context) -> Layer | None:
+    """None for a bare grid or rock types, of which every cell can be classified by spacing."""
+    entry = context.entry(parameters.source)
+    if not (simulated or parameters.variable) and all(entry.variables.values()):
+        return None
+    return Layer(parameters.source, parameters.variable or estimated_variable(entry), "source", False, context)
+
+
+def _graded_cells(name: str, grades: Layer | None, context: Context) -> Grid:
+    if grades is None:
+        item = context.load(name, Ensemble, BlockModel)
+        assert isinstance(item, Ensemble | BlockModel)
+        return item.grid
+    known = np.zeros(grades.grid.cell_count, bool)
+    for index in grades.indices:
+        known |= grades[index].known
+    if not (known & grades.grid.active).any():
         raise InputError(f"No cell of '{name}' has a grade.", "source")
-    return item.grid.masked(known)
+    return grades.grid.masked(known)
 
 
 def _by_simulation(parameters: ClassifyParameters, context: Context) -> bool:
@@ -245,8 +275,10 @@ def _by_simulation(parameters: ClassifyParameters, context: Context) -> bool:
 def classify(parameters: ClassifyParameters, context: Context) -> BlockModel:
     monitor, unit = context.monitor, context.length_unit
     monitor.note(JUDGEMENT)
-    simulated, grid = _by_simulation(parameters, context), _graded_cells(parameters.source, context)
-    samples, measures = _samples(parameters, grid, context), {}
+    simulated = _by_simulation(parameters, context)
+    grades = _grades(parameters, simulated, context)
+    grid = _graded_cells(parameters.source, grades, context)
+    samples, measures = _samples(parameters, grades, grid, context), {}
     width = 2.01 * min(grid.cell_size[:2]) if parameters.smoothing is None else parameters.smoothing
     if samples is not None:
         spacing = measures["spacing"] = drill_spacing(samples, grid, monitor.part(0, 0.15, "Drill spacing"))
@@ -261,8 +293,8 @@ def classify(parameters: ClassifyParameters, context: Context) -> BlockModel:
         tests = [grid.active] * 3
     else:
         raise InputError(f"'{parameters.source}' was not modelled here, so choose the samples.", "samples")
-    if simulated:
-        errors = _panel_errors(parameters, Layer(parameters.source, None, "source", False, context), context)
+    if simulated and grades:
+        errors = _panel_errors(parameters, grades, context)
         measures |= {"measured_error": errors[0], "indicated_error": errors[1]}
         measured, indicated = (tests[2] & (error <= parameters.tolerance) for error in errors)
         tests = [measured, indicated, tests[2]]
@@ -270,10 +302,15 @@ def classify(parameters: ClassifyParameters, context: Context) -> BlockModel:
     if width:
         codes = smoothed(rough, grid, width)
         changed = np.mean((codes != rough)[grid.active])
-        monitor.note(f"Smoothed over {width:.3g} {unit}, which changed {changed:.1%} of the cells.")
-    context.findings.tables = {
-        "Classes": _table(codes, rough, grid, measures.get("spacing"), unit)
-    } | context.findings.tables
+        monitor.note(f"Smoothed over {format_length(width, unit)}, which changed {changed:.1%} of the cells.")
+    table = _table(codes, rough, grid, measures.get("spacing"), unit)
+    for name, after, before in table[["Class", _AFTER, _BEFORE]].itertuples(index=False):
+        if abs(after - before) > max(_LARGE_SHIFT, before / 3):
+            monitor.warn(
+                f"Smoothing took {name} from {before:.0f} % of the volume to {after:.0f} %. Compare with a smaller "
+                "smoothing, or 0 for none."
+            )
+    context.findings.tables = {"Classes": table} | context.findings.tables
     variables = {
         name: Variable(np.where(grid.active, values, np.nan), unit=unit if name == "spacing" else "")
         for name, values in measures.items()
@@ -284,7 +321,7 @@ def classify(parameters: ClassifyParameters, context: Context) -> BlockModel:
 def _table(codes: np.ndarray, rough: np.ndarray, grid: Grid, spacing: np.ndarray | None, unit: str) -> pd.DataFrame:
     count, used = len(RESOURCE_CLASSES), grid.active
     table = pd.DataFrame({"Class": RESOURCE_CLASSES.names, "Cells": np.bincount(codes[used], minlength=count)})
-    for title, each in (("Share of the volume (%)", codes), ("Before smoothing (%)", rough)):
+    for title, each in ((_AFTER, codes), (_BEFORE, rough)):
         volumes = np.bincount(each[used], grid.shares[used], count)
         table[title] = 100 * volumes / volumes.sum()
     if spacing is not None:

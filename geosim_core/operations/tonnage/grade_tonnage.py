@@ -95,7 +95,7 @@ def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
     names = domains.first.classes.names if domains and domains.first.classes else ()
     cutoffs = np.unique(parameters.cutoffs) if parameters.cutoffs else round_cutoffs(grades.first.values[grid.active])
     indices, found = realization_numbers(grades, domains, densities.layer), []
-    others = _simulated_beside(grades)
+    others = simulated_beside(grades)
     contents: dict[str, list[np.ndarray]] = {name: [] for name in others}
     for position, index in enumerate(indices):
         variable, codes = grades[index], None
@@ -134,7 +134,8 @@ def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
     context.monitor.note(f"For cells of {size} {context.length_unit} and {densities.words}.")
 
 
-def _simulated_beside(grades: Layer) -> dict[str, Ensemble]:
+def simulated_beside(grades: Layer) -> dict[str, Ensemble]:
+    """The other grades that were drawn with these."""
     whole = grades.whole
     if not isinstance(whole, Ensemble):
         return {}

@@ -1,6 +1,7 @@
 """Tonnes, grade and metal by class, domain and cut-off."""
 
 import re
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -15,6 +16,7 @@ from geosim_core.operations.tonnage.grade_tonnage import (
     GradeTonnageParameters,
     domain_codes,
     round_cutoffs,
+    simulated_beside,
 )
 from geosim_core.operations.tonnage.weighing import (
     Layer,
@@ -24,12 +26,13 @@ from geosim_core.operations.tonnage.weighing import (
     realization_numbers,
     warn_if_lengths_are_doubtful,
 )
-from geosim_core.tonnage.charts import envelope_table, labelled_curves
+from geosim_core.tonnage.charts import Curves, by_product, envelope_table, labelled_curves
 from geosim_core.tonnage.classes import JUDGEMENT, RESOURCE_CLASSES
 from geosim_core.tonnage.curves import GradeTonnage, grade_tonnage
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import Input, Parameters, VariableOf, option
 
+SUBTOTAL = "Measured + Indicated"
 _UNCLASSIFIED = RESOURCE_CLASSES.names[-1]
 _MOST_AUTOMATIC_CUTOFFS = 4
 
@@ -88,17 +91,20 @@ def resource_table(parameters: ResourceTableParameters, context: Context) -> Non
         cutoffs = round_cutoffs(grades.first.values[grid.active])[::2][:_MOST_AUTOMATIC_CUTOFFS]
         monitor.note("No cut-off was given, so round ones are shown. A statement needs the economic one.")
     indices, found = realization_numbers(grades, domains, densities.layer), []
+    others = simulated_beside(grades)
     for position, index in enumerate(indices):
         variable = grades[index]
         tonnes = densities.tonnes(grid, variable, index, context, first=position == 0)
         parts = codes * len(names) + (domain_codes(domains, index) if domains else 0)
         share = monitor.part(position / len(indices), (position + 1) / len(indices))
-        each = grade_tonnage(variable.values, cutoffs, tonnes, parts, len(classes) * len(names), share)
-        found.append([each.tonnes[:-1], each.content[:-1]])
-    sums = np.reshape(found, (len(indices), 2, len(classes), len(names), len(cutoffs)))
+        cut = partial(grade_tonnage, variable.values, cutoffs, tonnes, parts, len(classes) * len(names), share)
+        each, beside = cut(), [cut(other.realizations[index]).content[:-1] for other in others.values()]
+        found.append([each.tonnes[:-1], each.content[:-1], *beside])
+    sums = np.reshape(found, (len(indices), -1, len(classes), len(names), len(cutoffs)))
     if not sums[:, 0].any():
         raise InputError("No cell reaches the lowest cut-off.", "cutoffs")
-    table = _table(sums, classes, names if domains else [], cutoffs, unit)
+    units = {name: other.unit_of(name) for name, other in others.items()}
+    table = _table(sums, classes, names if domains else [], cutoffs, unit, units)
     context.tabulate("Resource table", table)
     size = "{:g} × {:g} × {:g}".format(*grid.cell_size)
     monitor.note(
@@ -116,18 +122,27 @@ def resource_table(parameters: ResourceTableParameters, context: Context) -> Non
         )
 
 
-def _table(sums: np.ndarray, classes: list[str], domains: list[str], cutoffs: np.ndarray, unit: str) -> pd.DataFrame:
-    """`sums` are [realization, tonnes or content, class, domain, cut-off]. Inferred is never added to the others."""
+def _curves(sums: np.ndarray, unit: str, others: dict[str, str]) -> Curves:
+    curves = labelled_curves(GradeTonnage(sums[:, 0], sums[:, 1]), unit)
+    for row, (name, own_unit) in enumerate(others.items(), 2):
+        curves |= by_product(name, own_unit, GradeTonnage(sums[:, 0], sums[:, row]))
+    return curves
+
+
+def _table(
+    sums: np.ndarray, classes: list[str], domains: list[str], cutoffs: np.ndarray, unit: str, others: dict[str, str]
+) -> pd.DataFrame:
+    """`sums` are [realization, tonnes or a content, class, domain, cut-off]. Inferred is never added to the others."""
     present = sums[:, 0].sum(axis=(0, 3)) > 0
     groups = [(name, [code]) for code, name in enumerate(classes) if present[code].any()]
     if len(classes) > 1 and present[:2].any(axis=1).all():
-        groups.insert(2, ("Measured + Indicated", [0, 1]))
+        groups.insert(2, (SUBTOTAL, [0, 1]))
     frames = []
     for name, members in groups:
         own = sums[:, :, members].sum(axis=2)
         by_domain = {each: own[:, :, code] for code, each in enumerate(domains) if present[members, code].any()}
         by_domain[ALL_DOMAINS] = own.sum(axis=2)
-        curves = {key: labelled_curves(GradeTonnage(part[:, 0], part[:, 1]), unit) for key, part in by_domain.items()}
+        curves = {key: _curves(part, unit, others) for key, part in by_domain.items()}
         frames.append(envelope_table(cutoffs, curves).assign(Class=name))
     table = pd.concat(frames).sort_values("Cut-off", kind="stable")
     keys = ["Cut-off", "Class", *(["Domain"] if domains else [])]

@@ -353,3 +353,28 @@ def test_a_folder_named_update_still_opens(tmp_path, monkeypatch):
     monkeypatch.setattr("geosim_app.application.open_window", lambda project: f"opened {project}")
     assert main(["update"]) == "opened update"
     assert main(["update", "update"]) == 0
+
+
+def test_an_update_finishes_a_stopped_extension_before_what_is_made_from_it(mine, tmp_path):
+    def progress(fraction, text):
+        if mine.entry("sim").finished >= 6:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        edit(mine, "sim", Monitor(progress), realizations=12)
+    assert not mine.entry("sim").complete
+    api.update(mine)
+    assert mine.entry("sim").finished == 12 and stale(mine) == []
+    assert "Cu %_012" in (tmp_path / "out.csv").read_text()
+
+
+def test_update_never_vouches_for_a_broken_chain_or_an_overwritten_export(mine, tmp_path, capsys):
+    mine.delete("capped")
+    write_assays(tmp_path / "holes.csv", 90)
+    (tmp_path / "out.csv").write_text("another model")
+    api.run(mine, "import_points", "holes", path=tmp_path / "holes.csv")
+    mine.close()
+    assert main(["update", str(mine.folder)]) == 0
+    out, err = capsys.readouterr()
+    assert "Everything that can be checked" in out and (tmp_path / "out.csv").read_text() == "another model"
+    assert "sim: Its input 'capped' has been deleted" in err and "out.csv has been changed since" in err

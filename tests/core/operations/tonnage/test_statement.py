@@ -1,15 +1,20 @@
 """Classes and the resource table."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from geosim_core import api
-from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.ensemble import Companion, Ensemble
 from geosim_core.model.errors import InputError
+from geosim_core.model.findings import Findings
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Classes, Variable
+from geosim_core.operations.tonnage.changes import what_changed
+from geosim_core.project.entry import Entry
 from geosim_core.tonnage.classes import smoothed
 from geosim_core.tonnage.panels import PanelSpread, panel_holding, window_sums
 from tests.support.panels import panel_outcomes
@@ -170,3 +175,71 @@ def test_an_estimate_goes_through_to_a_table_that_follows_an_update(project):
     assert change["Before"] == table["Measured"] and change["After"] == pytest.approx(
         table["Measured + Indicated"], rel=0.02
     )
+
+
+def together(project):
+    """Steady copper, erratic silver, and a density that follows the copper."""
+    rng = np.random.default_rng(0)
+    copper, silver = rng.uniform(0.9, 1.1, (9, GRID.cell_count)), rng.uniform(1, 9, (9, 1)) + 0 * X
+    rows = np.float32([copper, silver, 2 + copper]).swapaxes(0, 1)
+    others = Companion("Ag g/t", "g/t"), Companion("Density", "t/m³")
+    entry = project.add(Entry("co", "Python"), Ensemble(GRID, "Cu %", len(rows), unit="%", others=others), Findings())
+    for index, values in enumerate(rows):
+        project.add_realization(entry, index, values)
+    return rows.swapaxes(0, 1).astype(float)
+
+
+def test_grades_simulated_together_are_classified_by_one_and_all_reported_by_their_own_density(project):
+    copper, silver, density = together(project)
+    for variable, code in (("Cu %", 0), ("Ag g/t", 2)):
+        model = api.run(project, "classify", "classes", source="co", variable=variable, production=1e6)
+        assert set(model.variables["class"].values) == {code}
+    row = (
+        run(project, "resource_table", source="co", classes="classes", cutoffs=[1])[1].tables["Resource table"].iloc[0]
+    )
+    ore = (copper >= 1) * density * 250
+    assert row["Tonnes P50"] == pytest.approx(np.median(ore.sum(1)), rel=1e-6)
+    assert row["Metal of Ag g/t (kg) P90"] == pytest.approx(np.percentile((ore * silver).sum(1), 90) / 1e3, rel=1e-6)
+    figures = what_changed(project, [(project.entry("co"),) * 2]).set_index("Figure")["After"]
+    assert figures["Tonnes"] == pytest.approx(250 * density.sum() / 9, rel=1e-6)
+    assert figures["Metal of Ag g/t (kg)"] == pytest.approx(250 * (density * silver).sum() / 9e3, rel=1e-6)
+    assert not figures.index.str.contains("Metal of Density").any()
+
+
+def test_an_imported_model_is_classified_where_it_has_a_grade_and_compared_by_its_own_density(project):
+    drill(project)
+    variables = {"Cu %": Variable(np.where(X < 400, 1.5, np.nan)), "Density": Variable(np.full(len(X), 3.5))}
+    put(project, "theirs", BlockModel(GRID, variables))
+    model, _ = run(project, "classify", source="theirs", samples="holes", **SPACINGS)
+    assert np.array_equal(model.grid.active, X < 400)
+    figures = what_changed(project, [(project.entry("theirs"),) * 2]).set_index("Figure")["After"]
+    assert figures["Tonnes"] == pytest.approx(3.5 * GRID.filled_volume / 2)
+
+
+def test_a_class_that_is_gone_is_shown_as_nothing(project):
+    drill(project)
+    api.run(project, "classify", "classes", source="estimate", **SPACINGS)
+    api.run(project, "resource_table", "table", source="estimate", classes="classes", cutoffs=[0])
+    api.run(project, "classify", "classes", source="estimate", **SPACINGS | {"measured_spacing": 5})
+    assert api.update(project).set_index("Figure").loc["Measured: Tonnes above 0", "Change (%)"] == -100
+
+
+def test_smoothing_that_moves_much_of_a_class_warns_in_plain_lengths(project):
+    drill(project)
+    assert "Smoothing took" not in said(run(project, "classify", "usual", source="estimate", **SPACINGS)[1])
+    words = said(run(project, "classify", source="estimate", smoothing=1750, **SPACINGS)[1])
+    assert "Smoothed over 1,750 m" in words and "Smoothing took Measured from 2" in words
+
+
+@pytest.mark.parametrize("conditional", [True, False])
+def test_mining_blocks_classify_only_if_their_simulation_honours_the_samples(project, conditional):
+    drill(project)
+    api.run(project, "grid", "few", around="holes", cell_size=[50, 50, 20])
+    api.run(project, "variogram_model", "model", structures=[{"sill": 1, "ranges": [90, 90, 90]}])
+    inputs = {"samples": "holes", "variable": "Cu", "grid": "few", "variogram": "model"}
+    api.run(project, "sgs", "sim", **inputs, realizations=5, conditional=conditional)
+    api.run(project, "mining_blocks", "mined", source="sim", block_size=[100, 100, 20])
+    with nullcontext() if conditional else pytest.raises(InputError, match="does not honour the samples"):
+        assert (
+            "measured_error" in api.run(project, "classify", "classes", source="mined", inferred_spacing=99).variables
+        )

@@ -59,6 +59,6 @@ def check_overview(findings: Findings) -> tuple[Chart, list[int | None]] | None:
         used += [panel := findings.charts[-number].panels[-position]] if shared else []
         panels.append(_small(panel, title) if shared else Panel(title, "", ""))
         sources.append(-number if shared else None)
-    caption = "Orange is the samples, and blue the realizations."
+    caption = "Orange is the samples, and blue the model."
     caption += f" Not checked: {', '.join(skipped).lower()}." if skipped else ""
     return (Chart(TITLE, panels, caption, 3 if len(panels) <= 9 else 4), sources) if panels else None

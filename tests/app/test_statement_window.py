@@ -17,11 +17,11 @@ def test_from_an_estimate_to_a_table_on_the_clipboard(user):
     assert "Global bias" in set(user.run().findings.tables["Verdicts"]["Check"])
     user.select("estimate")
     user.press("Classify")
-    user.run(measured_spacing=10)
+    user.run(measured_spacing=10, density=3)
     assert user.control("variable").currentText() == "class" and user.coloured_share() > 0.02
     user.press("Resource table")
-    assert user.form.values() == {"source": "estimate", "classes": "estimate classes"}
-    user.run(cutoffs=[0], density=3)
+    assert user.form.values() == {"source": "estimate", "classes": "estimate classes", "density": 3}
+    user.run(cutoffs=[0])
     user.bench.tables.body.setFocus()
     for key in (Qt.Key.Key_A, Qt.Key.Key_C):
         QTest.keyClick(user.bench.tables.body, key, Qt.KeyboardModifier.ControlModifier)

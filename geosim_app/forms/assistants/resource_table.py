@@ -3,10 +3,13 @@
 from geosim_app.forms.assistant import FormAssistant
 from geosim_app.forms.operation_form import OperationForm
 from geosim_core.project.entry import Entry
+from geosim_core.workflow.step import step_of
+
+_SHARED = ("variable", "density_model", "density_variable", "density")
 
 
 class ResourceTableAssistant(FormAssistant):
-    """Fills in the model's latest classes. Classes given as the source are swapped for the model that they classify."""
+    """Fills in the model's latest classes, with their grade and density. Classes as the source give way to it."""
 
     operations = ("resource_table",)
     placement = "under"
@@ -25,7 +28,9 @@ class ResourceTableAssistant(FormAssistant):
             classes = [each for each in workspace.entries if (own := self._classified_by(each)) and own.id == source.id]
         self._source = source.name
         if classes:
-            self.form.set_values({"source": source.name, "classes": classes[-1].name})
+            settings = step_of(classes[-1], workspace.project).settings
+            shared = {key: settings[key] for key in _SHARED if settings.get(key)}
+            self.form.set_values({"source": source.name, "classes": classes[-1].name} | shared)
 
     def _classified_by(self, entry: Entry) -> Entry | None:
         if entry.operation != "classify":

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,8 @@ def what_changed(project: Project, pairs: Sequence[tuple[Entry, Entry]], monitor
     rows = []
     for position, (old, new) in enumerate(pairs):
         share = monitor.part(position / len(pairs), (position + 1) / len(pairs))
+        if old.version == "1.0.0":  # it recorded no units
+            old = replace(old, units={name: unit for name, unit in new.units.items() if name in old.variables})
         after = _figures(project, new, share.part(0, 0.5))
         try:
             before = _figures(project, old, share.part(0.5, 1))
@@ -86,7 +89,7 @@ def _sample_means(points: PointSet, entry: Entry) -> Figures:
         weights = np.ones(len(values)) if lengths is None else lengths
         if (known := np.isfinite(values) & (weights > 0)).any():
             mean = float(np.average(values[known], weights=weights[known]))
-            figures[with_unit(f"Mean {name}", points.unit_of(name))] = mean
+            figures[with_unit(f"Mean {name}", entry.units.get(name) or points.unit_of(name))] = mean
     return figures
 
 
@@ -101,17 +104,18 @@ def _model_figures(item: BlockModel | Ensemble, names: list[str], entry: Entry, 
             monitor.progress(position / len(layer.indices))
             totals.append(_totals(variable := layer[index], densities.tonnes(item.grid, variable, index, context)))
         assumed = f", at {densities.value:g} {DENSITY_UNIT}" if densities.value else ""
-        mean, unit = np.mean(totals, axis=0), item.unit_of(name)
+        mean, unit = np.mean(totals, axis=0), entry.units.get(name) or item.unit_of(name)
         if classes := layer.first.classes:
             figures |= {f"Tonnes of {each}{assumed}": total for each, total in zip(classes.names, mean, strict=True)}
             continue
         (tonnes, content), (scale, metal_unit) = mean, metal_scale(unit)
-        average = {with_unit(f"Mean {name}", unit): content / tonnes if tonnes else np.nan}
+        grade = "grade" if name == estimated_variable(entry) else name
+        average = {with_unit(f"Mean {grade}", unit): content / tonnes if tonnes else np.nan}
         if is_density(item, name):
             figures |= average
         else:
             figures.setdefault(f"Tonnes{assumed}", tonnes)
-            figures |= average | {f"Metal of {name} ({metal_unit}){assumed}": content * scale}
+            figures |= average | {f"Metal{f' of {name}' * (grade == name)} ({metal_unit}){assumed}": content * scale}
     return figures
 
 

@@ -71,6 +71,16 @@ def _class_codes(parameters: ResourceTableParameters, grades: Layer, context: Co
     ]
     codes = np.array([*map(names.index, own), len(names) - 1])[layer.first.values]
     context.monitor.note(JUDGEMENT)
+    made_with = context.entry(layer.source).settings
+    weighed = made_with.get("density_model") or made_with.get("density")
+    if (
+        context.entry(layer.source).operation == "classify"
+        and weighed
+        and not (parameters.density_model or parameters.density)
+    ):
+        context.monitor.warn(
+            f"'{layer.source}' was classified with the density {weighed!r}, which this table is not given."
+        )
     return names, np.where(layer.grid.active, codes, len(names) - 1)
 
 

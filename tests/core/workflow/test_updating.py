@@ -12,6 +12,7 @@ from geosim_app.main import main
 from geosim_core import api
 from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.monitor import Monitor
+from geosim_core.operations.tonnage.changes import what_changed
 from geosim_core.project.project import Project
 from geosim_core.project.versions import KEPT_VERSIONS
 from geosim_core.workflow.links import Links
@@ -342,6 +343,19 @@ def test_a_format_1_project_is_current_and_updates_as_far_as_it_can(tmp_path):
         assert stale(old) == [] and old.versions(old.entry("grades")).earlier[0].finished == 2
         with pytest.raises(InputError, match="all composites"):
             edit(old, "composites")
+
+
+def test_figures_from_before_units_were_recorded_are_set_beside_the_new_ones(mine):
+    summary = api.run(mine, "summarise", "summary", source="sim")
+    plain = api.BlockModel(summary.grid, {"mean": api.Variable(2 * summary.variables["mean"].values)})
+    api.put(mine, "old", plain)
+    pair = mine.update("old", version="1.0.0"), mine.entry("summary")
+    assert what_changed(mine, [pair]).set_index("Figure")["Change (%)"].to_dict() == {
+        "Cells": 0,
+        "Tonnes, at 2.7 t/m³": 0,
+        "Mean grade (%)": -50,
+        "Metal (t), at 2.7 t/m³": -50,
+    }
 
 
 def test_a_folder_named_update_still_opens(tmp_path, monkeypatch):

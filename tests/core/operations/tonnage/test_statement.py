@@ -243,3 +243,11 @@ def test_mining_blocks_classify_only_if_their_simulation_honours_the_samples(pro
         assert (
             "measured_error" in api.run(project, "classify", "classes", source="mined", inferred_spacing=99).variables
         )
+
+
+def test_a_table_warns_if_it_lacks_the_density_that_its_classes_were_given(project):
+    drill(project)
+    api.run(project, "classify", "classes", source="estimate", density=3.2, **SPACINGS)
+    settings = {"source": "estimate", "classes": "classes"}
+    assert "the density 3.2" in said(run(project, "resource_table", "without", **settings)[1])
+    assert "not given" not in said(run(project, "resource_table", density=3.2, **settings)[1])

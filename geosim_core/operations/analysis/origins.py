@@ -9,26 +9,25 @@ from geosim_core.qa.checks.estimates import Estimate
 from geosim_core.workflow.operation import Context
 
 
-def modelling_entry(name: str, context: Context) -> Entry | None:
-    """The step that modelled the object, or that modelled what it was averaged, summarised or edited from."""
+def samples_behind(name: str, grid: Grid, context: Context, variable: str | None = None) -> Samples | None:
+    """The grades from which the object was modelled, or what it was averaged, summarised or edited from.
+
+    `variable` chooses among several simulated together. None if it was not modelled here, or was calculated.
+    """
     entry = context.entry(name)
-    while not {"samples", "variable", "grid"} <= entry.settings.keys():
+    while not {"samples", "grid"} <= entry.settings.keys():
         source = entry.settings.get("source") or entry.settings.get("grid")
         # Beyond a conversion of units, the samples' numbers are not the model's.
         if not isinstance(source, str) or source not in entry.inputs or entry.settings.get("convert"):
             return None
-        entry = _input(entry, source, name, context)
-    return entry
-
-
-def samples_behind(name: str, grid: Grid, context: Context) -> Samples | None:
-    """The grades from which the object was modelled, or None if it was not modelled here."""
-    if (entry := modelling_entry(name, context)) is None:
-        return None
+        entry, later = _input(entry, source, name, context), entry
+        if entry.planned and len(entry.variables) > 1 and not later.planned:
+            variable = later.settings.get("variable") or next(iter(entry.variables))
+    modelled = entry.settings.get("variables") or [entry.settings.get("variable")]
     points = context.project.load(_input(entry, entry.settings["samples"], name, context))
-    if not isinstance(points, PointSet):
+    if not (variable := variable or modelled[0]) or variable not in modelled or not isinstance(points, PointSet):
         return None
-    return select_samples(points, entry.settings["variable"], grid, classes=None, monitor=context.monitor.quiet())
+    return select_samples(points, variable, grid, classes=None, monitor=context.monitor.quiet())
 
 
 def estimate_with_samples(name: str, variable: str, samples: Samples, context: Context) -> Estimate:

@@ -130,11 +130,17 @@ def _own_samples(source: str, grades: Layer | None, grid: Grid, context: Context
     item = grades.whole if grades else context.load(source, Ensemble, BlockModel)
     if not isinstance(item, Ensemble):
         return samples_behind(source, grid, context)
-    if not item.others:
-        # A simulation by domain keeps only the samples that it honours.
-        with suppress(InputError):
-            return samples_behind(source, grid, context) or item.samples
-    return item.of(grades.name if grades else None).samples or item.samples
+    name = grades.name if grades and item.others else None
+    with suppress(InputError):
+        # A calculated grade is as well drilled as the first that was simulated.
+        if samples := samples_behind(source, grid, context, name) or samples_behind(source, grid, context):
+            return samples
+    if item.samples and lineage(source, context)[-1].settings.get("domain"):
+        context.monitor.warn(
+            f"Only the samples that '{source}' honours in every realization are known here, so the spacing is too wide "
+            "near the domains' contacts. Choose the samples."
+        )
+    return item.of(name).samples or item.samples
 
 
 def _samples(parameters: ClassifyParameters, grades: Layer | None, grid: Grid, context: Context) -> Samples | None:

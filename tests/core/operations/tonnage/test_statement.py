@@ -13,10 +13,12 @@ from geosim_core.model.findings import Findings
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Classes, Variable
+from geosim_core.operations.analysis.origins import samples_behind
 from geosim_core.operations.tonnage.changes import what_changed
 from geosim_core.project.entry import Entry
 from geosim_core.tonnage.classes import smoothed
 from geosim_core.tonnage.panels import PanelSpread, panel_holding, window_sums
+from geosim_core.workflow.operation import Context
 from tests.support.panels import panel_outcomes
 from tests.support.steps import put, run, said
 
@@ -251,3 +253,18 @@ def test_a_table_warns_if_it_lacks_the_density_that_its_classes_were_given(proje
     settings = {"source": "estimate", "classes": "classes"}
     assert "the density 3.2" in said(run(project, "resource_table", "without", **settings)[1])
     assert "not given" not in said(run(project, "resource_table", density=3.2, **settings)[1])
+
+
+def test_a_summary_of_several_grades_is_held_against_the_samples_of_its_own_grade(project):
+    rng = np.random.default_rng(0)
+    grades = {"Cu %": Variable(rng.uniform(1, 2, 80)), "Ag g/t": Variable(rng.uniform(30, 60, 80))}
+    put(project, "holes", PointSet(rng.uniform(0, 100, (80, 3)), grades))
+    put(project, "blocks", BlockModel(Grid((0, 0, 0), (20, 20, 20), (5, 5, 5))))
+    api.run(project, "nearest_neighbour", "copper", samples="holes", variable="Cu %", grid="blocks")
+    inputs = {"samples": "holes", "variables": list(grades), "grid": "copper", "method": "sgs"}
+    api.run(project, "cosimulation", "both", **inputs, realizations=2)
+    api.run(project, "calculate", "valued", source="both", variable="CuEq %", formula="`Cu %` + 0.01 * `Ag g/t`")
+    for variable, expected in ((None, "Cu %"), ("Ag g/t", "Ag g/t"), ("CuEq %", None)):
+        summary = api.run(project, "summarise", "summary", source="valued", variable=variable)
+        samples = samples_behind("summary", summary.grid, Context(project))
+        assert (samples and samples.name) == expected

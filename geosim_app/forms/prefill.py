@@ -70,11 +70,11 @@ def starting_values(
         kind = FieldType.of_field(fields[name])
         if not kind.element and (variable := kind.marker(VariableOf)):
             values |= _last_variable(name, variable, workspace, workspace.find(values.get(variable.source)))
-    if operation.key in MODEL_FIELDS and (field := MODEL_FIELDS[operation.key][0]) not in values:
+    if operation.key in MODEL_FIELDS and MODEL_FIELDS[operation.key][0] not in values:
         for earlier in _models_of(workspace, values.get("samples")):
             wanted = {"variable": earlier.settings.get("variable")} | values
-            if saved := saved_model(operation, workspace, wanted):
-                return wanted | {field: saved}
+            if saved := saved_models(operation, workspace, wanted):
+                return wanted | saved
     elif operation.key == "variogram_model" and (last := next(_models_of(workspace, values.get("samples")), None)):
         values = {**step_of(last, workspace.project).settings, "samples": values["samples"]}
     return values
@@ -89,8 +89,8 @@ def _models_of(workspace: Workspace, samples: str | None) -> Iterator[Entry]:
             yield entry
 
 
-def saved_model(operation: Operation, workspace: Workspace, values: dict[str, Any]) -> str | list[str] | None:
-    """What the form's variogram field should hold: the latest model of its samples, variable, domains and layers."""
+def saved_models(operation: Operation, workspace: Workspace, values: dict[str, Any]) -> dict[str, Any]:
+    """What the form's variogram fields should hold: the latest models of its samples, variable, domains and layers."""
     field, transform = MODEL_FIELDS[operation.key]
     source = workspace.find(values.get("samples"))
 
@@ -104,8 +104,16 @@ def saved_model(operation: Operation, workspace: Workspace, values: dict[str, An
         )
 
     trended = values.get("trend", "none") != "none" or values.get("trend_model")
-    names = [entry.name for entry in _models_of(workspace, values.get("samples")) if not trended and suits(entry)]
-    return names[::-1] if field == "variograms" else next(iter(names), None)
+    found = [entry for entry in _models_of(workspace, values.get("samples")) if not trended and suits(entry)]
+    if field == "variograms":
+        return {field: [entry.name for entry in reversed(found)]} if found else {}
+    # The editor saves one domain at a time, and each such model overrules an earlier one of all the domains.
+    latest: dict[str | None, str] = {}
+    for entry in found:
+        if None not in latest:
+            latest.setdefault(entry.settings.get("domain_name"), entry.name)
+    offered = {field: latest.pop(None, None), "domain_variograms": list(latest.values())[::-1]}
+    return {key: names for key, names in offered.items() if names}
 
 
 def _candidates(name: str, workspace: Workspace) -> Iterator[Entry]:

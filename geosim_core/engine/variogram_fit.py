@@ -69,8 +69,9 @@ class Layout:
 
 
 def _standardised(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Every sample counts alike in the scale, as in the likelihood, or a rich core's swings would seem a nugget."""
     centred = values - np.average(values, weights=weights)
-    return centred / np.sqrt(np.average(centred**2, weights=weights))
+    return centred / np.sqrt(np.mean(centred**2))
 
 
 def _heavy_tailed(values: np.ndarray) -> bool:

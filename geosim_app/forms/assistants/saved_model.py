@@ -2,7 +2,7 @@
 
 from geosim_app.forms.assistant import FormAssistant
 from geosim_app.forms.operation_form import OperationForm
-from geosim_app.forms.prefill import MODEL_FIELDS, saved_model
+from geosim_app.forms.prefill import MODEL_FIELDS, saved_models
 from geosim_app.widgets import column, label
 
 
@@ -14,17 +14,21 @@ class SavedModel(FormAssistant):
 
     def __init__(self, form: OperationForm) -> None:
         super().__init__(form)
-        self._field = MODEL_FIELDS[form.operation.key][0]
-        self._offered = saved_model(form.operation, form.workspace, form.values())
+        self._fields = {MODEL_FIELDS[form.operation.key][0], "domain_variograms"} & form.editors.keys()
+        self._offered = saved_models(form.operation, form.workspace, form.values())
         self.status = label(role="muted")
         self.setLayout(column(self.status))
 
     def refresh(self) -> None:
         form = self.form
-        offered = saved_model(form.operation, form.workspace, form.values())
-        if (form.values().get(self._field) or None) == (self._offered or None) and offered != self._offered:
-            form.set_values({self._field: offered})
+        offered, earlier = saved_models(form.operation, form.workspace, form.values()), self._offered
         self._offered = offered
-        in_use = bool(offered) and form.values().get(self._field) == offered
-        self.status.setText("This uses the model that you saved for these samples. Clear it to have one fitted.")
-        self.status.setVisible(in_use)
+        for field in self._fields:
+            # A hidden field is not among the form's values, but keeps what it was given.
+            if (form.editors[field].value() or None) == earlier.get(field) != offered.get(field):
+                form.set_values({field: offered.get(field)})
+        values = form.values()
+        used = [names for field, names in offered.items() if values.get(field) == names]
+        listed = ", ".join(f"'{name}'" for names in used for name in ([names] if isinstance(names, str) else names))
+        self.status.setText(f"This uses what you saved for these samples: {listed}. Clear it to have a model fitted.")
+        self.status.setVisible(bool(used))

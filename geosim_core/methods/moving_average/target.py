@@ -32,6 +32,7 @@ _FEWEST_FOR_SHAPE = 50
 _MOST_PAIRS = 30_000_000
 _NEAR_SILL = 0.98
 _ABOVE_SILL = 1.2
+_RELATED = 0.25
 _CONE = 22.5
 _CLOSE_LAGS = 6
 # Rounded ranges would give another kernel in feet than in metres.
@@ -124,9 +125,10 @@ def _axis_directions(shape: Ellipsoid, lattice: Lattice) -> list[tuple[Direction
     return found
 
 
-def _warn_of_structure(overview: ExperimentalVariogram, monitor: Monitor) -> None:
+def _warn_of_structure(overview: ExperimentalVariogram, monitor: Monitor, related: bool = False) -> None:
+    """Neighbouring cells may be known to be `related`, though the overview's first lag spans several thin layers."""
     gamma = overview.gamma[overview.reliable]
-    if np.average(gamma[:2], weights=overview.pairs[overview.reliable][:2]) > 0.9 and gamma[0] > 0.75:
+    if not related and np.average(gamma[:2], weights=overview.pairs[overview.reliable][:2]) > 0.9 and gamma[0] > 0.75:
         monitor.warn(
             "Even the closest samples are almost unrelated, so the range is below their spacing or the cell size. "
             "Realizations will look like noise, and each sample will affect little but its own cell."
@@ -154,11 +156,11 @@ def measure_along_axes(samples: Samples, lattice: Lattice, shape: Ellipsoid, mon
     places, step = unitless(samples.xyz)
     xyz, scores, weights = places * step, samples.values, samples.declustering
     survey = _Survey(xyz, scores, lattice, monitor.part(0, 0.2))
-    _warn_of_structure(overview := survey.overview(), monitor)
-    fitting = monitor.part(0.2, 0.7)
+    overview, fitting = survey.overview(), monitor.part(0.2, 0.7)
     model = fit_variogram(
         xyz, scores, weights, holes=samples.holes, sill=1.0, ratios=shape, digits=_DIGITS, monitor=fitting
     )
+    _warn_of_structure(overview, monitor, model.covariance(lattice.steps[lattice.free]).max() > _RELATED)
     ranges = model.ellipsoid
     found = axis_variograms(Samples(xyz, scores, declustering=weights), ranges, monitor.part(0.7, 0.9))
     # The steps between neighbouring cells settle the nugget, and may be far shorter than any of those lags.

@@ -13,6 +13,7 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variogram import VariogramModel, Variography
+from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.kriged import SupportAndPasses, default_mean, kriged_variables
 from geosim_core.operations.modelling.leave_out import LeaveOutParameters
 from geosim_core.operations.modelling.method import Estimation, ModellingParameters
@@ -44,7 +45,7 @@ class KrigingParameters(SupportAndPasses, KrigingSettings, ModellingParameters):
     domain_variograms: list[Annotated[str, Input(Variography)]] = domain_variograms_option()
 
 
-class CrossValidationParameters(KrigingSettings, LeaveOutParameters):
+class CrossValidationParameters(FlatteningSettings, KrigingSettings, LeaveOutParameters):
     pass
 
 
@@ -94,6 +95,8 @@ def _cost(parameters: KrigingParameters, sample_count: int, grid: Grid) -> Cost:
 def check(parameters: CrossValidationParameters, context: Context) -> None:
     samples = select_samples(context.load(parameters.samples, PointSet), parameters.variable, monitor=context.monitor)
     by_hole = parameters.by_hole(samples)
+    if flattening := parameters.flattening(context):
+        samples = flattened_samples(samples, flattening, context.monitor)
     model, search, mean = _prepared(parameters, samples, context)
     monitor = context.monitor.part(0.3, 1, "Kriging")
     errors = KrigingErrors.of(

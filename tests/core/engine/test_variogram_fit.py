@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,6 +14,7 @@ from geosim_core.model.orientation import angles_from_plane, axes_from_angles, p
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variogram import Structure, VariogramModel, correlation
 from geosim_core.stats.axis_variograms import axis_variograms
+from geosim_core.stats.declustering import declustering_weights
 from tests.support.bench import GRADE, KINDS, waves
 from tests.support.fields import drillholes, gaussian_values, walker_samples
 
@@ -157,3 +160,13 @@ def test_a_plane_and_its_gslib_angles_give_one_ellipsoid(azimuth, dip, rake):
     assert 0 <= plane[0] <= 90
     alignment = axes_from_angles(azimuth, dip, rake) @ axes_from_angles(*angles_from_plane(*plane)).T
     np.testing.assert_allclose(np.abs(alignment), np.eye(3), atol=1e-6)
+
+
+def test_infill_on_a_rich_core_does_not_inflate_the_nugget():
+    rng, depths = np.random.default_rng(1), np.arange(2.5, 60, 5)
+    collars = [*itertools.product(range(30, 300, 60), repeat=2), *itertools.product(range(111, 200, 15), repeat=2)]
+    xyz = np.array([(x, y, z) for x, y in collars for z in depths])
+    level = np.exp(0.4 * waves(rng, (50, 50, 50))(xyz)) * (0.1 + 3 * np.exp(-((xyz[:, :2] - 150) ** 2).sum(1) / 70**2))
+    grades = level * np.exp(rng.normal(0, 0.2, len(xyz)))
+    model = fit_variogram(xyz, grades, declustering_weights(xyz), holes=np.arange(len(xyz)) // len(depths))
+    assert model.nugget / model.sill == pytest.approx(np.var(grades - level) / grades.var(), abs=0.1)

@@ -160,3 +160,12 @@ def test_a_trend_is_fitted_in_the_flattened_coordinates(layered):
     ensemble, findings = run(layered, "sgs", **INPUTS, **BETWEEN, trend="fitted", realizations=2)
     assert "along z" in said(findings) and "along x" not in said(findings)
     assert error(np.array(list(ensemble.realizations.values()))) < 0.12
+
+
+def test_a_variogram_can_be_cross_validated_flattened(layered):
+    plain, flat = (
+        run(layered, "kriging_cross_validation", f"c{len(keys)}", samples="s", variable=GRADE, **keys)[1]
+        for keys in ({}, BETWEEN)
+    )
+    errors = [each.tables["Cross-validation"].set_index("Measure")["Value"] for each in (plain, flat)]
+    assert errors[1]["Root mean squared error"] < 0.3 * errors[0]["Root mean squared error"]

@@ -9,6 +9,7 @@ from geosim_app.jobs.tasks import Latest, Tasks
 from geosim_app.preferences import Preferences
 from geosim_core.model.monitor import Note
 from geosim_core.project.entry import Entry
+from geosim_core.project.inherited import Inherited
 from geosim_core.project.project import Project
 from geosim_core.workflow.links import Links
 from geosim_core.workflow.runner import rerun, resume, run_step
@@ -48,7 +49,9 @@ class Workspace(QObject):
         self.tasks.failed.connect(self.warn)
         self.jobs.ticked.connect(self.look_for_changes)
         self.standings: dict[str, Standing] = {}
-        self._marks = Latest(self.tasks, self)
+        # By id, the warnings that an object inherits from the model it was made from.
+        self.inherited: dict[str, list[Inherited]] = {}
+        self._marks, self._inheriting = Latest(self.tasks, self), Latest(self.tasks, self)
         self.changed.connect(self.check_standing)
         self.jobs.finished.connect(self.check_standing)
         # First without the source files, which may be on a slow drive.
@@ -59,6 +62,7 @@ class Workspace(QObject):
         return self.standings.get(entry.id, Standing())
 
     def check_standing(self) -> None:
+        self._inheriting.request(self._find_inherited, self._inherit)
         self._marks.request(lambda: standings(self.project), self._mark)
 
     def find(self, name: object) -> Entry | None:
@@ -152,6 +156,15 @@ class Workspace(QObject):
     def _mark(self, found: dict[str, Standing]) -> None:
         if found != self.standings:
             self.standings = found
+            self.marked.emit()
+
+    def _find_inherited(self) -> dict[str, list[Inherited]]:
+        inheritance = self.project.inheritance()
+        return {entry.id: inheritance.of(entry) for entry in (*self.project.entries(), *self.project.outputs())}
+
+    def _inherit(self, found: dict[str, list[Inherited]]) -> None:
+        if found != self.inherited:
+            self.inherited = found
             self.marked.emit()
 
     def _jobs_making(self, entry: Entry) -> list[Job]:

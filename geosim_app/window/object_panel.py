@@ -16,11 +16,12 @@ from geosim_app.window.version_panel import Freshness, Versions
 from geosim_app.workspace import Workspace
 from geosim_core.model.findings import Findings
 from geosim_core.project.entry import Entry
+from geosim_core.project.inherited import Inherited
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.step import step_of
 
 _VERDICTS = {"pass": ("check-circle", "good"), "warning": ("alert", "warning")}
-_MOST_WARNINGS = 3
+_MOST_WARNINGS, _MOST_INHERITED = 3, 2
 _LONGEST_SETTING = 200
 
 
@@ -42,11 +43,19 @@ class ObjectPanel(QWidget):
         self.entry, self._workspace, self._viewer = entry, workspace, viewer
         self._title, self._description = label(role="title"), label(role="muted")
         self._warnings, self._notes, self._display, self._making = column(), column(), column(), column()
+        self._upstream, self._inherited = column(), list[Inherited]()
         self._resume = button("Resume", lambda: workspace.resume(self.entry), "primary")
         self._resume.setToolTip(tip("Draw the missing realizations. The result is the same as an unbroken run's."))
         self.freshness, self.versions = Freshness(entry, workspace, updates), Versions(entry, workspace, updates)
-        parts = (self._description, self.freshness, self._resume, self._warnings, self._display, self._next_steps())
-        content = column(*parts, self._notes, Folded("How it was made", holding(self._making)), self.versions, STRETCH)
+        parts = (self._description, self.freshness, self._resume, self._upstream, self._warnings, self._display)
+        content = column(
+            *parts,
+            self._next_steps(),
+            self._notes,
+            Folded("How it was made", holding(self._making)),
+            self.versions,
+            STRETCH,
+        )
         content.setContentsMargins(0, 0, 4, 0)
         self.setLayout(column(self._title, scrolling(holding(content)), margin=8, spacing=2))
         self.controls: QWidget | None = None
@@ -64,7 +73,8 @@ class ObjectPanel(QWidget):
         clear(self._warnings)
         clear(self._notes)
         self._verdicts = []
-        first = [note for note in findings.notes if note.warning][:_MOST_WARNINGS]
+        own = [note for note in findings.notes if not isinstance(note, Inherited)]
+        first = [note for note in own if note.warning][:_MOST_WARNINGS]
         for note in first:
             self._warnings.addWidget(label(str(note), "warning"))
         for table in findings.tables.values():
@@ -75,9 +85,19 @@ class ObjectPanel(QWidget):
                 line.setStretch(1, 1)
                 self._verdicts.append(mark)
         self._dim_verdicts()
-        if rest := [note for note in findings.notes if note not in first]:
+        if rest := [note for note in own if note not in first]:
             texts = column(*(label(str(note), "warning" if note.warning else "muted") for note in rest))
             self._notes.addWidget(Folded(f"Notes ({len(rest)})", holding(texts), opened=len(rest) <= 6))
+
+    def _show_inherited(self) -> None:
+        """They come and go as checks are run and deleted."""
+        if (notes := self._workspace.inherited.get(self.entry.id, [])) != self._inherited:
+            self._inherited = notes
+            clear(self._upstream)
+            for note in notes[:_MOST_INHERITED]:
+                self._upstream.addWidget(label(note.text, "warning"))
+            if rest := [label(note.text, "warning") for note in notes[_MOST_INHERITED:]]:
+                self._upstream.addWidget(Folded(f"More warnings from upstream ({len(rest)})", holding(column(*rest))))
 
     def _dim_verdicts(self) -> None:
         """A green tick must not vouch for a model that has changed since."""
@@ -126,6 +146,7 @@ class ObjectPanel(QWidget):
         idle = not self._workspace.is_being_made(entry)
         self._resume.setVisible(idle and not entry.complete and not self._workspace.standing(entry).reason)
         self._dim_verdicts()
+        self._show_inherited()
         clear(self._making)
         self._making.addWidget(label(self._history(), "muted"))
         if operation := operations().get(entry.operation):

@@ -129,10 +129,16 @@ class ProjectTree(QTreeWidget):
         count = f"{entry.finished} of {entry.planned} realizations" if entry.planned else ""
         item.setText(0, entry.name)
         reason = self._workspace.standing(entry).reason
-        mark = f"Out of date. {reason}" if reason else ""
+        inherited = self._workspace.inherited.get(entry.id, [])
+        mark = f"Out of date. {reason}" if reason else inherited[0].text if inherited else ""
         item.setToolTip(0, tip("\n".join(filter(None, [entry.name, entry.description, count, mark]))))
         item.setData(0, Qt.ItemDataRole.AccessibleDescriptionRole, mark)
-        look = ("update", "warning") if reason else (_KINDS.get(entry.kind, _OTHER)[1], "icon")
+        look = (
+            ("alert", "warning")
+            if any(note.failed for note in inherited)
+            else (_KINDS.get(entry.kind, _OTHER)[1], "icon")
+        )
+        look = ("update", "warning") if reason else look
         if item.data(0, _LOOK) != "/".join(look):
             item.setData(0, _LOOK, "/".join(look))
             item.setIcon(0, theme.icon(*look))

@@ -74,6 +74,11 @@ def read_record(kind: type[Record], path: Path) -> Record:
     return _decode(kind, json.loads(own_file(path).read_text(encoding="utf-8")), path.parent)
 
 
+def read_field(kind: Any, path: Path, name: str) -> Any:
+    """One field of a stored record, without the arrays and tables of the rest."""
+    return _decode(kind, json.loads(own_file(path).read_text(encoding="utf-8"))[name], path.parent)
+
+
 def _with_uniform_columns(table: pd.DataFrame) -> pd.DataFrame:
     """Parquet wants one type per column, so a column that mixes numbers and words is stored as text."""
     mixed = [name for name in table if pd.api.types.infer_dtype(table[name]) in ("mixed", "mixed-integer")]

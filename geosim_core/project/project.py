@@ -19,9 +19,11 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.files import PARTIAL_PREFIX, flush_to_disk, replacing
 from geosim_core.model.findings import Findings
 from geosim_core.model.kinds import KINDS, Item
+from geosim_core.model.monitor import Note
 from geosim_core.model.variable import unknown_name
-from geosim_core.project.codec import own_file, read_record, rewrite_field, write_record
+from geosim_core.project.codec import own_file, read_field, read_record, rewrite_field, write_record
 from geosim_core.project.entry import ANALYSIS, OUTPUT, Entry, line_of
+from geosim_core.project.inherited import Inheritance, Inherited
 from geosim_core.project.manifest import FORMAT_VERSION, check_manifest, is_project, write_manifest
 from geosim_core.project.realizations import StoredRealizations, finished_indices, write_realization
 from geosim_core.project.versions import Line, in_order, lines_of, worth_keeping
@@ -43,6 +45,7 @@ class Project:
         self._objects = self.folder / "objects"
         self._entries: dict[str, Entry] = {}
         self._index: tuple[dict[str, Line], list[Entry]] | None = None
+        self._warned: dict[str, list[Note]] = {}
         self._mutex = threading.RLock()
         self._lock = FileLock(self.folder / ".lock", thread_local=False)
         if create and not is_project(self.folder):
@@ -124,9 +127,17 @@ class Project:
             return item
 
     def findings(self, which: str | Entry) -> Findings:
-        """The notes, plots and tables that came with the object."""
-        with self._reading(self._resolve(which), "findings.json") as path:
-            return read_record(Findings, path)
+        """The notes, plots and tables that came with the object, and then the warnings that it inherits."""
+        with self._reading(entry := self._resolve(which), "findings.json") as path:
+            findings = read_record(Findings, path)
+        findings.notes += self.inherited(entry)
+        return findings
+
+    def inherited(self, entry: Entry) -> list[Inherited]:
+        return self.inheritance().of(entry)
+
+    def inheritance(self) -> Inheritance:
+        return Inheritance(self.entries(), self._version, self._own_warnings)
 
     def add(self, entry: Entry, item: Item | None, findings: Findings, *, instead_of: Entry | None = None) -> Entry:
         """Store a new object, or a new version `instead_of` one. An ensemble is then filled by `add_realization`."""
@@ -170,6 +181,8 @@ class Project:
         """Replace the notes, which grow while realizations are drawn. Plots and tables stay as stored."""
         self.require_writable()
         rewrite_field(self._objects / entry.id / "findings.json", "notes", findings.notes)
+        with self._mutex:
+            self._warned.pop(entry.id, None)
 
     def update(self, which: str | Entry, **changes: object) -> Entry:
         self.require_writable()
@@ -223,6 +236,20 @@ class Project:
             raise InputError("Give the result a name.", "name")
         if name in self:
             raise InputError(f"The project already has an object named '{name}'. Choose another name.", "name")
+
+    def _version(self, identifier: str) -> Entry | None:
+        """That very version, even of a deleted object. If it is no longer kept, the present one."""
+        return self._entries.get(identifier) or self.latest(identifier)
+
+    def _own_warnings(self, entry: Entry) -> list[Note]:
+        with self._mutex:
+            if entry.id not in self._warned:
+                try:
+                    notes = read_field(list[Note], self._objects / entry.id / "findings.json", "notes")
+                except (*_DAMAGE, InputError):
+                    return [Note("Its notes are damaged, so its warnings are not known.", True)]
+                self._warned[entry.id] = [note for note in notes if note.warning]
+            return self._warned[entry.id]
 
     def _note(self, entry: Entry) -> None:
         self._entries[entry.id] = entry

@@ -153,7 +153,7 @@ def _run(
 
     findings, told = Findings(), Findings()
     # What befalls the earlier version is told to the user, but is no part of the result.
-    monitor, aside = _recording(monitor, findings), _recording(monitor, told)
+    passing, monitor, aside = monitor, _recording(monitor, findings), _recording(monitor, told)
     preparing = monitor.part(0, _PREPARATION, "Preparing") if wanted else monitor
     result, length_unit = _compute(project, step, inputs, preparing, findings)
     entry = replace(entry, length_unit=length_unit)
@@ -161,7 +161,7 @@ def _run(
         monitor.progress(1.0, "Saving")
         earlier = earlier and make_way(project, earlier, entry, result, aside, asked=mode == "rerun")
         entry = project.add(entry, result, findings, instead_of=earlier)
-        return Outcome(entry, replace(findings, notes=told.notes + findings.notes), replaced=earlier)
+        return Outcome(entry, _all_told(project, entry, findings, told, passing), replaced=earlier)
     scheduler = scheduler if wanted else None
     if earlier and begun and begun.version != __version__:
         # Quiet, so that these trial draws are not counted in the notes.
@@ -187,7 +187,14 @@ def _run(
     project.set_notes(entry, findings)
     entry = project.make_present(entry) if entry.draft else project.by_id(entry.id) or entry
     replaced = earlier if earlier and earlier.id != entry.id else None
-    return Outcome(entry, replace(findings, notes=told.notes + findings.notes), replaced=replaced)
+    return Outcome(entry, _all_told(project, entry, findings, told, passing), replaced=replaced)
+
+
+def _all_told(project: Project, entry: Entry, findings: Findings, told: Findings, monitor: Monitor) -> Findings:
+    """With the warnings that it inherits, which are said now but not stored."""
+    for note in (inherited := project.inherited(entry)):
+        monitor.on_note(note)
+    return replace(findings, notes=[*told.notes, *findings.notes, *inherited])
 
 
 def _record(project: Project, step: Step, inputs: dict[str, Entry]) -> Entry:
@@ -242,20 +249,21 @@ def _write_output(
         record = replace(record, counts=record.counts | {each.id: each.finished for each in covered})
     if cost := forecast(project, step, monitor.workers):
         require_room(project, cost)
-    monitor, stale = _recording(monitor, findings), why_out_of_date(project)
+    passing, monitor, stale = monitor, _recording(monitor, findings), why_out_of_date(project)
     for name, source in inputs.items():
         if source.id in stale:
             monitor.warn(f"'{name}' is out of date, and is written as it is. {stale[source.id]}")
     _compute(project, step, inputs, monitor, findings)
+    said = _all_told(project, record, findings, Findings(), passing)
     if project.read_only or not (paths := step.paths(written=True)):
-        return Outcome(None, findings)
+        return Outcome(None, said)
     files = record.files | digests_of(step, written=True)
     record = replace(record, name=paths[0].name, kind=OUTPUT, description=str(paths[0]), files=files)
     same_file = earlier_output(project, paths[0])
     record = project.add(record, None, findings, instead_of=earlier or same_file)
     if same_file and same_file.line != record.line:
         project.delete(same_file)
-    return Outcome(None, findings, replaced=earlier or same_file, output=record)
+    return Outcome(None, said, replaced=earlier or same_file, output=record)
 
 
 def _recording(monitor: Monitor, findings: Findings) -> Monitor:

@@ -1,15 +1,15 @@
 """What a signer must see first: the resource, the verdicts, and every warning."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import pandas as pd
 
 from geosim_core import __version__
 from geosim_core.model.findings import Findings
-from geosim_core.operations.modelling.method import Simulation
 from geosim_core.project.entry import Entry
+from geosim_core.project.inherited import Inherited
 from geosim_core.reporting.document import Block, Table, Text, table_blocks
 from geosim_core.workflow.registry import operations
 
@@ -49,6 +49,17 @@ class Reported:
         return [*self.faults, *self._said(warning=True)]
 
     @property
+    def mark(self) -> str:
+        """For the heading of its figures."""
+        failed = any(isinstance(note, Inherited) and note.failed for note in self.findings.notes)
+        return " (OUT OF DATE)" * bool(self.stale) + " (ITS MODEL FAILED A CHECK)" * failed
+
+    def apart_from(self, others: set[str]) -> "Reported":
+        """Without the warnings that it inherits from the objects with these ids."""
+        notes = [note for note in self.findings.notes if not (isinstance(note, Inherited) and note.origin in others)]
+        return replace(self, findings=replace(self.findings, notes=notes))
+
+    @property
     def notes(self) -> list[str]:
         return self._said(warning=False)
 
@@ -73,7 +84,7 @@ def _resources(reported: list[Reported], named: set[str]) -> list[Block]:
     chosen = [each for each in having if each.entry.id in named] or having[-1:]
     blocks: list[Block] = []
     for each in chosen:
-        heading = f"{title}: {each.entry.name}" + " (OUT OF DATE)" * bool(each.stale)
+        heading = f"{title}: {each.entry.name}{each.mark}"
         rest = f"The whole is under '{each.entry.name}'."
         blocks += table_blocks(heading, each.findings.tables[title], max(_MOST_RESOURCE_ROWS // len(chosen), 6), rest)
         basis = [f"From {' and '.join(source.name for source in each.inputs)}."] * bool(each.inputs)
@@ -95,20 +106,24 @@ def _verdicts(reported: list[Reported]) -> list[Block]:
         [
             each.entry.name + " (OUT OF DATE)" * bool(each.stale),
             "warning" if (table["Result"] == "warning").any() else "pass",
-            *(", ".join(table["Check"][table["Result"] == result]) for result in ("warning", "pass")),
+            *(", ".join(table["Check"][table["Result"] == result]) for result in ("warning", "not checked", "pass")),
         ]
         for each, table in checks
     ]
-    return [Text("Verdicts", "heading"), Table(["Check", "Result", "Failed", "Passed"], rows, [False] * 4)]
+    return [
+        Text("Verdicts", "heading"),
+        Table(["Check", "Result", "Failed", "Not checked", "Passed"], rows, [False] * 5),
+    ]
 
 
 def _warnings(reported: list[Reported]) -> list[tuple[str, str]]:
     """Failed checks first. A warning that several objects share is given once."""
     checked = {source.id for each in reported if each.verdicts is not None for source in each.inputs}
     owners: dict[str, list[str]] = {}
+    shown = {each.entry.id for each in reported}
     for each in sorted(reported, key=lambda each: each.verdicts is None):
-        unchecked = isinstance(operations().get(each.entry.operation), Simulation) and each.entry.id not in checked
-        for text in each.warnings + ["Not checked against its samples."] * unchecked:
+        unchecked = each.entry.planned > 0 and "samples" in each.entry.settings and each.entry.id not in checked
+        for text in each.apart_from(shown).warnings + ["Not checked against its samples."] * unchecked:
             owners.setdefault(text, []).append(each.entry.name)
     return [(", ".join(names), text) for text, names in owners.items()]
 
@@ -120,6 +135,7 @@ def first_page(reported: list[Reported], named: set[str]) -> list[Block]:
     summary = [
         f"Out of date: {stale} of {len(reported)} objects. Update the project before signing." * bool(stale),
         f"Checks passed: {passed} of {passed + failed}." if results else "No check has been run.",
+        f"Not checked: {results.count('not checked')}." * ("not checked" in results),
         f"Warnings: {len(warnings) or 'none'}.",
     ]
     blocks: list[Block] = [

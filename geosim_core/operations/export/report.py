@@ -95,7 +95,7 @@ def _chosen(names: list[str], context: Context) -> list[Entry]:
         return [each for each in entries if each.kind == ANALYSIS and ids & {one.id for one in _inputs(each, project)}]
 
     wanted = _with_upstream(named + analyses(named), project)
-    models = [entry for entry in wanted if entry.planned]
+    models = [entry for entry in wanted if entry.planned or (entry.kind == BlockModel.kind and entry.variables)]
     checks = [each for each in analyses(models) if getattr(operations().get(each.operation), "section", "") == "Check"]
     ids = {entry.id for entry in wanted + checks}
     return [entry for entry in entries if entry.id in ids]

@@ -72,3 +72,9 @@ def resampled_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     rng = np.random.default_rng(0)
     draws = (np.bincount(rng.integers(len(sizes), size=len(sizes)), minlength=len(sizes)) for _ in range(_RESAMPLES))
     return np.array([times @ sums / (times @ sizes) for times in draws])
+
+
+def grouped_error(values: np.ndarray, groups: np.ndarray) -> float:
+    """The standard error of their mean, where those of one group, such as a hole, may err together."""
+    sums = np.bincount(np.unique(groups, return_inverse=True)[1], values - values.mean())
+    return float(np.sqrt(sums @ sums * len(sums) / max(len(sums) - 1, 1))) / len(values)

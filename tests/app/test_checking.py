@@ -1,9 +1,11 @@
 import numpy as np
+from PySide6.QtWidgets import QLabel
 
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Variable
 from tests.support.kernels import wave_field
 from tests.support.steps import put
+from tests.support.wrong_models import Case
 
 
 def test_from_a_kernel_fit_to_a_report_by_clicking(user, tmp_path):
@@ -26,3 +28,22 @@ def test_from_a_kernel_fit_to_a_report_by_clicking(user, tmp_path):
     assert ranking["Method"].tolist() == ["Kriging", "Histogram only"]
     user.run("report", sources=["cells"], path=tmp_path / "report.html")
     assert "Inputs and parameters" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_failed_check_shows_on_curves_made_before_it_until_it_is_deleted(user):
+    source = Case("gridded", 20).simulate(user.project, "ranges ÷ 3", realizations=3)
+    user.bench.workspace.look_for_changes()
+    user.run("grade_tonnage", name="curves", source=source, density=2.7)
+
+    def shown():
+        user.select("curves")
+        texts = [each.text() for each in user.bench.panel.findChildren(QLabel) if each.isVisible()]
+        return " ".join(texts), user.bench.tree.items[user.project.entry("curves").id].toolTip(0)
+
+    assert not any("failed a check" in text for text in shown())
+    user.run("check", name="checks", source=source, local_directions=False)
+    assert all("failed a check" in text and "Variograms" in text for text in shown())
+    user.project.delete("checks")
+    user.bench.workspace.look_for_changes()
+    user.wait()
+    assert not any("failed a check" in text for text in shown())

@@ -1,27 +1,42 @@
-"""How often the checks warn about a sound ensemble: `python -m tests.benchmarks.quality_checks`."""
+"""How often the checks warn, of wrong models and of sound ones: `python -m tests.benchmarks.quality_checks [SEED ...]`.
 
-from collections import Counter
+The tolerances were set on seeds 0 to 2.
+"""
 
-import numpy as np
+import logging
+import sys
+import tempfile
+import time
 
-from geosim_core.model.ensemble import Ensemble
-from geosim_core.model.grid import Grid
-from geosim_core.model.samples import Samples
-from geosim_core.qa.checks import check_ensemble
-from tests.support.kernels import wave_field
+import pandas as pd
 
-GRID, DEPOSITS = Grid((0, 0, 0), (10, 10, 5), (36, 36, 20)), 30
+from geosim_core.project.project import Project
+from tests.support.steps import run
+from tests.support.wrong_models import DRILLINGS, SOUND, WRONG, Case
 
-warnings = Counter()
-for deposit in range(DEPOSITS):
-    truth, *others = (
-        np.exp(0.5 * wave_field(GRID.centres(), (35, 25, 10), (30, 0, 0), 10 * deposit + seed)).astype(np.float32)
-        for seed in range(7)
-    )
-    cells = (
-        np.random.default_rng(deposit).choice(36 * 36, 80, replace=False)[:, None] + 36 * 36 * np.arange(20)
-    ).ravel()
-    samples = Samples(GRID.centres(cells), truth[cells].astype(float))
-    checks = check_ensemble(Ensemble(GRID, "grade", 6, None, samples, False, dict(enumerate(others))))
-    warnings.update({each.name: int(each.result == "warning") for check in checks for each in check.verdicts})
-print(f"Warnings in {DEPOSITS} deposits of 80 holes, each against other fields of the same law:", dict(warnings))
+
+def verdicts(project, case, kind):
+    source, start = case.simulate(project, kind), time.process_time()
+    table = run(project, "check", project.free_name(f"{source} check"), source=source)[1].tables["Verdicts"]
+    return table.assign(drilling=case.drilling, seed=case.seed, kind=kind, seconds=time.process_time() - start)
+
+
+def report(table):
+    table = table.assign(warned=table["Result"] == "warning")
+    cases = table.groupby(["kind", "drilling", "seed"], sort=False).agg({"warned": "any", "seconds": "first"})
+    counts = cases["warned"].groupby(["kind", "drilling"], sort=False).sum().unstack(sort=False)
+    print(f"Ensembles that drew a warning, of {table['seed'].nunique()} for each drilling:\n{counts}\n")
+    print(pd.crosstab(table["kind"], table["Check"].where(table["warned"])).to_string(), "\n")
+    for title, kinds in ("Wrong", WRONG), ("Sound", SOUND):
+        warned = cases["warned"][cases.index.isin(kinds, level="kind")]
+        print(f"{title}: {warned.sum()} of {len(warned)} drew a warning, {warned.mean():.0%}.")
+    print(f"A check took {cases['seconds'].median():.1f} CPU s.")
+
+
+if __name__ == "__main__":
+    logging.getLogger("geosim").setLevel(logging.ERROR)
+    tables = []
+    for seed in map(int, sys.argv[1:] or range(10, 16)):
+        with tempfile.TemporaryDirectory() as folder, Project(f"{folder}/project", create=True) as project:
+            tables += [verdicts(project, Case(each, seed), kind) for each in DRILLINGS for kind in SOUND + WRONG]
+    report(pd.concat(tables, ignore_index=True))

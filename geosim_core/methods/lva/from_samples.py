@@ -122,9 +122,22 @@ def _evidence(
             score[targets] = _normal_crps(found.error, np.sqrt(found.variance))
     stationary, unfolded_score = scores[:, tested].mean(axis=1)
     gains = np.bincount(units[tested], (scores[0] - scores[1])[tested] - (stationary - unfolded_score))
+    gain = _likelihood_gain(fit, warp, monitor.part(1, 1))
+    return Evidence(stationary, unfolded_score, float(np.linalg.norm(gains)) / len(tested), gain)
+
+
+def _likelihood_gain(fit: WarpFit, warp: Warp, monitor: Monitor) -> float:
     rigid = replace(fit.start(warp.frame[-1]), logarithm=warp.frame @ fit.shape @ warp.frame.T, bends=False)
-    flat = fit.improve(rigid, range(ROUNDS - 3, ROUNDS), monitor.part(1, 1))
-    return Evidence(stationary, unfolded_score, float(np.linalg.norm(gains)) / len(tested), flat.cost - warp.cost)
+    return fit.improve(rigid, range(ROUNDS - 3, ROUNDS), monitor).cost - warp.cost
+
+
+def likeliest_fold(
+    points: np.ndarray, values: np.ndarray, holes: np.ndarray | None, stationary: Covariance, monitor: Monitor
+) -> tuple[Warp, float, int]:
+    """With the log-likelihood that it gains by target, and the number of targets. No hole is left out to test it."""
+    fit = _averaged(points, values, holes, stationary.logarithm, 0.0)
+    warp = _best_warp(fit, stationary, ROUNDS, monitor.part(0, 0.9))
+    return warp, _likelihood_gain(fit, warp, monitor.part(0.9, 1)), len(fit.targets().ranks)
 
 
 def _metric(layout: Layout, fit: Covariance, ratio: float | None) -> np.ndarray:

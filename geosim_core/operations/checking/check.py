@@ -1,6 +1,9 @@
 """Checking a simulation or an estimate against its samples."""
 
+from dataclasses import replace
 from typing import Annotated
+
+import pandas as pd
 
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
@@ -9,21 +12,40 @@ from geosim_core.model.points import PointSet
 from geosim_core.model.samples import select_samples
 from geosim_core.model.variable import Variable, likely_grade
 from geosim_core.operations.analysis.origins import estimate_with_samples, estimated_variable, samples_behind
+from geosim_core.operations.checking.background import background_of
+from geosim_core.operations.checking.hiding import Effort
 from geosim_core.operations.checking.joint import check_together
-from geosim_core.qa.checks import Tolerances, check_ensemble, verdict_table
+from geosim_core.qa.checks import Check, Tolerances, check_ensemble, part_table, summarised, verdict_table
 from geosim_core.qa.checks.estimates import Estimate, check_estimate
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
 _USUAL = Tolerances()
+_IN_PER_CENT = ("mean", "histogram", "model", "coverage")
 
 
 class ToleranceSettings(Parameters):
-    mean: float = option(100 * _USUAL.mean, "Mean", "Gap from the samples' mean.", unit="%", gt=0)
-    histogram: float = option(
-        100 * _USUAL.histogram, "Histogram", "Gap in cumulative frequency, or in a class's share.", unit="%", gt=0
+    mean: float | None = option(
+        None,
+        "Mean",
+        "Gap from the samples' mean. Automatic: from the sampling error, or 5 for an estimate.",
+        unit="%",
+        gt=0,
+    )
+    histogram: float | None = option(
+        None,
+        "Histogram",
+        "Gap in cumulative frequency, or in a class's share. Automatic: from the sampling error.",
+        unit="%",
+        gt=0,
     )
     variogram: float = option(_USUAL.variogram, "Variograms", "Typical gap, as a share of the sill.", gt=0)
+    model: float = option(
+        100 * _USUAL.model, "Variogram model", "How much worse than the likeliest it may predict.", unit="%", gt=0
+    )
+    coverage: float = option(
+        100 * _USUAL.coverage, "Hidden holes", "Gap in the share of samples inside an interval.", unit="%", gt=0
+    )
     swath: float = option(_USUAL.swath, "Swaths", "Typical gap, in standard deviations of the samples.", gt=0)
     cumulants: float = option(_USUAL.cumulants, "Cumulants", "Typical gap between standardised maps.", gt=0)
     connectivity: float = option(_USUAL.connectivity, "Connectivity", "Typical gap in probability.", gt=0)
@@ -59,8 +81,28 @@ class CheckParameters(Parameters):
         advanced=True,
         when=("reference", None),
     )
+    domain_model: Annotated[str, Input(BlockModel, Ensemble)] | None = option(
+        None,
+        "Domains",
+        "Check a simulation in each domain of this flagged grid or these rock types.",
+        blank="those it was simulated in",
+        advanced=True,
+    )
+    domain: Annotated[str, VariableOf("domain_model", "classes")] | None = option(
+        None, "Domains' variable", "Automatic: the only one of classes.", advanced=True, when=("domain_model", None)
+    )
+    hidden_holes: Effort = option(
+        "quick",
+        "Hidden holes",
+        "Runs the simulation's step again without a quarter of the holes. Quick hides as many quarters as take a few "
+        "seconds, if need be simulating only the cells around them. All hides each in turn, on the whole grid.",
+        advanced=True,
+    )
+    local_directions: bool = option(
+        True, "Look for folds", "Tests whether directions vary from place to place. It takes seconds.", advanced=True
+    )
     tolerances: ToleranceSettings = option(
-        ToleranceSettings(), "Tolerances", "The last four widen where samples are too few for them.", advanced=True
+        ToleranceSettings(), "Tolerances", "All but the first two widen to suit the sampling error.", advanced=True
     )
 
 
@@ -81,6 +123,8 @@ def _estimate(parameters: CheckParameters, model: BlockModel, context: Context) 
     source = parameters.source
     if parameters.reference is not None:
         raise InputError("Only a simulation is checked against a reference.", "reference")
+    if parameters.domain_model is not None:
+        raise InputError("Only a simulation is checked by domain.", "domain_model")
     name = parameters.estimate or estimated_variable(context.entry(source)) or likely_grade(model.variable_kinds())
     if name is None:
         raise InputError(f"'{source}' holds no grades to check.", "source")
@@ -96,36 +140,54 @@ def _estimate(parameters: CheckParameters, model: BlockModel, context: Context) 
     return estimate_with_samples(source, name, samples, context)
 
 
+def _check_simulation(
+    parameters: CheckParameters, model: Ensemble, tolerances: Tolerances, context: Context
+) -> tuple[list[Check], dict[str, pd.DataFrame]]:
+    if parameters.samples is not None:
+        raise InputError("A simulation is checked against its own samples. Leave this empty.", "samples")
+    only = (parameters.estimate or parameters.variable) if model.others else None
+    reference = _reference(parameters, model.of(only), context)
+    domains = (parameters.domain_model, parameters.domain or "") if parameters.domain_model else None
+    background = background_of(
+        context.entry(parameters.source),
+        model.of(only),
+        domains,
+        parameters.hidden_holes,
+        parameters.local_directions,
+        replace(context, monitor=context.monitor.part(0, 0.4)),
+    )
+    context = replace(context, monitor=context.monitor.part(0.4, 1))
+    if not model.others:
+        return check_ensemble(model, tolerances, reference, context.monitor, background), {}
+    checks, table = check_together(model, parameters.source, only, tolerances, reference, background, context)
+    return checks, {"Correlations": table}
+
+
 def _check(parameters: CheckParameters, context: Context) -> None:
-    model, given = context.load(parameters.source, Ensemble, BlockModel), parameters.tolerances
-    tolerances = Tolerances(**given.model_dump() | {"mean": given.mean / 100, "histogram": given.histogram / 100})
+    model, given = context.load(parameters.source, Ensemble, BlockModel), parameters.tolerances.model_dump()
+    tolerances = Tolerances(**given | {key: given[key] and given[key] / 100 for key in _IN_PER_CENT})
     if isinstance(model, BlockModel):
         estimate = _estimate(parameters, model, context)
         checks, tables, extent = check_estimate(estimate, tolerances, context.monitor), {"Means": estimate.means()}, ""
     else:
         assert isinstance(model, Ensemble)
-        if parameters.samples is not None:
-            raise InputError("A simulation is checked against its own samples. Leave this empty.", "samples")
-        tables, extent = {}, f", on {len(model.realizations)} realizations"
-        if model.others:
-            only = parameters.estimate or parameters.variable
-            reference = _reference(parameters, model.of(only), context)
-            checks, tables["Correlations"] = check_together(
-                model, parameters.source, only, tolerances, reference, context
-            )
-        else:
-            checks = check_ensemble(model, tolerances, _reference(parameters, model, context), context.monitor)
-    for title, table in ({"Verdicts": verdict_table(checks)} | tables).items():
+        checks, tables = _check_simulation(parameters, model, tolerances, context)
+        extent = f", on {len(model.realizations)} realizations"
+    for title, table in ({"Verdicts": verdict_table(checks)} | tables | {"Parts": part_table(checks)}).items():
         if len(table):
             context.tabulate(title, table)
     # The first check's plot is a diagonal line whenever it passes, so it goes last.
     context.show(*(chart for check in checks[1:] + checks[:1] for chart in check.charts))
-    verdicts = [verdict for check in checks for verdict in check.verdicts if verdict.result != "not checked"]
-    failed = [verdict for verdict in verdicts if verdict.result == "warning"]
-    context.monitor.note(f"{len(verdicts) - len(failed)} of {len(verdicts)} checks pass{extent}.")
+    verdicts = summarised(checks)
+    passed, failed, skipped = (
+        [each for each in verdicts if each.result == result] for result in ("pass", "warning", "not checked")
+    )
+    undone = f" Not checked: {'; '.join(each.name for each in skipped)}." * bool(skipped)
+    context.monitor.note(f"{len(passed)} of {len(passed) + len(failed)} checks pass{extent}.{undone}")
     for verdict in failed:
+        where = f" ({verdict.part})" * bool(verdict.part)
         context.monitor.warn(
-            f"{verdict.name}: {verdict.figure:.3g} against {verdict.tolerance:.3g} allowed. {verdict.hint}"
+            f"{verdict.name}{where}: {verdict.figure:.3g} against {verdict.tolerance:.3g} allowed. {verdict.hint}"
         )
 
 
@@ -133,8 +195,9 @@ OPERATIONS = [
     Operation(
         key="check",
         title="Check a model",
-        summary="Tests whether the realizations reproduce the samples: their values, histogram, variograms, trends, "
-        "cumulants and connectivity. An estimate is tested for bias and trends. Each check gives a pass or a warning.",
+        summary="Tests whether the realizations reproduce the samples: their values, histogram, variograms, folds, "
+        "trends and patterns, and holes hidden from them. An estimate is tested for bias and trends. A warning shows "
+        "on all that is made from the model.",
         menu="Check",
         section="Check",
         rank=10,

@@ -10,13 +10,14 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.units import DENSITY_UNIT, conversion
 from geosim_core.model.variable import Variable
 from geosim_core.project.entry import Entry
-from geosim_core.qa.checks import Tolerances, check_ensemble
+from geosim_core.qa.checks import Background, Tolerances, check_ensemble
 from geosim_core.qa.checks.joint import Limit, check_limits, check_relations
 from geosim_core.qa.checks.verdict import Check, Verdict
 from geosim_core.workflow.operation import Context
 
 _LEVELS = ("Mean", "Histogram", "Swaths")
 _WELL_ASSAYED = 0.8
+_ONE_ONLY = "This is done for one variable. Choose it as the model's variable."
 
 
 def check_together(
@@ -25,16 +26,18 @@ def check_together(
     only: str | None,
     tolerances: Tolerances,
     reference: tuple[Variable, Grid] | None,
+    background: Background,
     context: Context,
 ) -> tuple[list[Check], pd.DataFrame]:
-    """A `reference` is for the variable that is named, or for the first."""
+    """The `reference`, the hidden holes and the search for folds are for the variable named, or for the first."""
     sampled = [each.name for each in ensemble.members if each.samples is not None]
     names, checks = [only] if only else sampled or [ensemble.name], []
     most = max(len(each.samples or ()) for each in ensemble.members)
     for number, name in enumerate(names):
         own, share = ensemble.of(name), context.monitor.part(0.8 * number / len(names), 0.8 * (number + 1) / len(names))
         sparse = len(own.samples or ()) < _WELL_ASSAYED * most
-        for check in check_ensemble(own, tolerances, None if number else reference, share):
+        known = replace(background, hidden=_ONE_ONLY, directions=_ONE_ONLY) if number else background
+        for check in check_ensemble(own, tolerances.among(len(names)), None if number else reference, share, known):
             verdicts = [replace(_fair(each, sparse), name=f"{name}: {each.name}") for each in check.verdicts]
             checks.append(Check(verdicts, [replace(chart, title=f"{name}: {chart.title}") for chart in check.charts]))
     joint, table = check_relations(ensemble, context.monitor.part(0.8, 0.95))

@@ -60,7 +60,7 @@ def _score_draws(values: np.ndarray, drawn: Classes | None, samples: Samples, ro
     return score_classes(codes, samples.values[rows], len(samples.classes))
 
 
-def _score_step(step: Step, samples: Samples, rows: np.ndarray, cells: np.ndarray, context: Context) -> Scores:
+def score_step(step: Step, samples: Samples, rows: np.ndarray, cells: np.ndarray, context: Context) -> Scores:
     monitor = context.monitor
     result = step.operation.run(step.parameters(), replace(context, monitor=monitor.part(0, 0.3)))
     if isinstance(result, BlockModel):
@@ -82,7 +82,7 @@ def _score_step(step: Step, samples: Samples, rows: np.ndarray, cells: np.ndarra
     return _score_draws(drawn, result.ensemble.classes, samples, rows)
 
 
-def _score_baseline(trial: Trial, fold: int, rows: np.ndarray) -> Scores:
+def score_baseline(trial: Trial, fold: int, rows: np.ndarray) -> Scores:
     """The training histogram, wherever the sample is."""
     shares = (np.arange(_BASELINE_DRAWS) + 0.5) / _BASELINE_DRAWS
     values = np.quantile(trial.samples.values[trial.folds != fold], shares, method="inverted_cdf")
@@ -109,7 +109,7 @@ def cross_validate(trial: Trial, steps: dict[str, Step], context: Context) -> tu
             stand_ins={samples_entry.id: trial.training_points(fold)},
             remade=remade,
         )
-        parts[BASELINE].append(_score_baseline(trial, fold, rows))
+        parts[BASELINE].append(score_baseline(trial, fold, rows))
         for run, (name, step) in enumerate(steps.items(), number * len(steps)):
 
             def report(done: float, text: str, run: int = run, title: str = f"{name}, fold {number + 1}") -> None:
@@ -121,7 +121,7 @@ def cross_validate(trial: Trial, steps: dict[str, Step], context: Context) -> tu
 
             own = replace(view, monitor=replace(monitor, on_progress=report, on_note=forward), findings=Findings())
             try:
-                parts[name].append(_score_step(step, trial.samples, rows, cells, own))
+                parts[name].append(score_step(step, trial.samples, rows, cells, own))
             except InputError as error:
                 raise InputError(f"{name}, fold {number + 1}: {error}") from error
     if remade:

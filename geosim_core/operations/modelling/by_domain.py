@@ -71,7 +71,7 @@ def find_domains(
     """Match the samples' `labels` to the model's classes by name. `variable` is looked for if it has several."""
     if not model.grid.same_cells(grid):
         raise InputError("The domain model must have the same cells as the grid.", "domain_model")
-    classes, maps = _domain_maps(model, variable, context)
+    classes, maps = domain_maps(model, variable, context)
     assert labels.classes is not None
     position = {name: code for code, name in enumerate(classes.names)}
     codes = np.array([*(position.get(name, NO_CLASS) for name in labels.classes.names), NO_CLASS])[labels.values]
@@ -91,7 +91,7 @@ def find_domains(
     return Domains(domains, maps, codes)
 
 
-def _domain_maps(model: BlockModel | Ensemble, variable: str, context: Context) -> tuple[Classes, DomainMaps]:
+def domain_maps(model: BlockModel | Ensemble, variable: str, context: Context) -> tuple[Classes, DomainMaps]:
     if isinstance(model, Ensemble):
         if model.classes is None:
             raise InputError("The domain model must be a simulation of rock types, not of grades.", "domain_model")

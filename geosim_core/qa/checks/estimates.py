@@ -17,6 +17,8 @@ from geosim_core.qa.checks.verdict import Check, Tolerances, Verdict
 from geosim_core.stats.declustering import weighted_by_length, with_declustering
 from geosim_core.stats.univariate import moments
 
+_USUAL_BIAS = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -64,7 +66,7 @@ def check_estimate(estimate: Estimate, tolerances: Tolerances, monitor: Monitor 
         "Global bias",
         f"Gap between the estimate's {own:.4g} and the declustered samples' {theirs:.4g}, in {unit}",
         abs(float(means["Bias (%)"][1])),
-        100 * tolerances.mean,
+        100 * (tolerances.mean or _USUAL_BIAS),
         "High grades spread into sparsely drilled ground, a grid that reaches far beyond the drilling, or populations "
         "that should be estimated by domain.",
     )

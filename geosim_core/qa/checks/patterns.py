@@ -1,4 +1,4 @@
-"""Checks of spatial pattern: variograms, cumulants and connectivity.
+"""Checks of spatial pattern: cumulants and connectivity.
 
 Each statistic is measured on the samples, and in the same way on realizations drilled with the same pattern at other
 places. So the layout of the holes affects both alike, and the scatter between drillings shows what gap is chance.
@@ -7,22 +7,17 @@ places. So the layout of the holes affects both alike, and the scatter between d
 import numpy as np
 from scipy.spatial import KDTree
 
-from geosim_core.model.chart import Chart, Image, Panel, Series
+from geosim_core.model.chart import Chart, Image, Panel
 from geosim_core.model.monitor import Monitor
 from geosim_core.qa.checks.evidence import Evidence, Feature
 from geosim_core.qa.checks.verdict import Check, Tolerances, Verdict, against_samples, mean_of_known, not_checked, worst
 from geosim_core.stats.cumulants import sample_cumulants
-from geosim_core.stats.lags import Direction, Lags
 from geosim_core.stats.spacing import sample_spacing
-from geosim_core.stats.variograms import FEW_PAIRS, experimental_variograms, half_extent, round_length
+from geosim_core.stats.variograms import FEW_PAIRS, round_length
 
-# At twice the scatter, the worst of several directions or classes warns too often by chance.
-_TIMES_CHANCE = 2.5
 _LEAST_SCATTER = 0.02
-_FEWEST_SAMPLES = 20
-_TOO_FEW = "The samples in the grid are too few or too alike, or their pattern fits nowhere else in the model."
-_LAGS = 12
-_MOST_PAIRS = 3_000_000
+FEWEST_SAMPLES = 20
+TOO_FEW = "The samples in the grid are too few or too alike, or their pattern fits nowhere else in the model."
 _CUMULANT_LAGS = 4
 _CUMULANT_DRILLINGS = 10
 _CENTRES = 2500
@@ -44,88 +39,29 @@ def _drillings(evidence: Evidence, feature: Feature) -> list[Drilling]:
     rows = evidence.setting
     found = [(grid.centres(grid.locate(samples.xyz[rows])), feature.of(samples.values[rows]))]
     found += [(moved.xyz, feature.of(moved.values)) for moved in evidence.moved]
-    usable = [len(values) >= _FEWEST_SAMPLES and np.ptp(values) > 0 for _, values in found]
+    usable = [len(values) >= FEWEST_SAMPLES and np.ptp(values) > 0 for _, values in found]
     return [each for each, good in zip(found, usable, strict=True) if good] if usable[0] and any(usable[1:]) else []
 
 
-def _gap(observed: np.ndarray, simulated: np.ndarray, least: float) -> tuple[float, float, float] | None:
+def gap_from_drillings(
+    observed: np.ndarray, simulated: np.ndarray, least: float, tolerances: Tolerances, fewest: int = 2
+) -> tuple[float, float, float] | None:
     """The root mean square gap from the realizations' mean, its tolerance, and how far the realizations lie above.
 
     Points on which the drillings agree count for most: a gap there is no accident.
     """
     mean = mean_of_known(simulated)
     used = np.isfinite(observed) & (np.isfinite(simulated).sum(axis=0) > len(simulated) / 2)
-    if used.sum() < 2:
+    if used.sum() < fewest:
         return None
     scatter, gaps = mean_of_known((simulated - mean) ** 2)[used], (mean - observed)[used]
     weights = 1 / (scatter + _LEAST_SCATTER**2)
     chance, gap = np.sqrt(np.average([scatter, gaps**2], axis=1, weights=weights))
-    return float(gap), max(least, _TIMES_CHANCE * float(chance)), float(np.average(gaps, weights=weights))
+    return float(gap), max(least, tolerances.chance * float(chance)), float(np.average(gaps, weights=weights))
 
 
 def _quiet(monitor: Monitor, done: float) -> Monitor:
     return monitor.part(done, done).quiet()
-
-
-def _directions(evidence: Evidence) -> list[tuple[Direction, float]]:
-    """Along the grid's axes and the diagonals of its first plane, each with the length of a cell that way."""
-    grid = evidence.ensemble.grid
-    free = np.flatnonzero(np.greater(grid.shape, 1))
-    vectors = [(grid.axes[axis] * (-1 if axis == 2 else 1), grid.cell_size[axis]) for axis in free]
-    if len(free) > 1:
-        (first, one), (second, other) = vectors[:2]
-        vectors += [(first + second, max(one, other)), (first - second, max(one, other))]
-    return [(Direction.along(vector, name="Vertical" * (not vector[:2].any())), cell) for vector, cell in vectors]
-
-
-def _variograms(drilling: Drilling, lags: Lags, direction: Direction, monitor: Monitor) -> tuple[np.ndarray, ...]:
-    xyz, values = drilling
-    [found] = experimental_variograms(
-        xyz, values / values.std(), lags, [direction], most_pairs=_MOST_PAIRS, monitor=monitor
-    )
-    return np.where(found.reliable, found.gamma, np.nan), found.distance, found.pairs
-
-
-def check_variograms(evidence: Evidence, tolerances: Tolerances, monitor: Monitor) -> Check:
-    name, verdicts, charts, directions = "Variograms", [], [], _directions(evidence)
-    for number, feature in enumerate(evidence.features):
-        if not (drillings := _drillings(evidence, feature)):
-            continue
-        xyz, panels = drillings[0][0], []
-        spacing = sample_spacing(xyz)
-        for position, (direction, cell) in enumerate(directions):
-            part = _quiet(monitor, (number + position / len(directions)) / len(evidence.features))
-            finest, reach = max(cell, spacing), min(half_extent(xyz), np.ptp(xyz @ direction.vector) / 2)
-            lags = Lags(round_length(max(reach / _LAGS, finest)), _LAGS)
-            gamma, distance, pairs = _variograms(drillings[0], lags, direction, part)
-            # Lags far beyond the range would agree whatever the model, and hide a gap at the short ones.
-            if (gamma >= 0.9).any():
-                reach = min(reach, 1.5 * distance[np.argmax(gamma >= 0.9)])
-            separation = float(f"{max(reach / _LAGS, finest):.2g}")
-            lags = Lags(separation, max(round(reach / separation), 3))
-            gamma, distance, pairs = _variograms(drillings[0], lags, direction, part)
-            simulated = np.array([_variograms(each, lags, direction, part)[0] for each in drillings[1:]])
-            if (gap := _gap(gamma, simulated, tolerances.variogram)) is None:
-                continue
-            hint = (
-                "The realizations are less continuous than the samples: too short a range, too large a nugget, too few "
-                "neighbours, or the wrong axes."
-                if gap[2] > 0
-                else "The realizations are smoother than the samples: too long a range, too small a nugget, a trend, "
-                "or the wrong axes."
-            )
-            measure = f"Typical gap as a share of the sill ({direction.label.lower()}, {feature.name})"
-            verdicts.append(Verdict(name, measure, *gap[:2], hint))
-            series = [*against_samples(distance, simulated, gamma, pairs), Series("level", np.empty(0), np.ones(1))]
-            panels.append(
-                Panel(direction.label, "Distance", "Semivariance", series, x_limits=(0, None), y_limits=(0, None))
-            )
-        caption = (
-            f"Of {'the indicator' if evidence.samples.classes else 'normal scores'}, scaled to a variance of 1. Each "
-            "thin line is a realization drilled with the samples' pattern, moved to another place."
-        )
-        charts += [Chart(f"Variogram reproduction: {feature.name}", panels, caption)] if panels else []
-    return Check([worst(verdicts)], charts) if verdicts else not_checked(name, _TOO_FEW)
 
 
 def _arms(evidence: Evidence, xyz: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -167,10 +103,10 @@ def check_cumulants(evidence: Evidence, tolerances: Tolerances, monitor: Monitor
         for arms, (name, verdicts) in enumerate(orders.items(), 2):
             part = _quiet(monitor, (number + (arms - 2) / 2) / len(evidence.features))
             maps = np.array([_cumulant_maps(each, steps[:arms], part) for each in drillings])
-            if (gap := _gap(maps[0], maps[1:], tolerances.cumulants)) is None:
+            if (gap := gap_from_drillings(maps[0], maps[1:], tolerances.cumulants, tolerances)) is None:
                 continue
             # The first arm alone has far more replicates, and a clear gap there would drown in the rest of the map.
-            edge = _gap(maps[0, 1:, 0], maps[1:, 1:, 0], tolerances.cumulants)
+            edge = gap_from_drillings(maps[0, 1:, 0], maps[1:, 1:, 0], tolerances.cumulants, tolerances)
             for where, found in ("between the maps", gap), ("along the first arm", edge):
                 if found:
                     verdicts.append(
@@ -187,7 +123,7 @@ def check_cumulants(evidence: Evidence, tolerances: Tolerances, monitor: Monitor
             "fourth order counts the end of the first arm twice. Blank cells have too few samples."
         )
         charts += [Chart(f"Cumulant maps: {feature.name}", panels, caption, 2)] if panels else []
-    verdicts = [worst(found) if found else not_checked(name, _TOO_FEW).verdicts[0] for name, found in orders.items()]
+    verdicts = [worst(found) if found else not_checked(name, TOO_FEW).verdicts[0] for name, found in orders.items()]
     return Check(verdicts, charts)
 
 
@@ -212,7 +148,7 @@ def check_connectivity(evidence: Evidence, tolerances: Tolerances, monitor: Moni
                 limit = 1 if evidence.samples.classes else np.quantile(sign * values, _HIGH_GRADE)
                 curves.append(_joined(xyz, sign * values >= limit))
             observed, simulated = curves[0], np.array(curves[1:])
-            gap = _gap(observed, simulated, tolerances.connectivity)
+            gap = gap_from_drillings(observed, simulated, tolerances.connectivity, tolerances)
             assert gap is not None
             broken = "more broken up" if gap[2] < 0 else "better joined"
             hint = f"The realizations are {broken} than the samples. {_BEYOND_GAUSSIAN}"
@@ -220,4 +156,4 @@ def check_connectivity(evidence: Evidence, tolerances: Tolerances, monitor: Moni
             series = against_samples(np.arange(1, _NEIGHBOURS + 1), simulated, observed)
             panels.append(Panel(label, "Nearest neighbours", "Probability that all are alike", series, y_limits=(0, 1)))
     caption = "For a sample in the group, the chance that its nearest neighbours are all in the group too."
-    return Check([worst(verdicts)], [Chart(name, panels, caption)]) if verdicts else not_checked(name, _TOO_FEW)
+    return Check([worst(verdicts)], [Chart(name, panels, caption)]) if verdicts else not_checked(name, TOO_FEW)

@@ -1,12 +1,15 @@
 """Checks of the values themselves: at the samples, overall, and slice by slice."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.grid import OUTSIDE
+from geosim_core.model.samples import Samples
 from geosim_core.qa.checks.evidence import Evidence
+from geosim_core.qa.checks.fitted import sampling_variance
 from geosim_core.qa.checks.verdict import Check, Tolerances, Verdict, against_samples, mean_of_known, not_checked, worst
 
 _UNCONDITIONAL = "The simulation is unconditional, so it need not follow the samples in space."
@@ -17,10 +20,36 @@ _BIASED = (
 _SWATHS = 15
 _FEWEST_IN_SWATH = 5
 _MOST_POINTS = 5000
+_FEWEST_INSIDE = 30
+# However exact the samples, a smaller gap in the mean or the histogram would change no decision.
+_LEAST_GAP = 0.02
 
 
 def _spread(values: np.ndarray, weights: np.ndarray) -> float:
     return float(np.sqrt(np.cov(values, aweights=weights, ddof=0))) if np.ptp(values) else 0.0
+
+
+def _standard(evidence: Evidence) -> tuple[Samples, float]:
+    """The samples to be matched, and the variance of their mean about the model's, as a share of their own variance.
+
+    A conditional model of part of the drilled ground follows the samples in that part.
+    """
+    samples, grid = evidence.samples, evidence.ensemble.grid
+    cells = grid.locate(samples.xyz)
+    inside = (cells != OUTSIDE) & grid.active[cells]
+    if evidence.ensemble.conditional and inside.sum() >= _FEWEST_INSIDE:
+        samples = replace(samples.take(inside), declustering=samples.weights[inside])
+    if evidence.fitted is None:
+        return samples, 1 / len(samples)
+    return samples, sampling_variance(evidence.fitted.model, samples, grid.centres(evidence.cells))
+
+
+def _allowed(given: float | None, variance: np.ndarray, drawn: np.ndarray, tolerances: Tolerances) -> np.ndarray:
+    """In per cent, for a figure with this sampling `variance`, against the mean of the realizations' own, `drawn`."""
+    between = np.maximum(drawn.var(axis=0, ddof=1), variance) if len(drawn) > 1 else 4 * variance
+    # The realizations rest on the same samples, and so share at least half of their error.
+    chance = np.maximum(tolerances.chance * np.sqrt(variance / 2 + between / len(drawn)), _LEAST_GAP)
+    return 100 * (chance if given is None else np.full_like(chance, given))
 
 
 def check_honoured(evidence: Evidence) -> Check:
@@ -53,7 +82,7 @@ def check_honoured(evidence: Evidence) -> Check:
 
 
 def check_histogram(evidence: Evidence, tolerances: Tolerances) -> Check:
-    samples = evidence.samples
+    samples, error = _standard(evidence)
     values, weights = samples.values.astype(np.float32), samples.weights / samples.weights.sum()
     order = np.argsort(values)
     rising, below = values[order], np.cumsum(weights[order])
@@ -72,19 +101,22 @@ def check_histogram(evidence: Evidence, tolerances: Tolerances) -> Check:
     positive = values.min() >= 0
     scale = (mean if positive else _spread(samples.values, weights)) or 1.0
     unit = "%" if positive else "% of the standard deviation"
+    variance = np.array(error * (_spread(samples.values, weights) / scale) ** 2)
+    allowed = _allowed(tolerances.histogram, error * (target * (1 - target)).clip(0.05), shares, tolerances)
+    level = int((gaps / allowed).argmax())
     verdicts = [
         Verdict(
             "Mean",
             f"Gap between the realizations' {means.mean():.4g} and the samples' {mean:.4g}, in {unit}",
             100 * abs(means.mean() - mean) / scale,
-            100 * tolerances.mean,
+            float(_allowed(tolerances.mean, variance, means / scale, tolerances)),
             _BIASED,
         ),
         Verdict(
             "Histogram",
-            "Largest gap between the cumulative histograms, in % of cells",
-            100 * max(float(gaps.max()), 0.0),
-            100 * tolerances.histogram,
+            f"Gap between the cumulative histograms, in % of cells, at {levels[level]:.3g}",
+            100 * max(float(gaps[level]), 0.0),
+            float(allowed[level]),
             "Smoothing, if the spread is too narrow. Otherwise: " + _BIASED[0].lower() + _BIASED[1:],
         ),
     ]
@@ -116,27 +148,43 @@ def check_histogram(evidence: Evidence, tolerances: Tolerances) -> Check:
 
 
 def check_proportions(evidence: Evidence, tolerances: Tolerances) -> Check:
-    samples = evidence.samples
+    samples, error = _standard(evidence)
     assert samples.classes is not None
     count = len(samples.classes)
     target = 100 * np.bincount(samples.values, samples.weights, count) / samples.weights.sum()
     counts = np.array([np.bincount(row[np.isfinite(row)].astype(int), minlength=count) for row in evidence.scattered])
     shares = 100 * counts / counts.sum(axis=1, keepdims=True)
     gaps = np.abs(shares.mean(axis=0) - target)
-    measure = f"Largest gap from the samples' share, in % of cells ({samples.classes.names[gaps.argmax()]})"
+    allowed = _allowed(tolerances.histogram, error * target * (100 - target) / 100**2, shares / 100, tolerances)
+    code = int((gaps / allowed).argmax())
+    measure = f"Gap from the samples' share, in % of cells ({samples.classes.names[code]})"
     series = [
         Series("bars", np.arange(count), target, "Samples", "#e69f00"),
         Series("errors", np.arange(count), np.array([shares.min(0), shares.mean(0), shares.max(0)]), "Realizations", 0),
     ]
     panel = Panel("", "", "Share (%)", series, categories=list(samples.classes.names))
     caption = "The samples carry their declustering weights. Whiskers span the realizations."
-    verdict = Verdict("Proportions", measure, float(gaps.max()), 100 * tolerances.histogram, _BIASED)
+    verdict = Verdict("Proportions", measure, float(gaps[code]), float(allowed[code]), _BIASED)
     return Check([verdict], [Chart("Proportions", [panel], caption)])
 
 
 def _binned_means(bins: np.ndarray, values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     totals = np.bincount(bins, weights, count)
     return np.bincount(bins, np.nan_to_num(values) * weights, count) / np.where(totals > 0, totals, np.nan)
+
+
+def _missed_by_drillings(
+    evidence: Evidence, of: Callable[[np.ndarray], np.ndarray], simulated: np.ndarray, axis: int, width: int
+) -> float:
+    """How far the samples' pattern, moved over a realization, typically misses that realization's own swaths."""
+    grid, count, squares = evidence.ensemble.grid, simulated.shape[1], []
+    for moved in evidence.moved:
+        bins, weights = grid.lattice_indices(moved.xyz)[:, axis] // width, evidence.samples.weights[evidence.setting]
+        gaps = _binned_means(bins, of(moved.values), weights[moved.rows], count) - simulated[moved.position]
+        counts = np.bincount(bins, minlength=count)
+        if (used := np.isfinite(gaps) & (counts >= _FEWEST_IN_SWATH)).any():
+            squares.append(np.average(gaps[used] ** 2, weights=counts[used]))
+    return float(np.sqrt(np.mean(squares))) if squares else 0.0
 
 
 def check_swaths(
@@ -172,13 +220,18 @@ def check_swaths(
             gaps = (mean_of_known(simulated) - means) / (_spread(observed, weights) or 1.0)
             if (used := np.isfinite(gaps)).any():
                 # Even independent samples would miss a swath's mean by this much.
-                noise = np.sqrt(used.sum() / counts[used].sum())
+                noise = 1.5 * np.sqrt(used.sum() / counts[used].sum())
+                missed = _missed_by_drillings(evidence, of, simulated, int(axis), width) / (
+                    _spread(observed, weights) or 1.0
+                )
                 measure = f"Typical gap in standard deviations ({titles[axis].lower()}, {feature.name})"
                 hint = (
                     "A trend that the method does not follow: model by domain, or trim the grid to the drilled ground."
                 )
                 figure = float(np.sqrt(np.average(gaps[used] ** 2, weights=counts[used])))
-                verdicts.append(Verdict(name, measure, figure, max(tolerances.swath, 1.5 * noise), hint))
+                verdicts.append(
+                    Verdict(name, measure, figure, max(tolerances.swath, noise, tolerances.chance * 0.6 * missed), hint)
+                )
             edges = np.minimum(np.arange(count + 1) * width, grid.shape[axis]) * grid.cell_size[axis]
             x = (edges[1:] + edges[:-1]) / 2 + (grid.corner[axis] if axis == 2 or not grid.azimuth % 360 else 0)
             panels.append(Panel("", titles[axis], label, draw(x, simulated, means, counts), y_limits=(floor, None)))

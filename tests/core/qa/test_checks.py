@@ -10,11 +10,12 @@ from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import LOG_ONLY
 from geosim_core.model.samples import Samples
 from geosim_core.model.variable import Classes, Variable
-from geosim_core.qa.checks import Tolerances, check_ensemble
+from geosim_core.qa.checks import Tolerances, check_ensemble, summarised
 from geosim_core.qa.checks.bodies import check_bodies
 from geosim_core.qa.checks.evidence import gather
-from geosim_core.qa.checks.patterns import check_connectivity, check_cumulants, check_variograms
+from geosim_core.qa.checks.patterns import check_connectivity, check_cumulants
 from geosim_core.qa.checks.values import check_histogram, check_honoured, check_proportions, check_swaths
+from geosim_core.qa.checks.variograms import check_variograms
 from tests.support.steps import put, run, said
 
 GRID = Grid((500_000, 7_500_000, 0), (5, 5, 5), (110, 100, 1), 25)
@@ -45,7 +46,7 @@ def ensemble(truth, realizations, conditional=False, classes=None, grid=GRID, ce
 
 
 def by_name(checks):
-    return {verdict.name: verdict for check in checks for verdict in check.verdicts}
+    return {verdict.name: verdict for verdict in summarised(checks)}
 
 
 def results(checked, *spatial):
@@ -67,7 +68,12 @@ OTHERS = [field(seed) for seed in range(1, 5)]
 def test_sound_ensembles_pass_every_check():
     assert {verdict.result for verdict in results(ensemble(TRUTH, [TRUTH], True)).values()} == {"pass"}
     found = by_name(check_ensemble(ensemble(TRUTH, [*map(grades, OTHERS)])))
-    assert {name for name in found if found[name].result != "pass"} == {"Samples honoured", "Swaths"}
+    assert {name for name in found if found[name].result != "pass"} == {
+        "Samples honoured",
+        "Swaths",
+        "Hidden holes",
+        "Local directions",
+    }
     assert found["Swaths"].result == "not checked"
     assert not warned(ensemble(rocks(field(0)), [*map(rocks, OTHERS)], classes=ROCKS), check_connectivity)
 
@@ -175,11 +181,13 @@ def test_a_constant_or_a_handful_of_samples_leaves_the_spatial_checks_undone(tru
 
 
 def test_the_operation_needs_only_a_source_and_obeys_its_tolerances(project):
-    biased = ensemble(TRUTH, [1.13 * grades(other) for other in OTHERS], cells=CELLS[:400])
-    _, findings = run(project, "check", source=put(project, "biased", biased))
+    biased = ensemble(TRUTH, [1.25 * grades(other) for other in OTHERS], cells=CELLS[:400])
+    _, findings = run(project, "check", source=put(project, "biased", biased), local_directions=False)
     assert "Mean: " in said(findings) and len(findings.charts) == 5
     reference = put(project, "truth", BlockModel(GRID, {"other": Variable(TRUTH)}))
-    _, findings = run(project, "check", "lax", source="biased", tolerances={"mean": 30}, reference=reference)
+    _, findings = run(
+        project, "check", "lax", source="biased", tolerances={"mean": 40}, local_directions=False, reference=reference
+    )
     verdicts = findings.tables["Verdicts"].set_index("Check")["Result"]
     assert verdicts["Mean"] == verdicts["Connected bodies"] == "pass"
     with pytest.raises(InputError, match="no samples of their own"):

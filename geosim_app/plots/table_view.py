@@ -15,8 +15,7 @@ from geosim_app.plots.pager import Pager
 from geosim_app.widgets import choose_path, tip
 from geosim_core.io.export.names import spreadsheet_safe
 from geosim_core.model.files import replacing
-from geosim_core.model.units import format_tonnes
-from geosim_core.reporting.cells import holds_tonnes, without_tonnes
+from geosim_core.reporting.cells import in_unit, tonne_units, without_tonnes
 
 Index = QModelIndex | QPersistentModelIndex
 
@@ -53,7 +52,7 @@ class FrameModel(QAbstractTableModel):
     def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__()
         self.frame = frame.reset_index(drop=True)
-        self._tonnes = [holds_tonnes(name) and frame.iloc[:, at].dtype.kind in "fi" for at, name in enumerate(frame)]
+        self._tonnes = tonne_units(frame)
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.frame)
@@ -65,10 +64,10 @@ class FrameModel(QAbstractTableModel):
         roles = Qt.ItemDataRole
         if role not in (roles.DisplayRole, roles.ToolTipRole, roles.TextAlignmentRole, roles.ForegroundRole):
             return None
-        value = self.frame.iat[index.row(), index.column()]
+        value, unit = self.frame.iat[index.row(), index.column()], self._tonnes[index.column()]
         if role == roles.DisplayRole:
-            return format_tonnes(value) if self._tonnes[index.column()] and np.isfinite(value) else format_cell(value)
-        if role == roles.ToolTipRole and self._tonnes[index.column()] and np.isfinite(value):
+            return in_unit(value, unit) if unit and np.isfinite(value) else format_cell(value)
+        if role == roles.ToolTipRole and unit and np.isfinite(value):
             return f"{value:,.10g} t"
         if not isinstance(value, str):
             return (

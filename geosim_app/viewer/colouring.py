@@ -33,9 +33,9 @@ class Colouring(QObject):
         self.edited.emit()
 
     def resolve(self, scale: Scale) -> Scale:
-        alike = [each for scales in self._suggested.values() for each in scales if each.name == scale.name]
+        alike = [each for scales in self._suggested.values() for each in scales if each.is_like(scale)]
         chosen = self.chosen.get(scale.name, {})
         if scale.classes is None:
-            return next((each for each in alike if each.classes is None), scale).chosen(chosen)
-        shared = {name: colour for each in alike[::-1] if each.classes for name, colour in each.key()}
+            return next(iter(alike), scale).chosen(chosen)
+        shared = {name: colour for each in alike[::-1] for name, colour in each.key()}
         return scale.chosen({"class_colours": shared | chosen.get("class_colours", {})})

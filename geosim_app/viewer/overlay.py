@@ -19,7 +19,7 @@ from geosim_core.reporting.legend import Scale
 from geosim_core.reporting.section import Section
 
 _AXIS_NAMES = ("East", "North", "Elevation")
-_MARGIN, _LEGEND_ROOM, _NAME_ROOM = 10, 110, 105
+_MARGIN, _LEGEND_ROOM, _CAPTION_ROOM = 10, 110, 62
 _MARK = "#ff3d7f"
 _MOST_READINGS = 1200
 _FAR_PIXELS = 1e5
@@ -41,6 +41,7 @@ class Annotations:
     hint: str = ""
     axis_lines: bool = True
     unit: str = "m"
+    exaggeration: float = 1.0
     section: Section | None = None
     trace: np.ndarray | None = None
     ruler: np.ndarray | None = None
@@ -90,6 +91,7 @@ class Overlay(QWidget):
         if section is not None:
             inner = draw_frame(page, lambda places: self._on_plane(places, section), shown.unit)
             captions = [*captions, section.describe(shown.unit)]
+        captions = captions + [f"Heights × {shown.exaggeration:g}"] * (shown.exaggeration != 1)
         draw_legends(page, shown.scales, shown.key, inner.bottom() - 22 * (section is not None))
         if section is None or section.dip < 45:
             self._draw_north(page, bounds, inner)
@@ -121,9 +123,10 @@ class Overlay(QWidget):
             (xyz, text), top = labels[owners[own[0]]], places[own[0]]
             if not (upright and np.ndim(xyz) == 2):
                 page.write(text, QPointF(top[0], top[1] - 5), (0, -1), backed=True)
-            elif not page.write_upright(text, QPointF(top[0], top[1] - 5)) and top[1] < _NAME_ROOM:
-                # Its top is out of sight, so the name stands beside the hole, below the captions.
-                for x, y, _ in places[own[places[own, 1] > _NAME_ROOM][:1]]:
+            elif not page.write_upright(text, QPointF(top[0], top[1] - 5)):
+                # With no room above its top, the name stands beside the hole, below the captions.
+                room = _CAPTION_ROOM + page.metrics.horizontalAdvance(text)
+                for x, y, _ in places[own[places[own, 1] > room][: int(top[1] < room)]]:
                     page.write_upright(text, QPointF(x - 12, y))
 
     def _in_view(self, places: np.ndarray) -> np.ndarray:

@@ -29,10 +29,12 @@ class Pane(QWidget):
         self.shown: Shown | None = None
         self.company: list[Shown] = []
         self._entry: Entry | None = None
-        self.source, self.content = combo_box(), combo_box()
+        self.source, self.variable, self.content = combo_box(), combo_box(), combo_box()
+        self.variable.hide()
+        self.variable.currentIndexChanged.connect(self._redraw)
         self.source.activated.connect(lambda: self.choose(self.source.currentText()))
         self.content.currentIndexChanged.connect(self._redraw)
-        self.setLayout(column(row(self.source, self.content, spacing=3), self.viewport, spacing=3))
+        self.setLayout(column(row(self.source, self.variable, self.content, spacing=3), self.viewport, spacing=3))
         self.viewport.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
 
     def offer(self, entries: list[Entry], position: int) -> None:
@@ -60,10 +62,10 @@ class Pane(QWidget):
             )
 
     def keep_company(self, lent: list[Shown]) -> None:
-        """Draw these holes, samples and wireframes too, as the 3D view does, without names that hide the blocks."""
+        """Draw these holes, samples and wireframes too, as the 3D view does, without what would hide the blocks."""
         for each in self.company:
             each.take_down()
-        unnamed = {"labels": "never", "names": False}
+        unnamed = {"labels": "never", "names": False, "values": False, "grades": "none"}
         self.company = [
             Shown(each.layer, each.settings | unnamed, self.viewport, self._workspace.tasks) for each in lent
         ]
@@ -80,12 +82,18 @@ class Pane(QWidget):
             self.shown.take_down()
         self.shown = None
         self.content.clear()
+        self.variable.clear()
+        self.variable.hide()
 
     def _put_up(self, layer: Layer[Any], content: int) -> None:
         if layer.entry != self._entry:
             return
+        wanted = self.variable.currentText() or self._stage.variable_on_show(layer.entry)
         self._take_down()
         if isinstance(layer, EnsembleLayer):
+            self.variable.addItems(layer.item.names)
+            self.variable.setCurrentText(wanted)
+            self.variable.setVisible(bool(layer.item.others))
             for index in layer.item.realizations:
                 self.content.addItem(f"Realization {index + 1}", {"view": "realization", "realization": index})
             for view, title in layer.views.items():
@@ -101,7 +109,7 @@ class Pane(QWidget):
 
     def _redraw(self) -> None:
         if self.shown is not None and self.content.count():
-            self.shown.settings |= self.content.currentData()
+            self.shown.settings |= {"variable": self.variable.currentText()} | self.content.currentData()
             self.shown.redraw(self._stage.slice_bar.slices)
 
 
@@ -124,6 +132,11 @@ class SideBySide(Stage):
 
     def on_show(self) -> list[Shown]:
         return [each for pane in self.views if pane.shown for each in (pane.shown, *pane.company)]
+
+    def variable_on_show(self, entry: Entry) -> str:
+        """That of an object in the 3D view."""
+        own = (each for each in self._main.on_show() if each.layer.entry.id == entry.id)
+        return next((each.settings.get("variable", "") for each in own), "")
 
     def arrange(self) -> None:
         super().arrange()

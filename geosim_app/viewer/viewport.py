@@ -17,6 +17,7 @@ from geosim_app.viewer.layer import Pointer
 from geosim_app.viewer.opengl import opengl_works
 from geosim_app.viewer.overlay import Overlay
 from geosim_app.widgets import column, empty_state
+from geosim_core.reporting.legend import legends_of
 from geosim_core.reporting.section import Section
 
 _CLICK_PIXELS = 5
@@ -103,8 +104,9 @@ class Viewport(QWidget):
                 each.place(self.stretch, self.setback)
                 each.paint(self._colouring)
         shown = self.overlay.annotations
+        shown.exaggeration = float(self.stretch[2])
         scales = (piece.scale for drawing in drawings for piece in drawing.pieces if piece.scale)
-        shown.scales = list({scale.name: self._colouring.resolve(scale) for scale in scales}.values())
+        shown.scales = legends_of(map(self._colouring.resolve, scales))
         shown.captions = [drawing.caption for drawing in drawings if drawing.caption]
         shown.key = [entry for drawing in drawings for entry in drawing.key]
         shown.labels = [text for drawing in drawings for text in drawing.labels]

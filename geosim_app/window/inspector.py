@@ -18,7 +18,7 @@ from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import BlockModel
 from geosim_core.operations.classical.informing import with_informing_samples
 from geosim_core.project.entry import Entry
-from geosim_core.reporting.blocks import chosen_realization
+from geosim_core.reporting.blocks import chosen_realization, chosen_variable
 from geosim_core.reporting.inspection import Inspection, inspect_block, inspect_hole
 
 _LOG_HEIGHT, _HISTOGRAM_HEIGHT = 470, 215
@@ -27,18 +27,18 @@ _LOG_HEIGHT, _HISTOGRAM_HEIGHT = 470, 215
 def _inspect(layer: Layer, settings: Settings, row: int, models: list[Entry]) -> Inspection:
     """Of the `models`, the last that simulates a hole's variable is drawn along it."""
     item, project = layer.item, layer.project
-    if isinstance(item, BlockModel | Ensemble):
-        item = (
-            item.of(settings["variable"]) if isinstance(item, Ensemble) and settings["variable"] in item.names else item
-        )
-        one = isinstance(item, Ensemble) and settings["view"] == "realization"
-        index = chosen_realization(item, settings) if one else None  # type: ignore[arg-type]
-        return with_informing_samples(inspect_block(item, row, layer.unit, index), project, layer.entry, index)
+    if isinstance(item, BlockModel):
+        return with_informing_samples(inspect_block(item, row, layer.unit), project, layer.entry, None)
+    if isinstance(item, Ensemble):
+        index = chosen_realization(item, settings) if settings["view"] == "realization" else None
+        name = chosen_variable(item, settings).name
+        found = inspect_block(item, row, layer.unit, index, name)
+        return with_informing_samples(found, project, layer.entry, index, name)
     name = settings["variable"]
     entry = next((each for each in models[::-1] if each.finished and name in each.variables), None)
     model = project.load(entry) if entry else None
     return inspect_hole(
-        item, row, name, layer.unit, (entry.name, model.of(name)) if entry and isinstance(model, Ensemble) else None
+        item, row, name, layer.unit, (entry.name, model) if entry and isinstance(model, Ensemble) else None
     )
 
 

@@ -23,6 +23,7 @@ class Messages(QTableWidget):
         self.verticalHeader().setMinimumSectionSize(16)
         self.verticalHeader().hide()
         self.setShowGrid(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideNone)  # lines with Chinese letters are taller than Qt reckons
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setTabKeyNavigation(False)
         self.setVerticalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)

@@ -160,6 +160,7 @@ class Workbench(QWidget):
     def _lay_out(self) -> None:
         across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
         self.tabs = QTabWidget(documentMode=True)
+        self.tabs.setMinimumHeight(240)  # not that of its tallest page, which may be out of sight
         pages = {self.viewer: "3D view", self.plots: "Plots", self.tables: "Tables", self.side_by_side: "Side by side"}
         for page, title in pages.items():
             self.tabs.addTab(page, title)

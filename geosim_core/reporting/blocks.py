@@ -1,5 +1,6 @@
 """The values that a picture of a grid or an ensemble shows, read only for the cells that are asked for."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +12,6 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.variable import NO_CLASS, Variable
-from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.reporting.legend import Scale, as_shown
 from geosim_core.tonnage.summaries import summarise
@@ -23,6 +23,7 @@ CLASS_VIEWS = {
     "probabilities": "Probability of a class",
     "entropy": "Entropy",
 }
+_IN_GRADES = re.compile(r"estimate|mean|low|median|high|p\d+(\.\d+)?")
 
 
 def blanked(variable: Variable, keep: np.ndarray) -> Variable:
@@ -52,10 +53,15 @@ def over_realizations(ensemble: Ensemble, cells: np.ndarray) -> np.ndarray:
 
 
 def only_cells(ensemble: Ensemble, cells: np.ndarray) -> Ensemble:
-    """These cells as an ensemble of their own, in a row."""
-    row = Grid((0, 0, 0), (1, 1, 1), (len(cells), 1, 1))
+    """These cells of one variable as an ensemble of their own, in a row. They keep the rock that weighs their mean."""
+    row, read = Grid((0, 0, 0), (1, 1, 1), (len(cells), 1, 1)), np.where(cells >= 0, cells, max(cells.max(), 0))
     values = dict(zip(ensemble.realizations, over_realizations(ensemble, cells), strict=True))
-    return Ensemble(row, ensemble.name, ensemble.planned, ensemble.classes, realizations=values, unit=ensemble.unit)
+    rock = {index: ensemble.extras[index][:, read] for index in values} if ensemble.varying else {}
+    return replace(ensemble, grid=row, realizations=values, extras=rock)
+
+
+def chosen_variable(ensemble: Ensemble, settings: Mapping[str, Any]) -> Ensemble:
+    return ensemble.of(settings["variable"] if settings.get("variable") in ensemble.names else None)
 
 
 def ensemble_scale(ensemble: Ensemble) -> Scale:
@@ -90,10 +96,10 @@ def ensemble_view(
     return found[view], scale
 
 
-def model_view(entry: Entry, model: BlockModel, name: str) -> tuple[Variable, Scale]:
-    """An estimate shares its colours with the samples it was made from."""
+def model_view(model: BlockModel, name: str, grade: str | None) -> tuple[Variable, Scale]:
+    """An estimate, a mean or a percentile of a `grade` shares its colours with the samples of that grade."""
     variable = as_shown(model.variable(name))
-    shared = str(entry.settings.get("variable", name)) if name == "estimate" else name
+    shared = grade if grade and _IN_GRADES.fullmatch(name) else name
     return variable, Scale.of(shared, variable, model.unit_of(name))
 
 
@@ -106,6 +112,7 @@ class BlockFilter:
     domains: Variable | None = None
     domain_grid: Grid | None = None
     hidden: tuple[str, ...] = ()
+    domain_realization: int | None = None
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], project: Project) -> "BlockFilter":
@@ -115,8 +122,10 @@ class BlockFilter:
         if (entry := project.latest(identifier)) is None:
             return limits
         model = project.load(entry)
-        if isinstance(model, Ensemble):  # each realization was filled in the rock types of the same number
-            domains = model.realization(chosen_realization(model, settings))
+        if isinstance(model, Ensemble):  # each realization was filled in the rock types of the same number, in turn
+            indices = list(model.realizations)
+            domains = model.realization(index := indices[settings.get("realization", 0) % len(indices)])
+            limits = replace(limits, domain_realization=index)
         else:
             assert isinstance(model, BlockModel)
             domains = model.variable(name).as_classes(name)
@@ -126,6 +135,7 @@ class BlockFilter:
         parts = [f"{sign} {limit:.6g}" for sign, limit in (("≥", self.low), ("≤", self.high)) if limit is not None]
         if self.domains is not None and self.domains.classes is not None:
             parts.append("in " + (", ".join(n for n in self.domains.classes.names if n not in self.hidden) or "none"))
+            parts[-1] += "" if self.domain_realization is None else f" of realization {self.domain_realization + 1}"
         return f", only {' and '.join(parts)}" if parts else ""
 
     def apply(self, variable: Variable, grid: Grid, cells: np.ndarray | None = None) -> Variable:

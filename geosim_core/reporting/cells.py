@@ -2,8 +2,15 @@
 
 import re
 
+import numpy as np
+import pandas as pd
+
+from geosim_core.model.units import format_tonnes
+
 _TONNES = re.compile(r"\btonnes\b|\(t\)", re.IGNORECASE)
 _A_SHARE = re.compile(r"%\)?$|\bper\b|\bshare\b|[/×]|\([kMG]t\)", re.IGNORECASE)
+_CASE = re.compile(r"\bP\d+\b|\b(mean|before|after|low|high)\b|\W", re.IGNORECASE)
+_UNITS = ((1e9, "Gt"), (1e6, "Mt"), (1e3, "kt"), (1.0, "t"), (1e-3, "kg"), (1e-6, "g"))
 
 
 def holds_tonnes(column: object) -> bool:
@@ -14,3 +21,27 @@ def holds_tonnes(column: object) -> bool:
 def without_tonnes(column: object) -> str:
     """The name of such a column, once each of its cells gives its own unit."""
     return str(column).replace(" (t)", "")
+
+
+def tonne_units(frame: pd.DataFrame) -> list[tuple[float, str] | None]:
+    """The size and name of a unit for each column of tonnes. A quantity's P10, P50 and P90 share theirs."""
+    families = [
+        _CASE.sub("", str(name)) if holds_tonnes(name) and kind.kind in "fi" else None
+        for name, kind in frame.dtypes.items()
+    ]
+    units = {}
+    for family in set(families) - {None}:
+        sizes = np.abs(frame.loc[:, [each == family for each in families]].to_numpy(float, na_value=np.nan))
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        usual = np.median(sizes) if len(sizes) else 1.0
+        units[family] = next((unit for unit in _UNITS if usual >= 0.9995 * unit[0]), _UNITS[-1])
+    return [units.get(family) for family in families]
+
+
+def in_unit(tonnes: float, unit: tuple[float, str]) -> str:
+    """To three figures. What is far from the others' size, such as gold among copper, takes a unit of its own."""
+    if not tonnes:
+        return f"0 {unit[1]}"
+    if not 1e-3 <= abs(value := float(f"{tonnes / unit[0]:.3g}")) < 1e5:
+        return format_tonnes(tonnes)
+    return f"{value:,.{max(2 - int(np.floor(np.log10(abs(value)))), 0)}f} {unit[1]}"

@@ -9,8 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from geosim_core.model.chart import Chart
-from geosim_core.model.units import format_tonnes
-from geosim_core.reporting.cells import holds_tonnes, without_tonnes
+from geosim_core.reporting.cells import in_unit, tonne_units, without_tonnes
 from geosim_core.reporting.figures import DRAWING, draw_chart
 
 VERDICT_COLOURS = {"pass": "#1a7f37", "warning": "#b35900", "error": "#c62828"}
@@ -47,11 +46,11 @@ class Picture:
 Block = Text | Table | Chart | Picture
 
 
-def _cell(value: Any, tonnes: bool) -> str:
+def _cell(value: Any, tonnes: tuple[float, str] | None) -> str:
     if pd.isna(value):
         return ""
     if tonnes and np.isfinite(value):
-        return format_tonnes(value)
+        return in_unit(value, tonnes)
     if isinstance(value, float | np.floating):
         size = abs(float(value))
         if size < 1000:
@@ -61,7 +60,7 @@ def _cell(value: Any, tonnes: bool) -> str:
     return str(value)
 
 
-def _column(values: pd.Series, tonnes: bool) -> list[str]:
+def _column(values: pd.Series, tonnes: tuple[float, str] | None) -> list[str]:
     """Numbers of about one size get the same decimals, so that they line up."""
     texts = [_cell(value, tonnes) for value in values]
     sizes = values.dropna().abs() if values.dtype.kind == "f" and not tonnes else pd.Series([0.0])
@@ -75,7 +74,7 @@ def table_blocks(
     title: str, frame: pd.DataFrame, most: int = _MOST_ROWS, rest: str = "The project holds them all."
 ) -> list[Block]:
     numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
-    tonnes = [number and holds_tonnes(name) for name, number in zip(frame, numeric, strict=True)]
+    tonnes = tonne_units(frame)
     columns = [_column(values, own) for (_, values), own in zip(frame.head(most).items(), tonnes, strict=True)]
     header = [without_tonnes(name) if own else str(name) for name, own in zip(frame, tonnes, strict=True)]
     blocks: list[Block] = [Text(title, "heading"), Table(header, list(map(list, zip(*columns, strict=True))), numeric)]

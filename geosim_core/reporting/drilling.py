@@ -46,6 +46,12 @@ def nearest_of_each_hole(section: Section, xyz: np.ndarray, holes: np.ndarray) -
     return order[np.unique(holes[order], return_index=True)[1]]
 
 
+def longest_first(starts: np.ndarray, ends: np.ndarray, holes: np.ndarray) -> np.ndarray:
+    """An order for `np.unique(holes)`. Where names crowd, that of a hole barely seen must not label its neighbour."""
+    lengths = np.bincount(np.unique(holes, return_inverse=True)[1], np.linalg.norm(ends - starts, axis=1))
+    return np.argsort(-lengths.round(3), kind="stable")
+
+
 def bar_lengths(values: np.ndarray, scale: Scale, spacing: float) -> np.ndarray:
     """In proportion to grade, even where the colours are logarithmic."""
     floor = min(scale.low, 0)
@@ -113,6 +119,8 @@ class Drilling:
         base = Section(triple(middles.mean(axis=0)), self.azimuth if azimuth is None else azimuth, 90.0, within)
         offsets = np.sort(base.to_local(middles)[:, 2])
         near = np.searchsorted(offsets, offsets + within, "right") - np.searchsorted(offsets, offsets - within)
+        # Of lines that are drilled alike, the one nearest the middle.
+        near = near - 0.5 * np.abs(offsets - np.median(offsets)) / (np.ptp(offsets) or 1.0)
         apart, found = max(2 * within, np.ptp(offsets) / (3 * count)), list[Section]()
         while len(found) < count and near.any():
             best = offsets[near.argmax()]

@@ -1,6 +1,6 @@
 """Everything about one block, one hole or one sample."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,11 @@ from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.points import PointSet
-from geosim_core.model.units import DENSITY_UNIT, with_unit
+from geosim_core.model.units import DENSITY_UNIT, conversion, with_unit
 from geosim_core.model.variable import Variable, likely_classes
-from geosim_core.reporting.blocks import over_realizations
+from geosim_core.reporting.blocks import only_cells, over_realizations
 from geosim_core.reporting.legend import as_shown, format_value
+from geosim_core.tonnage.summaries import summarise
 
 _NOTHING = np.zeros(0)
 _LOG_POINTS = 400
@@ -40,8 +41,14 @@ def _values(holder: BlockModel | PointSet | Drillholes, row: int) -> list[tuple[
     return [(name, format_value(each, row, holder.unit_of(name))) for name, each in holder.variables.items()]
 
 
-def inspect_block(model: BlockModel | Ensemble, cell: int, unit: str, shown: int | None = None) -> Inspection:
-    """`shown` is the index of the realization on show."""
+def _mean(ensemble: Ensemble) -> Variable:
+    return summarise(ensemble, ["mean"])["mean"]
+
+
+def inspect_block(
+    model: BlockModel | Ensemble, cell: int, unit: str, shown: int | None = None, variable: str | None = None
+) -> Inspection:
+    """`shown` is the index of the realization on show, and `variable` the one on show of several simulated together."""
     grid, centre = model.grid, model.grid.centres(np.array([cell]))
     title = "Block " + ", ".join(map(str, grid.indices(np.array(cell)) + 1))
     facts = [("Centre", _place(centre[0], unit))]
@@ -51,12 +58,17 @@ def inspect_block(model: BlockModel | Ensemble, cell: int, unit: str, shown: int
         facts.append(("Density", f"{grid.density[cell]:.3g} {DENSITY_UNIT}"))
     if isinstance(model, BlockModel):
         return Inspection(title, facts + _values(model, cell), centre)
-    drawn = Variable(over_realizations(model, np.array([cell]))[:, 0], model.classes)
+    others = [only_cells(model.of(name), np.array([cell])) for name in model.names if name != (variable or model.name)]
+    model = only_cells(model.of(variable), np.array([cell]))
+    drawn = Variable(over_realizations(model, np.zeros(1, int))[:, 0], model.classes)
     grade_unit, values, guides = model.unit_of(model.name), drawn.values[drawn.known], []
     if shown is not None:
         position = list(model.realizations).index(shown)
         facts.append((f"Realization {shown + 1}", format_value(drawn, position, grade_unit)))
         guides.append(Series("upright", drawn.values[[position]], _NOTHING, f"Realization {shown + 1}", 5))
+        rock = model.rock(shown)
+        facts += [("Its share with a grade", f"{100 * rock['cover'][0]:.3g} %")] if "cover" in rock else []
+        facts += [("Its density", f"{rock['density'][0]:.3g} {DENSITY_UNIT}")] if "density" in rock else []
     if not len(values):
         return Inspection(title, facts, centre)
     heading = f"{model.name} in {len(values)} realization{'s' * (len(values) > 1)}"
@@ -67,13 +79,16 @@ def inspect_block(model: BlockModel | Ensemble, cell: int, unit: str, shown: int
         panel = Panel(heading, "", "Realizations (%)", [bars], categories=list(model.classes.names))
     else:
         values = values.astype(float)
-        facts.append(("Mean, std dev.", f"{values.mean():.4g}, {values.std():.3g} {grade_unit}"))
+        facts.append(("Mean, std dev.", f"{_mean(model).values[0]:.4g}, {values.std():.3g} {grade_unit}"))
         facts.append(
             ("P10, P50, P90", "{:.3g}, {:.3g}, {:.3g} ".format(*np.percentile(values, [10, 50, 90])) + grade_unit)
         )
         counts, edges = np.histogram(values, int(np.clip(2 * np.sqrt(len(values)), 4, 25)))
         series = [Series("histogram", edges, counts, colour=0), *guides]
         panel = Panel(heading, with_unit(model.name, grade_unit), "Realizations", series)
+    for other in others:
+        own = "" if shown is None else f"{format_value(other.realization(shown), 0)}; "
+        facts.append((other.name, f"{own}mean {format_value(_mean(other), 0, other.unit_of(other.name))}"))
     return Inspection(title, facts, centre, Chart(heading, [panel]))
 
 
@@ -87,6 +102,7 @@ class _Hole:
     rows: np.ndarray
     depths: np.ndarray
     xyz: np.ndarray
+    measured: str = "Depth"
 
 
 def _hole_of(source: Drillholes | PointSet, row: int) -> _Hole | None:
@@ -101,8 +117,9 @@ def _hole_of(source: Drillholes | PointSet, row: int) -> _Hole | None:
     rows = np.flatnonzero(holes.values == holes.values[row])
     numbers = {name.casefold(): each.values[rows] for name, each in source.variables.items() if each.classes is None}
     if {"from", "to"} <= numbers.keys() and (numbers["to"] > numbers["from"]).all():
-        starts, ends = numbers["from"], numbers["to"]
-    else:  # measured along the samples, from the highest
+        starts, ends, measured = numbers["from"], numbers["to"], "Depth"
+    else:
+        measured = "From its highest sample"
         rows = rows[np.argsort(-source.xyz[rows, 2], kind="stable")]
         steps = np.linalg.norm(np.diff(source.xyz[rows], axis=0), axis=1)
         length = float(np.median(steps)) if steps.any() else 1.0
@@ -111,7 +128,7 @@ def _hole_of(source: Drillholes | PointSet, row: int) -> _Hole | None:
     starts, ends, rows = starts[order], ends[order], rows[order]
     depths = np.linspace(starts[0], ends[-1], _LOG_POINTS)
     xyz = np.column_stack([np.interp(depths, (starts + ends) / 2, each) for each in source.xyz[rows].T])
-    return _Hole(format_value(holes, row), starts, ends, rows, depths, xyz)
+    return _Hole(format_value(holes, row), starts, ends, rows, depths, xyz, measured)
 
 
 def _steps(hole: _Hole, values: np.ndarray, label: str, colour: str) -> Series:
@@ -151,11 +168,14 @@ def inspect_hole(
         return Inspection(f"Hole {hole.name}" if hole else f"Sample {row + 1}", facts, place)
     series, caption = [], ""
     logged = as_shown(source.variables[name]).take(hole.rows)
-    if simulation is not None and (simulation[1].classes is None) == (logged.classes is None):
-        series, caption = (
-            _envelope(hole, simulation[1], logged),
-            f"Realizations of '{simulation[0]}', in the blocks that the hole passes through.",
-        )
+    if simulation is not None:
+        ensemble = simulation[1].of(name)
+        logged = source.variables[name].take(hole.rows) if ensemble.classes is None else logged
+        units = ensemble.unit_of(name), source.unit_of(name)
+        factor = conversion(*units) if all(units) and units[0] != units[1] else 1.0
+        if factor and (ensemble.classes is None) == (logged.classes is None):
+            series = [replace(each, y=factor * each.y) for each in _envelope(hole, ensemble, logged)]
+            caption = f"Realizations of '{simulation[0]}', in the blocks that the hole passes through."
     if logged.classes is None:
         series.insert(0, _steps(hole, logged.values, "Samples", "#e69f00"))
         reach = max(np.nanmax(np.abs(each.y), initial=0) for each in series) or 1.0
@@ -169,5 +189,7 @@ def inspect_hole(
         for code in np.unique(rocks.values[rocks.known])[:_MOST_LOGGED_CLASSES]:
             strip = np.where(rocks.values == code, -0.12 * reach, np.nan)
             series.append(_steps(hole, strip, rocks.classes.names[code], rocks.classes.colours[code]))
-    panel = Panel("", f"Depth ({unit})", label, series, x_limits=(hole.depths[0], hole.depths[-1]), downhole=True)
+    panel = Panel(
+        "", f"{hole.measured} ({unit})", label, series, x_limits=(hole.depths[0], hole.depths[-1]), downhole=True
+    )
     return Inspection(f"Hole {hole.name}", facts, place, Chart(f"Hole {hole.name}", [panel], caption))

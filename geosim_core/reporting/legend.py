@@ -1,6 +1,6 @@
 """What colours mean, in the window and in reports."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex, to_rgba_array
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from geosim_core.model.units import with_unit
+from geosim_core.model.units import conversion, with_unit
 from geosim_core.model.variable import MOST_CLASSES, Classes, Variable
 
 COLOUR_MAPS = {
@@ -66,7 +66,7 @@ def format_value(variable: Variable, row: int, unit: str = "") -> str:
 
 @dataclass(frozen=True)
 class Scale:
-    """Everything shown with the same `name` shares one scale: classes, bins between `cutoffs`, or a ramp.
+    """Everything shown with the same `name` and unit shares a scale: classes, bins between `cutoffs`, or a ramp.
 
     A value equal to a cut-off is in the bin above it. Bins without `bin_colours` are spread along the colour map.
     """
@@ -102,6 +102,12 @@ class Scale:
     def suffix(self) -> str:
         """The unit to write after a value, unless the name has given it."""
         return self.unit if self.title != self.name else ""
+
+    def is_like(self, other: "Scale") -> bool:
+        """Copper in ppm must not be read off the legend of copper in per cent."""
+        units = self.unit, other.unit
+        same_unit = not all(units) or self.unit == other.unit or conversion(*units) == 1
+        return self.name == other.name and same_unit and (self.classes is None) == (other.classes is None)
 
     def chosen(self, choices: Mapping[str, Any]) -> "Scale":
         """With what a user set (the keys of `views.Legend`), and a range that can be drawn."""
@@ -152,6 +158,18 @@ class Scale:
         wide = self.log and self.high > 10 * self.low
         locator = LogLocator(subs=(1, 2, 5) if self.high < 500 * self.low else (1,)) if wide else MaxNLocator(5)
         return np.array([each for each in locator.tick_values(self.low, self.high) if self.low <= each <= self.high])
+
+
+def legends_of(scales: Iterable[Scale]) -> list[Scale]:
+    """One for each set of like scales, with every class that any of them has."""
+    legends: list[Scale] = []
+    for scale in scales:
+        if (place := next((at for at, each in enumerate(legends) if each.is_like(scale)), None)) is None:
+            legends.append(scale)
+        elif scale.classes is not None:
+            key = dict(legends[place].key()) | dict(scale.key())
+            legends[place] = replace(scale, classes=Classes(tuple(key), tuple(key.values())))
+    return legends
 
 
 def _bytes(colours: tuple[str, ...]) -> np.ndarray:

@@ -15,7 +15,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
-from geosim_core.model.variable import Variable, likely_grade
+from geosim_core.model.variable import Variable
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.reporting import blocks
@@ -23,6 +23,7 @@ from geosim_core.reporting.document import Block, Picture, Text, figure_picture
 from geosim_core.reporting.drilling import Drilling
 from geosim_core.reporting.figures import DRAWING
 from geosim_core.reporting.legend import Scale, as_shown
+from geosim_core.reporting.lineage import grade_behind
 from geosim_core.reporting.section import CellPicture, Section, box_corners, cells_on
 from geosim_core.reporting.section_figure import Holes, Outline, Sheet, section_figure
 from geosim_core.reporting.views import SavedView
@@ -42,11 +43,13 @@ def _holes(source: Drillholes | PointSet, name: str, legends: Legends, shared: S
     if name not in source.variables:
         return Holes(source)
     variable = source.variables[name]
-    if shared is None or shared.name != name:
+    if shared is not None and shared.name == name and shared.classes is not None:
+        variable = variable.as_classes(name)
+    if shared is None or not shared.is_like(Scale.of(name, variable, source.unit_of(name))):
         variable = as_shown(variable)
         return Holes(source, variable, _chosen(Scale.of(name, variable, source.unit_of(name)), legends))
     if shared.classes is not None:
-        variable, codes = variable.as_classes(name), {each: code for code, each in enumerate(shared.classes.names)}
+        codes = {each: code for code, each in enumerate(shared.classes.names)}
         assert variable.classes is not None
         matched = np.array([*(codes.get(each, -1) for each in variable.classes.names), -1])[variable.values]
         variable = Variable(matched, shared.classes)
@@ -54,16 +57,16 @@ def _holes(source: Drillholes | PointSet, name: str, legends: Legends, shared: S
 
 
 def _sheet(
-    entry: Entry, model: BlockModel | Ensemble, picture: CellPicture, settings: Mapping[str, Any], legends: Legends
+    grade: str | None, model: BlockModel | Ensemble, picture: CellPicture, settings: Mapping[str, Any], legends: Legends
 ) -> Sheet:
     if isinstance(model, BlockModel):
         name = settings["variable"]
-        variable, scale = blocks.model_view(entry, model, name)
+        variable, scale = blocks.model_view(model, name, grade)
         return Sheet(
             name[:1].upper() + name[1:], picture, blocks.values_on(variable, picture.cells), _chosen(scale, legends)
         )
     cells, places = np.unique(picture.cells, return_inverse=True)
-    few = blocks.only_cells(model, cells)
+    few = blocks.only_cells(model := blocks.chosen_variable(model, settings), cells)
     variable, scale = blocks.ensemble_view(few, settings, blocks.ensemble_scale(model))
     title = (blocks.GRADE_VIEWS | blocks.CLASS_VIEWS)[view := settings.get("view", "realization")]
     if view == "realization":
@@ -85,27 +88,30 @@ def _filled_window(sheet: Sheet) -> np.ndarray | None:
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A model, with the named holes or samples and the wireframes behind it."""
+    """A model, with the named holes or samples and the wireframes behind it. `grade` is what it is a model of."""
 
     entry: Entry
     model: BlockModel | Ensemble
     drilled: tuple[str, Drillholes | PointSet] | None
     surfaces: dict[str, Surface]
+    grade: str | None = None
 
     @property
     def variable(self) -> str:
-        if isinstance(self.model, Ensemble):
-            return self.model.name
-        if "estimate" not in self.model.variables:
-            return "class"
-        return str(self.entry.settings.get("variable") or likely_grade(self.entry.variables))
+        own = self.model.name if isinstance(self.model, Ensemble) else self.entry.settings.get("variable", "estimate")
+        return self.grade or own
+
+    @property
+    def title(self) -> str:
+        return self.entry.name + f", {self.variable}" * bool(isinstance(self.model, Ensemble) and self.model.others)
 
     @property
     def views(self) -> list[dict[str, str]]:
         if isinstance(self.model, BlockModel):
             return [{"variable": name} for name in ("estimate", "variance", "class") if name in self.model.variables]
         summaries = ("mean", "sd") if self.model.classes is None else ("most_likely", "entropy")
-        return [{"view": view} for view in ("realization", *summaries * (len(self.model.realizations) > 1))]
+        views = "realization", *summaries * (len(self.model.realizations) > 1)
+        return [{"view": view, "variable": self.variable} for view in views]
 
     def plan(self) -> Section:
         """Through the bench that has the most metal in its samples, or the most samples."""
@@ -138,20 +144,21 @@ def _line_on_plan(section: Section, grid: Grid) -> np.ndarray | None:
     return None if window is None else section.to_world(np.column_stack([window[:, 0], [0, 0]]))
 
 
-def model_plates(subject: Subject, sections: list[Section], legends: Legends) -> Iterator[Block]:
+def model_plates(subject: Subject, sections: list[Section], legends: Legends, plan: bool = True) -> Iterator[Block]:
     """A plan that shows where the sections run, and then the sections."""
-    entry, model, unit = subject.entry, subject.model, subject.entry.length_unit or "m"
+    model, unit = subject.model, subject.entry.length_unit or "m"
     outlines = [
         Outline(name, _WIREFRAME_COLOURS[number % len(_WIREFRAME_COLOURS)], surface)
         for number, (name, surface) in enumerate(subject.surfaces.items())
     ]
     lettered = dict(zip(ascii_uppercase, sections, strict=False))
-    planes = ({} if 1 in model.grid.shape[:2] and model.grid.shape[2] > 1 else {"": subject.plan()}) | lettered
+    upright = 1 in model.grid.shape[:2] and model.grid.shape[2] > 1
+    planes = ({} if upright or (sections and not plan) else {"": subject.plan()}) | lettered
     scales: dict[str, Scale | None] = {}  # the first picture's, so that all can be compared
     for letter, section in planes.items():
-        heading = f"{entry.name}: " + (f"section {letter}" if letter else "plan")
+        heading = f"{subject.title}: " + (f"section {letter}" if letter else "plan")
         picture = cells_on(section, model.grid)
-        sheets = [_sheet(entry, model, picture, view, legends) for view in subject.views] if picture else []
+        sheets = [_sheet(subject.variable, model, picture, view, legends) for view in subject.views] if picture else []
         if not sheets or (window := _filled_window(sheets[0])) is None:
             yield Text(f"{heading} meets no block with a value. {section.describe(unit)}.", "warning")
             continue
@@ -160,12 +167,15 @@ def model_plates(subject: Subject, sections: list[Section], legends: Legends) ->
         if subject.drilled is not None:
             name, source = subject.drilled
             holes = _holes(source, subject.variable, legends, sheets[0].scale)
-            alike = [sheet.scale == sheets[0].scale for sheet in sheets]
+            graded = [bool(sheet.scale and sheet.scale.name == subject.variable) for sheet in sheets]
             sheets = [
-                replace(sheet, holes=[holes if same else Holes(holes.source)])
-                for sheet, same in zip(sheets, alike, strict=True)
+                replace(sheet, holes=[holes if coloured else replace(holes, scale=None)])
+                for sheet, coloured in zip(sheets, graded, strict=True)
             ]
-            caption += f" The drilling is '{name}'{', in the same colours as the blocks' * bool(holes.scale)}."
+            alike = graded[0] and holes.scale == sheets[0].scale
+            caption += f" The drilling is '{name}'{', in the same colours as the blocks' * alike}."
+            unsampled = holes.variable is not None and not holes.variable.known.all()
+            caption += f" Thin lines have no {subject.variable}." * (unsampled and isinstance(source, Drillholes))
         caption += " The last panel shows the uncertainty." * (len(sheets) > 1)
         window = window + 0.02 * np.ptp(window, axis=0).max() * np.array([[-1], [1]])
         lines = {} if letter else {key: _line_on_plan(each, model.grid) for key, each in lettered.items() if each.dip}
@@ -205,7 +215,8 @@ def saved_plate(view: SavedView, project: Project, legends: Legends) -> Iterator
     for entry, item, settings in sorted(loaded, key=lambda each: not isinstance(each[1], BlockModel | Ensemble)):
         if isinstance(item, BlockModel | Ensemble):
             if entry.variables and (picture := cells_on(section, item.grid)):
-                sheet, only = _sheet(entry, item, picture, settings, legends), blocks.BlockFilter.of(settings, project)
+                sheet = _sheet(grade_behind(entry, project), item, picture, settings, legends)
+                only = blocks.BlockFilter.of(settings, project)
                 assert sheet.values is not None
                 values = blocks.without_hidden(only.apply(sheet.values, item.grid, picture.cells), settings["hidden"])
                 sheet = replace(sheet, values=values, title=f"{entry.name}: {sheet.title}{only.describe()}"[:70])

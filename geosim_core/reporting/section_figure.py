@@ -19,9 +19,16 @@ from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
 from geosim_core.model.variable import Variable
-from geosim_core.reporting.drilling import Drilling, Pieces, bar_lengths, grade_bars, nearest_of_each_hole
+from geosim_core.reporting.drilling import (
+    Drilling,
+    Pieces,
+    bar_lengths,
+    grade_bars,
+    longest_first,
+    nearest_of_each_hole,
+)
 from geosim_core.reporting.figures import finish_lettering, literal
-from geosim_core.reporting.legend import Scale, format_value
+from geosim_core.reporting.legend import Scale, format_value, legends_of
 from geosim_core.reporting.section import CellPicture, Section, clip_lines, cut_surface, edge_ticks, round_length
 
 _PAGE = np.array([7.2, 8.9])  # inches
@@ -34,7 +41,7 @@ _MOST_KEYED, _BAR_INCHES = 12, 0.95
 
 @dataclass(frozen=True, eq=False)
 class Holes:
-    """Drillholes or samples, coloured by `variable` if they have one."""
+    """Drillholes or samples, marked where `variable` is known, and coloured by it if there is a `scale`."""
 
     source: Drillholes | PointSet
     variable: Variable | None = None
@@ -100,8 +107,7 @@ def _draw_sheet(axes: Axes, section: Section, window: np.ndarray, inches: np.nda
     for holes in sheet.holes:
         tops, names = (_draw_traces if isinstance(holes.source, Drillholes) else _draw_samples)(axes, section, holes)
         _write_names(axes, tops, names, window, inches, upright=section.dip > 45)
-    scales = {each.name: each for each in (sheet.scale, *(holes.scale for holes in sheet.holes)) if each}
-    shown = list(scales.values())[:2]
+    shown = legends_of(each for each in (sheet.scale, *(holes.scale for holes in sheet.holes)) if each)
     for number, scale in enumerate(shown):
         _draw_legend(axes, scale, inches, 1 - number / len(shown), 1 / len(shown))
 
@@ -136,8 +142,8 @@ def _draw_traces(axes: Axes, section: Section, holes: Holes) -> tuple[np.ndarray
 
     stroke(~known, _CASING, 1.1, 3)
     stroke(~known, "white", 0.4, 3.1)
-    stroke(known, _CASING, 1.3 if holes.variable is None else 2.6, 3.2)
-    stroke(known, colours, 0.5 if holes.variable is None else 1.6, 3.3)
+    stroke(known, _CASING, 1.3 if holes.variable is None else 2.6 if holes.scale else 2.2, 3.2)
+    stroke(known, colours, 0.5 if holes.variable is None else 1.6 if holes.scale else 1.2, 3.3)
     if section.dip <= 45:
         nearest = nearest_of_each_hole(section, (starts + ends)[known] / 2, owners[known])
         _dots(axes, lines[known][nearest].mean(axis=1), colours[nearest], 9)
@@ -147,7 +153,8 @@ def _draw_traces(axes: Axes, section: Section, holes: Holes) -> tuple[np.ndarray
         axes.add_collection(PolyCollection(bars, facecolors=_CASING, edgecolors=_CASING, linewidths=0.7, zorder=2.5))  # type: ignore[arg-type]
         axes.add_collection(PolyCollection(bars, facecolors=colours, linewidths=0, antialiaseds=False, zorder=2.6))  # type: ignore[arg-type]
     named, first = np.unique(owners, return_index=True)
-    return lines[first, 0], [source.names[hole] for hole in named]
+    order = longest_first(starts, ends, owners)
+    return lines[first[order], 0], [source.names[hole] for hole in named[order]]
 
 
 def _draw_samples(axes: Axes, section: Section, holes: Holes) -> tuple[np.ndarray, list[str]]:

@@ -10,14 +10,15 @@ from PySide6.QtGui import QColor
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QColorDialog, QInputDialog
 
-from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.ensemble import Companion, Ensemble
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.lines import Lines, Polyline
 from geosim_core.model.surface import Surface
 from geosim_core.model.variable import Variable
+from geosim_core.reporting import plates
 from geosim_core.reporting.section import Section, box_corners
 from tests.support.holes import GRID, LINE, fence
-from tests.support.steps import run
+from tests.support.steps import put, run
 
 NUMBERS = np.arange(GRID.cell_count, dtype=np.float32)
 WHITE = [255, 255, 255]
@@ -162,3 +163,38 @@ def test_a_click_tells_all_about_a_block_or_a_hole(user, viewer):
     assert [each.label for each in inspector.found.chart.panels[0].series] == ["Samples", "P10 to P90", "P50"]
     user.click(inspector.close_button)
     assert user.bench.panel.isVisible() and viewer.viewport.overlay.annotations.marks is None
+
+
+def test_the_chosen_grade_of_several_is_inspected_compared_and_saved(user, tmp_path):
+    extras = {n: (1000 + NUMBERS + n)[None] for n in range(2)}
+    realizations = {n: NUMBERS + n for n in range(2)}
+    user.show("sim", Ensemble(GRID, "Cu", 2, realizations=realizations, others=(Companion("Ag"),), extras=extras))
+    user.display(variable="Ag")
+    user.press("Section")
+    user.click_at(place := user.bench.viewer.slice_bar.slices.section.to_world([13, 3]))
+    assert dict(user.bench.inspector.found.facts)["Realization 1"] == str(1000 + GRID.locate(place))
+    user.bench.viewer.saved.save("Silver")
+    with mock.patch.object(plates, "section_figure", wraps=plates.section_figure) as drawn:
+        list(plates.saved_plate(user.bench.viewer.saved.views[0], user.project, {}))
+    (sheet,) = drawn.call_args.args[2]
+    assert sheet.scale.name == "Ag" and np.nanmin(sheet.values.values) >= 1000
+    user.tab("Side by side")
+    panes = user.bench.side_by_side.views
+    user.pick(panes[1].variable, "Cu")
+    user.wait()
+    assert [[each.name for each in pane.viewport.overlay.annotations.scales] for pane in panes] == [["Ag"], ["Cu"]]
+
+
+def test_a_legend_follows_the_grade_through_later_steps_but_not_into_another_unit(user):
+    def legends():
+        return [each.title for each in user.bench.viewer.viewport.overlay.annotations.scales]
+
+    user.show("holes", fence())
+    user.show("model", BlockModel(GRID, {"Cu": Variable(NUMBERS / 1000, unit="%")}))
+    assert legends() == ["Cu (ppm)", "Cu (%)"]
+    put(user.project, "samples", fence().to_points())
+    run(user.project, "nearest_neighbour", "near", samples="samples", variable="Cu", grid="model")
+    run(user.project, "mining_blocks", "blocks", source="near", block_size=[40, 40, 20])
+    user.bench.workspace.look_for_changes()
+    user.select("blocks")
+    assert legends() == ["Cu (ppm)"]

@@ -84,6 +84,16 @@ def test_nothing_is_cut_off_or_blank_in_any_form_or_bar_at_1366_by_768(user):
     user.wait()
 
 
+def test_the_variogram_editor_leaves_room_for_a_title_bar_and_a_task_bar(user):
+    mine(user)
+    user.select("sim")
+    user.press("Section")
+    user.tab("Side by side")
+    user.select("composites")
+    user.menu("variogram_model")
+    assert user.window.minimumSizeHint().height() <= 680
+
+
 def test_forms_offer_only_what_can_work_and_notes_outlive_a_closed_form(user):
     mine(user)
     box = user.menu("composite").editors["domain"].box

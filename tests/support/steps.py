@@ -10,8 +10,8 @@ from geosim_core.workflow.step import Step
 def put(project, name, item):
     """Store an item made by hand, with its realizations if it is an ensemble."""
     entry = project.add(Entry(name, "test"), item, Findings())
-    for index, values in getattr(item, "realizations", {}).items():
-        project.add_realization(entry, index, values)
+    for index in getattr(item, "realizations", ()):
+        project.add_realization(entry, index, item.rows(index))
     return name
 
 

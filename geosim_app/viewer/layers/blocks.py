@@ -18,6 +18,7 @@ from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.reporting.blocks import BlockFilter, model_view, values_on, without_hidden
 from geosim_core.reporting.legend import Scale, format_value
+from geosim_core.reporting.lineage import grade_behind
 from geosim_core.reporting.section import box_corners, cells_on
 
 Gridded = TypeVar("Gridded", bound=BlockModel | Ensemble)
@@ -154,6 +155,13 @@ class CellLayer(Layer[Gridded]):
 
 
 class BlockModelLayer(CellLayer[BlockModel], kind=BlockModel.kind):
+    def __init__(self, entry: Entry, item: BlockModel, project: Project) -> None:
+        super().__init__(entry, item, project)
+        self._grade = grade_behind(entry, project)
+
+    def caption(self, settings: Settings) -> str:
+        return self.entry.name + f": {settings['variable']}" * (len(self.item.variables) > 1)
+
     @property
     def fills_slices(self) -> bool:
         return bool(self.item.variables) or self.grid.mask is not None
@@ -169,7 +177,7 @@ class BlockModelLayer(CellLayer[BlockModel], kind=BlockModel.kind):
     def load(self, settings: Settings, monitor: Monitor) -> tuple[Variable, Scale]:
         if not self.item.variables:
             return Variable(self.grid.active.astype(np.int8) - 1, _IN_USE), Scale("", classes=_IN_USE)
-        return model_view(self.entry, self.item, settings["variable"])
+        return model_view(self.item, settings["variable"], self._grade)
 
     def add_controls(self, controls: Controls, settings: Settings) -> None:
         if self.item.variables:

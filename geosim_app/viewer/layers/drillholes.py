@@ -15,7 +15,14 @@ from geosim_core.model.variable import Variable
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.reporting.blocks import without_hidden
-from geosim_core.reporting.drilling import Drilling, Pieces, bar_lengths, grade_bars, nearest_of_each_hole
+from geosim_core.reporting.drilling import (
+    Drilling,
+    Pieces,
+    bar_lengths,
+    grade_bars,
+    longest_first,
+    nearest_of_each_hole,
+)
 from geosim_core.reporting.legend import Scale, as_shown, format_value
 from geosim_core.reporting.section import Section
 
@@ -120,7 +127,7 @@ class DrillholeLayer(Layer[Drillholes], kind=Drillholes.kind):
             return Drawing(pieces, readings=readings)
         # Each name stands where its hole enters the corridor; or on a section, the view.
         trails = np.split(starts[order], entries[1:]) if section and len(named) else starts[order[entries]]
-        labels = [(trail, self.item.names[hole]) for hole, trail in zip(named, trails, strict=True)]
+        labels = [(trails[each], self.item.names[named[each]]) for each in longest_first(starts, ends, holes)]
         return Drawing(pieces, labels, readings=readings)
 
     def _bars(self, section: Section, starts: np.ndarray, ends: np.ndarray, own: Variable, scale: Scale) -> list[Piece]:

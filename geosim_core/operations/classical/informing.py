@@ -1,10 +1,12 @@
 """Which samples informed a block, found again from how its model was made."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from geosim_core.engine.kriging import first_pass
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.point_search import PointSearch
 from geosim_core.methods.classical.kriging import UNBOUNDED
@@ -15,21 +17,27 @@ from geosim_core.model.orientation import Ellipsoid, triple
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variable import Variable
-from geosim_core.model.variogram import Structure, VariogramModel
+from geosim_core.model.variogram import Structure, VariogramModel, reducing_matrix
+from geosim_core.operations.classical.kriging import KrigingParameters
+from geosim_core.operations.classical.yardsticks import NearestParameters, yardstick_search
+from geosim_core.operations.data.flattening import FlatteningSettings
 from geosim_core.operations.modelling.by_domain import find_domains
-from geosim_core.operations.modelling.method import Estimation, ModellingParameters, Simulation
 from geosim_core.operations.variography.settings import SearchSettings
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.reporting.inspection import Inspection
+from geosim_core.reporting.lineage import grade_behind, is_modelled, lineage
 from geosim_core.workflow.operation import Context
+from geosim_core.workflow.parameters import Parameters
 from geosim_core.workflow.registry import operations
 
 _NEAREST = 16
 
 
-def _input(project: Project, entry: Entry, key: str) -> Entry | None:
-    return project.by_id(entry.inputs.get(str(entry.settings.get(key)), ""))
+def _replaced(project: Project, entry: Entry) -> bool:
+    """Whether its source has been made again since."""
+    source = entry.inputs.get(str(entry.settings.get("source")))
+    return source is not None and project.by_id(source) is None
 
 
 def _variogram(table: pd.DataFrame) -> VariogramModel:
@@ -46,66 +54,90 @@ def _variogram(table: pd.DataFrame) -> VariogramModel:
 
 
 def _in_domain(
-    project: Project, entry: Entry, points: PointSet, grid: Grid, cell: int, realization: int
+    context: Context, entry: Entry, points: PointSet, variable: str, grid: Grid, cell: int, realization: int
 ) -> tuple[str, Samples] | None:
     """The name of a cell's domain, if the model has domains, and the samples that it was modelled from."""
-    name, variable, quiet = entry.settings.get("domain"), entry.settings["variable"], Monitor().quiet()
+    name = entry.settings.get("domain")
     labels = points.variable(name).as_classes(name) if name else None
     samples = select_samples(
-        points, variable, grid, classes=None, domains=labels.values if labels else None, monitor=quiet
+        points, variable, grid, classes=None, domains=labels.values if labels else None, monitor=context.monitor
     )
     if labels is None:
         return "", samples
-    source = _input(project, entry, "domain_model" if entry.settings.get("domain_model") else "grid")
-    if not isinstance(model := source and project.load(source), BlockModel | Ensemble):
-        return None
+    model = context.load(entry.settings.get("domain_model") or entry.settings["grid"], BlockModel, Ensemble)
+    assert isinstance(model, BlockModel | Ensemble)
     if isinstance(model, Ensemble):
         indices = list(model.realizations)
         model = replace(model, planned=1, realizations={0: model.realizations[indices[realization % len(indices)]]})
     assert samples.rows is not None
-    found = find_domains(samples, labels.take(samples.rows), model, str(name), grid, Context(project, quiet))
+    found = find_domains(samples, labels.take(samples.rows), model, str(name), grid, context)
     code = found.maps[0][cell]
     return next(((each.name, each.samples) for each in found.domains if each.code == code), None)
 
 
-def with_informing_samples(found: Inspection, project: Project, shown: Entry, realization: int | None) -> Inspection:
-    """A block's inspection with the samples behind it. For kriging these are the very ones that its search took."""
-    entry: Entry | None = shown
-    while entry and not isinstance(operations().get(entry.operation), Simulation | Estimation):
-        entry = _input(project, entry, "source")
-    if entry is None or "variable" not in entry.settings:
+def _search(entry: Entry, parameters: Parameters, samples: Samples, domain: str, context: Context) -> Search | None:
+    """The method's own, if it searches by an ellipsoid."""
+    if isinstance(parameters, NearestParameters):
+        return yardstick_search(parameters, samples, context)
+    table = context.project.findings(entry).tables.get(f"{domain}: Variogram model" if domain else "Variogram model")
+    settings = getattr(parameters, "search", None)
+    if table is None or "Class" in table or not isinstance(settings, SearchSettings):
+        return None
+    if isinstance(parameters, KrigingParameters):
+        return settings.search(_variogram(table), 1.0 if parameters.passes else UNBOUNDED)
+    return settings.search(_variogram(table), 2.0)
+
+
+def _found_by(search: Search, passes: list[float], samples: Samples, place: np.ndarray) -> np.ndarray:
+    near = PointSearch(samples.xyz, search.widened(max(passes, default=1.0)), samples.holes).find(place)
+    counts = near.counts
+    if passes:
+        distances = np.linalg.norm(near.separations @ reducing_matrix(search.ellipsoid, 3).T, axis=2)
+        counts = first_pass(distances, counts, np.array(passes), search.least)[0]
+    return near.neighbours[0, : counts[0]]
+
+
+def with_informing_samples(
+    found: Inspection, project: Project, shown: Entry, realization: int | None, variable: str | None = None
+) -> Inspection:
+    """A block's inspection with the samples behind it. For an estimate these are the very ones that its search took."""
+    entry = next(filter(is_modelled, lineage(shown, project)), None)
+    if entry is None or not isinstance(model := project.load(entry), BlockModel | Ensemble):
         return found
-    points = project.load(source) if (source := _input(project, entry, "samples")) else None
-    if not isinstance(points, PointSet):
-        return replace(found, table_title="Its samples have since been deleted or replaced.")
-    parameters, centre = operations()[entry.operation].parameters.model_validate(entry.settings), found.marks[0]
-    assert isinstance(parameters, ModellingParameters)
-    model, title = project.load(entry), "Variogram model"
-    assert isinstance(model, BlockModel | Ensemble)
-    cell = int(model.grid.locate(centre))
-    if cell < 0 or (own := _in_domain(project, entry, points, model.grid, cell, realization or 0)) is None:
+    if entry.operation not in operations() or not isinstance(
+        parameters := operations()[entry.operation].parameters.model_validate(entry.settings), FlatteningSettings
+    ):
+        return found
+    if isinstance(model, Ensemble) and not model.conditional:
+        return replace(found, table_title="It was simulated without honouring the samples.")
+    inputs = {name: made for name, identifier in entry.inputs.items() if (made := project.by_id(identifier))}
+    if len(inputs) < len(entry.inputs) or any(map(partial(_replaced, project), lineage(shown, project))):
+        return replace(found, table_title="What it was made from has since been deleted or replaced.")
+    context, centre = Context(project, Monitor().quiet(), inputs=inputs), found.marks[:1]
+    points, names = context.load(entry.settings["samples"], PointSet), entry.settings.get("variables", [])
+    variable = variable or grade_behind(shown, project)
+    variable = str(entry.settings.get("variable") or (variable if variable in names else names[0]))
+    cell = int(model.grid.locate(centre[0]))
+    if cell < 0 or (own := _in_domain(context, entry, points, variable, model.grid, cell, realization or 0)) is None:
         return found
     domain, samples = own
-    tables = project.findings(entry).tables
-    table = tables.get(f"{domain}: {title}" if domain else title)
-    settings, unit = getattr(parameters, "search", None), entry.length_unit or "m"
-    if table is not None and "Class" not in table and isinstance(settings, SearchSettings):
-        exact = entry.operation == "kriging" and entry.id == shown.id
-        search = settings.search(_variogram(table), UNBOUNDED if entry.operation == "kriging" else 2.0)
-        text = "The samples that informed it" if exact else "The nearest samples in its search, by the variogram"
-    else:
+    searched, place = samples, centre
+    if flattening := parameters.flattening(context):
+        searched, place = replace(samples, xyz=flattening.apply(samples.xyz)[0]), flattening.apply(centre)[0]
+    if (search := _search(entry, parameters, samples, domain, context)) is None:
         search = Search(Ellipsoid((UNBOUNDED * float(np.linalg.norm(model.grid.extent)),) * 3), _NEAREST)
-        text = "The nearest samples, in a straight line: this method weighs them in its own way"
-    near = PointSearch(samples.xyz, search, samples.holes).find(centre[None])
-    near_rows = near.neighbours[0, : near.counts[0]]
+        text = "The nearest samples, which this method weighs in its own way"
+    elif isinstance(model, BlockModel) and entry.id == shown.id and not flattening:
+        text = "The samples that informed it"
+    else:
+        text = "The nearest samples in its search"
+    text += ", once flattened" * bool(flattening) + f", in domain '{domain}'" * bool(domain)
+    passes = parameters.passes if isinstance(parameters, KrigingParameters) else []
+    near = _found_by(search, passes, searched, place)
     assert samples.rows is not None
-    rows, hole = samples.rows[near_rows], points.hole_variable
+    rows, hole = samples.rows[near], points.hole_variable
     columns = {"Hole": points.variables[hole].take(rows).to_column()} if hole else {"Sample": rows + 1}
-    columns[samples.label] = Variable(samples.values[near_rows], samples.classes).to_column()
-    columns[f"Away ({unit})"] = np.linalg.norm(samples.xyz[near_rows] - centre, axis=1).round(1)
-    text = (
-        f"{text}{f', for {domain}' if domain else ''} ({len(rows)})" if len(rows) else "No sample is within its search."
-    )
-    return replace(
-        found, marks=np.vstack([centre, samples.xyz[near_rows]]), table=pd.DataFrame(columns), table_title=text
-    )
+    columns[samples.label] = Variable(samples.values[near], samples.classes).to_column()
+    columns[f"Away ({entry.length_unit or 'm'})"] = np.linalg.norm(samples.xyz[near] - centre, axis=1).round(1)
+    text = f"{text} ({len(rows)})" if len(rows) else "Too few samples are within its search."
+    return replace(found, marks=np.vstack([centre, samples.xyz[near]]), table=pd.DataFrame(columns), table_title=text)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from geosim_core.engine.neighbourhood import Search
 from geosim_core.methods.classical.kriging import UNBOUNDED
 from geosim_core.methods.classical.yardsticks import inverse_distance
 from geosim_core.model.errors import InputError
@@ -33,7 +34,7 @@ class InverseDistanceParameters(NearestParameters):
     power: float = option(2.0, "Power", "Weights fall as distance to this power. Higher is less smooth.", gt=0, le=20)
 
 
-def _estimate(parameters: NearestParameters, samples: Samples, grid: Grid, context: Context) -> dict[str, np.ndarray]:
+def yardstick_search(parameters: NearestParameters, samples: Samples, context: Context) -> Search:
     model = _SPHERE
     if parameters.variogram is not None:
         models = context.load(parameters.variogram, Variography).models_in(samples.domain)
@@ -43,9 +44,12 @@ def _estimate(parameters: NearestParameters, samples: Samples, grid: Grid, conte
             raise InputError(f"'{parameters.variogram}' holds the variograms of classes, not of a grade.", "variogram")
         model = models[WHOLE_VARIABLE]
     search = parameters.search.search(model, UNBOUNDED)
+    return search if isinstance(parameters, InverseDistanceParameters) else replace(search, most=search.least)
+
+
+def _estimate(parameters: NearestParameters, samples: Samples, grid: Grid, context: Context) -> dict[str, np.ndarray]:
+    search = yardstick_search(parameters, samples, context)
     power = parameters.power if isinstance(parameters, InverseDistanceParameters) else None
-    if power is None:
-        search = replace(search, most=search.least)
     return {"estimate": inverse_distance(samples, grid, search, power, context.monitor)}
 
 

@@ -177,7 +177,7 @@ def _warn_of_undrilled_ground(source: PointSet | Drillholes, grid: Grid, context
     if above + below > _NOTICED_UNDRILLED:
         context.monitor.warn(
             f"About {above:.0%} of the grid is above the holes and {below:.0%} below them, and would get grades and "
-            "tonnes. Stay between the ground and the base of drilling (`within`), or limit the grid."
+            "tonnes unless the grid is limited, as by `within` or a wireframe."
         )
 
 

@@ -1,12 +1,14 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.text import Text
 
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.variable import Variable
 from geosim_core.reporting.cells import holds_tonnes
+from geosim_core.reporting.document import table_blocks
 from geosim_core.reporting.figures import draw_chart
 from geosim_core.reporting.legend import Scale, as_shown, can_be_classes
 
@@ -44,3 +46,13 @@ def test_columns_of_tonnes_are_known_by_name():
     assert not any(
         map(holds_tonnes, ["Tonnes (%)", "Grade (g/t)", "Density (t/m³)", "Metal (tonnes × grade)", "Tonnes (Mt)"])
     )
+
+
+def test_a_column_of_tonnes_keeps_to_one_unit():
+    frame = pd.DataFrame({"Tonnes P10": [1.86e9, 663e6, 125e6], "Metal (t) P10": [7.7e6, 772e3, 2e6]})
+    frame["Metal (t) P90"] = [9.1e6, 0, 12.0]
+    assert table_blocks("", frame)[1].rows == [
+        ["1,860 Mt", "7.70 Mt", "9.10 Mt"],
+        ["663 Mt", "0.772 Mt", "0 Mt"],
+        ["125 Mt", "2.00 Mt", "12 t"],
+    ]

@@ -54,7 +54,8 @@ class VariogramEditor(FormAssistant):
         }
         for widget, hint in hints.items():
             widget.setToolTip(tip(hint))
-            widget.setMinimumWidth(36)
+        for box in (self.lag, self.tolerance):
+            box.setMinimumWidth(36)
         pairs = row(label("Lag", wrap=False), self.lag, label("Tolerance (°)", wrap=False), self.tolerance, self.turn)
         self.setLayout(row(column(self.curves, pairs, spacing=2), controls))
 

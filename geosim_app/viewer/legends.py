@@ -1,5 +1,7 @@
 """The legends down the right of a picture."""
 
+import functools
+
 import numpy as np
 from matplotlib import colormaps
 from PySide6.QtCore import QPointF, QRectF, Qt
@@ -58,6 +60,13 @@ def _draw_key(page: Lettering, scale: Scale | None, rows: list[tuple[str, str]],
     return box
 
 
+@functools.cache
+def _stops(colour_map: str) -> list[tuple[float, QColor]]:
+    """Kept, because the legend is painted with every frame and matplotlib builds a colour map at each look-up."""
+    shares = np.linspace(0, 1, 33)
+    return list(zip(shares.tolist(), (QColor.fromRgbF(*each) for each in colormaps[colour_map](shares)), strict=True))
+
+
 def _draw_bar(page: Lettering, scale: Scale, corner: QPointF) -> QRectF:
     values, painter = scale.ticks(), page.painter
     texts = [f"{value + 0:.6g}" for value in values]
@@ -65,8 +74,7 @@ def _draw_bar(page: Lettering, scale: Scale, corner: QPointF) -> QRectF:
     box = _start(page, scale.title, texts or [""], corner, height + 10)
     bar = QRectF(box.left(), box.top() + 5, _BAR_WIDTH, height)
     gradient = QLinearGradient(bar.bottomLeft(), bar.topLeft())
-    for share in np.linspace(0, 1, 33):
-        gradient.setColorAt(share, QColor.fromRgbF(*colormaps[scale.colour_map](share)))
+    gradient.setStops(_stops(scale.colour_map))
     painter.fillRect(bar, gradient)
     for text, share in zip(texts, scale.positions(values), strict=True):
         y = bar.bottom() - share * height

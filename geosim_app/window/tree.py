@@ -46,6 +46,7 @@ class ProjectTree(QTreeWidget):
             folder.setFlags(Qt.ItemFlag.ItemIsEnabled)
             folder.setExpanded(True)
         self.setHeaderHidden(True)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # names made from one another differ at their ends
         self.setIndentation(10)
         self.setAccessibleName("Project")
         self.setEditTriggers(QTreeWidget.EditTrigger.DoubleClicked)

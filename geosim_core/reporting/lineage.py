@@ -32,3 +32,17 @@ def grade_behind(entry: Entry, project: Project) -> str | None:
             return each.settings.get("variable")
         chosen = each.settings.get("variable") or chosen
     return None
+
+
+def inputs_of(entry: Entry, project: Project) -> list[Entry]:
+    """As they are now."""
+    return [found for identifier in entry.inputs.values() if (found := project.latest(identifier))]
+
+
+def with_upstream(entries: list[Entry], project: Project) -> list[Entry]:
+    """And all that they were made from, the nearest first."""
+    found, seen = list(entries), {entry.id for entry in entries}
+    for entry in found:
+        found += (new := [each for each in inputs_of(entry, project) if each.id not in seen])
+        seen |= {each.id for each in new}
+    return found

@@ -98,8 +98,7 @@ class Subject:
 
     @property
     def variable(self) -> str:
-        own = self.model.name if isinstance(self.model, Ensemble) else self.entry.settings.get("variable", "estimate")
-        return self.grade or own
+        return self.grade or (self.model.name if isinstance(self.model, Ensemble) else "estimate")
 
     @property
     def title(self) -> str:
@@ -108,7 +107,10 @@ class Subject:
     @property
     def views(self) -> list[dict[str, str]]:
         if isinstance(self.model, BlockModel):
-            return [{"variable": name} for name in ("estimate", "variance", "class") if name in self.model.variables]
+            offered = [["class"]] * (self.entry.operation == "classify")
+            offered += [["estimate", "variance"], ["mean", "sd"], [self.variable]]
+            names = next((each for each in offered if each[0] in self.model.variables), [])
+            return [{"variable": name} for name in names if name in self.model.variables]
         summaries = ("mean", "sd") if self.model.classes is None else ("most_likely", "entropy")
         views = "realization", *summaries * (len(self.model.realizations) > 1)
         return [{"view": view, "variable": self.variable} for view in views]

@@ -1,50 +1,32 @@
 """A report fit to sign: the resource and its checks, plans and sections, and how each object was made."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
 
-from geosim_core.model.drillholes import Drillholes
-from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.files import replacing
 from geosim_core.model.grid import BlockModel
-from geosim_core.model.points import PointSet
-from geosim_core.model.surface import Surface
 from geosim_core.operations.export.first_page import Reported, first_page
+from geosim_core.operations.export.report_plates import SectionSettings, plates
 from geosim_core.project.entry import ANALYSIS, Entry
-from geosim_core.project.project import Project
 from geosim_core.reporting.document import Block, Text, table_blocks
 from geosim_core.reporting.html import write_html
 from geosim_core.reporting.legend import MOST_CUTOFFS
+from geosim_core.reporting.lineage import inputs_of, with_upstream
 from geosim_core.reporting.overview import check_overview
-from geosim_core.reporting.plates import Subject, model_plates, saved_plate
-from geosim_core.reporting.section import Section
-from geosim_core.reporting.views import Views, read_views
 from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.overwriting import overwrite_option
-from geosim_core.workflow.parameters import REQUIRED, File, Input, Location, Parameters, applies, option, presentation
+from geosim_core.workflow.parameters import REQUIRED, File, Input, Parameters, applies, option, presentation
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.standing import why_out_of_date
 from geosim_core.workflow.step import step_of
 
 _SETTINGS = ["Parameter", "Key", "Value", "From"]
 _IN_APPENDIX = {"Validation": "rows of validation", "Columns": "how its columns were read"}
-# With more models than this, each gets one section.
-_FEW_MODELS, _SECTIONS = 2, 3
-
-
-class SectionSettings(Parameters):
-    through: Location = option(REQUIRED, "Through", "Any point on the section.")
-    azimuth: float = option(90.0, "Azimuth", "The direction of its line, from left to right.", unit="°")
-    dip: float = option(90.0, "Dip", "90 is upright and 0 is a plan.", unit="°", ge=0, le=90)
-    within: float | None = option(
-        None, "Within", "Holes this close show. Automatic: about half their spacing.", unit="length", gt=0
-    )
 
 
 class ReportParameters(Parameters):
@@ -70,20 +52,6 @@ class ReportParameters(Parameters):
     overwrite_input: bool = overwrite_option()
 
 
-def _inputs(entry: Entry, project: Project) -> list[Entry]:
-    """As they are now."""
-    return [found for identifier in entry.inputs.values() if (found := project.latest(identifier))]
-
-
-def _with_upstream(entries: list[Entry], project: Project) -> list[Entry]:
-    """And all that they were made from, the nearest first."""
-    found, seen = list(entries), {entry.id for entry in entries}
-    for entry in found:
-        found += (new := [each for each in _inputs(entry, project) if each.id not in seen])
-        seen |= {each.id for each in new}
-    return found
-
-
 def _chosen(names: list[str], context: Context) -> list[Entry]:
     """The named objects with their analyses, all that those were made from, and the checks of any of them."""
     project, entries = context.project, context.project.entries()
@@ -92,9 +60,11 @@ def _chosen(names: list[str], context: Context) -> list[Entry]:
 
     def analyses(subjects: list[Entry]) -> list[Entry]:
         ids = {subject.id for subject in subjects}
-        return [each for each in entries if each.kind == ANALYSIS and ids & {one.id for one in _inputs(each, project)}]
+        return [
+            each for each in entries if each.kind == ANALYSIS and ids & {one.id for one in inputs_of(each, project)}
+        ]
 
-    wanted = _with_upstream(named + analyses(named), project)
+    wanted = with_upstream(named + analyses(named), project)
     models = [entry for entry in wanted if entry.planned or (entry.kind == BlockModel.kind and entry.variables)]
     checks = [each for each in analyses(models) if getattr(operations().get(each.operation), "section", "") == "Check"]
     ids = {entry.id for entry in wanted + checks}
@@ -148,6 +118,10 @@ def _account(each: Reported, context: Context) -> tuple[list[Block], list[Block]
         rows = [(key, key, _shown(value), "given") for key, value in entry.settings.items()]
     settings, appendix = pd.DataFrame(rows, columns=_SETTINGS), list[Block]()
     given = (settings["From"] == "given") | (settings["Key"] == "seed")
+    settings["Value"] = settings["Value"].where(
+        ~given | (settings["From"] == "given"), settings["Value"] + " (default)"
+    )
+    settings = settings.drop(columns="From")
     body += table_blocks("Inputs and parameters", settings[given]) if given.any() else []
     appendix += table_blocks(f"{entry.name}: default settings", settings[~given]) if not given.all() else []
     for title, table in findings.tables.items():
@@ -159,78 +133,17 @@ def _account(each: Reported, context: Context) -> tuple[list[Block], list[Block]
     return [*body, *(overview[:1] if overview else ()), *findings.charts], appendix
 
 
-def _is_model(entry: Entry) -> bool:
-    """A simulation, an estimate, or resource classes."""
-    estimated = entry.kind == BlockModel.kind and "estimate" in entry.variables
-    return entry.finished > 0 or estimated or entry.operation == "classify"
-
-
-def _subject(entry: Entry, project: Project) -> Subject:
-    """Its drillholes are drawn if they have its variable, and otherwise the samples that it was made from."""
-    model, upstream = project.load(entry), _with_upstream([entry], project)
-    assert isinstance(model, BlockModel | Ensemble)
-    surfaces = {
-        each.name: item
-        for each in upstream
-        if each.kind == Surface.kind and isinstance(item := project.load(each), Surface)
-    }
-    subject = Subject(entry, model, None, surfaces)
-    sources = [each for each in upstream if each.kind in (Drillholes.kind, PointSet.kind)]
-    ranked = sorted(sources, key=lambda each: (subject.variable not in each.variables, each.kind != Drillholes.kind))
-    drilled = project.load(ranked[0]) if ranked else None
-    return (
-        replace(subject, drilled=(ranked[0].name, drilled)) if isinstance(drilled, Drillholes | PointSet) else subject
-    )
-
-
-def _plates(parameters: ReportParameters, entries: list[Entry], context: Context) -> list[Block]:
-    project, monitor = context.project, context.monitor.part(0, 0.4, "Sections")
-    try:
-        views = read_views(project.folder)
-    except InputError as error:
-        monitor.warn(str(error))
-        views = Views()
-    legends, blocks = views.choices(), list[Block]()
-    models = [each for each in entries if _is_model(each)]
-    few = sum("grid" in each.settings for each in models) <= _FEW_MODELS
-    for number, entry in enumerate(models):
-        subject = _subject(entry, project)
-        if parameters.cutoffs:
-            legends[subject.variable] = legends.get(subject.variable, {}) | {"cutoffs": parameters.cutoffs}
-        proposed = subject.sections(_SECTIONS if few and "grid" in entry.settings else 1)
-        usual = proposed[0].within if proposed else max(subject.model.grid.cell_size)
-        typed = [Section(one.through, one.azimuth % 360, one.dip, one.within or usual) for one in parameters.sections]
-        for plate in model_plates(subject, typed or proposed, legends):
-            monitor.progress(number / len(models))
-            blocks.append(plate)
-    # A view of some other model would be taken for this one's.
-    ids, saved = {entry.id for entry in entries}, list[Block]()
-    for view in views.saved:
-        shown = [found for each in view.objects if (found := each.entry(project))]
-        if all(entry.id in ids for entry in shown if _is_model(entry)):
-            monitor.progress(1)
-            try:
-                saved += saved_plate(view, project, legends)
-            except InputError as error:
-                monitor.warn(text := f"The saved view '{view.name}' cannot be drawn any more. {error}")
-                saved.append(Text(text, "warning"))
-        else:
-            monitor.note(f"The saved view '{view.name}' is left out: it shows a model that this report is not about.")
-    parts = {"Plans and sections": blocks, "Saved views": saved}
-    return [block for title, own in parts.items() if own for block in (Text(title, "part"), *own)]
-
-
 def _blocks(parameters: ReportParameters, entries: list[Entry], context: Context) -> list[Block]:
     project, stale = context.project, why_out_of_date(context.project)
     reported = [
-        Reported(each, project.findings(each), _inputs(each, project), stale.get(each.id, "")) for each in entries
+        Reported(each, project.findings(each), inputs_of(each, project), stale.get(each.id, "")) for each in entries
     ]
     rows = [(each.entry.name, _made_by(each.entry), each.entry.description, len(each.warnings)) for each in reported]
     accounts = [_account(each, context) for each in reported]
     appendix = [block for _, own in accounts for block in own]
     return [
         *first_page(reported, {context.entry(name).id for name in parameters.sources}),
-        *_plates(parameters, entries, context),
+        *plates(entries, parameters.sections, parameters.cutoffs, context),
         Text("How it was made and checked", "part"),
         *table_blocks("Contents", pd.DataFrame(rows, columns=["Object", "Made by", "What it is", "Warnings"])),
         *(block for own, _ in accounts for block in own),

@@ -8,16 +8,19 @@ import pandas as pd
 import pypdfium2
 import pytest
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from geosim_core import __version__
-from geosim_core.model.ensemble import Ensemble
+from geosim_core.model.ensemble import Companion, Ensemble
 from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.findings import Findings
+from geosim_core.model.grid import BlockModel
 from geosim_core.model.monitor import Monitor, Note
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Variable
 from geosim_core.project.entry import Entry
+from geosim_core.reporting import plates
 from geosim_core.reporting.document import table_blocks
 from geosim_core.reporting.pdf import write_pdf
 from geosim_core.reporting.plates import Subject, model_plates
@@ -57,9 +60,9 @@ def test_both_formats_hold_the_inputs_seed_version_plots_and_verdicts(gridded, t
     assert "<b>" not in page and not re.search(r'(src|href)="(?!data:|#)', page)
     assert page.count("<img") == 4  # a plan, the page of checks, and one plot of each object
     for text in " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split()), pdf_text(tmp_path / "report.pdf"):
-        for wanted in NAME, "seed 4711 given", "kernel.beta 0.4 default", "25, 25, 1", "Samples honoured pass":
+        for wanted in NAME, "seed 4711", "kernel.beta 0.4", "25, 25, 1", "Samples honoured pass":
             assert wanted in text
-        assert text.index("seed 4711 given") < text.rindex("Appendix") < text.index("kernel.beta 0.4 default")
+        assert text.index("seed 4711") < text.rindex("Appendix") < text.index("kernel.beta 0.4")
         assert f"GeoSim {__version__}" in text and "unrelated" not in text
 
 
@@ -121,3 +124,20 @@ def test_a_bad_or_cancelled_report_spares_the_existing_file(gridded, tmp_path):
     with pytest.raises(InputError, match=r"\.html or \.pdf"):
         run(gridded, "report", path=path.with_suffix(".doc"))
     assert list(path.parent.iterdir()) == [path] and path.read_text() == "earlier"
+
+
+def test_the_plates_are_of_the_grade_that_the_tonnes_were_cut_on(project, tmp_path, monkeypatch):
+    ones, drawn = np.ones(GRID.cell_count, np.float32), []
+    several = {"others": (Companion("Ag", "g/t"),), "extras": {0: 7 * ones[None]}}
+    put(project, "sim", Ensemble(GRID, "Cu", 1, realizations={0: ones}, unit="%", **several))
+    put(project, "theirs", BlockModel(GRID, {"Zn": Variable(2 * ones, unit="%"), "Pb": Variable(3 * ones, unit="%")}))
+    for source, variable in ("sim", "Ag"), ("theirs", "Pb"):
+        run(project, "resource_table", f"{source} table", source=source, variable=variable, cutoffs=[0])
+
+    def figure(section, window, sheets, *rest):
+        drawn.append((sheets[0].scale.name, np.nanmax(sheets[0].values.values)))
+        return Figure((1, 1))
+
+    monkeypatch.setattr(plates, "section_figure", figure)
+    run(project, "report", path=tmp_path / "report.html")
+    assert drawn == [("Ag", 7), ("Ag", 7), ("Pb", 3), ("Pb", 3)]

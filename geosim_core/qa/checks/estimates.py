@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geosim_core.model.chart import Series
+from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, Grid
@@ -71,7 +71,20 @@ def check_estimate(estimate: Estimate, tolerances: Tolerances, monitor: Monitor 
         "that should be estimated by domain.",
     )
     alone = Ensemble(estimate.grid, samples.name, 1, realizations={0: estimate.values})
-    return [Check([bias]), check_swaths(gather(alone, samples, monitor), tolerances, _against_samples)]
+    return [
+        Check([bias], [_bias_chart(means)]),
+        check_swaths(gather(alone, samples, monitor), tolerances, _against_samples),
+    ]
+
+
+def _bias_chart(means: pd.DataFrame) -> Chart:
+    values = means.iloc[:, 2].to_numpy()
+    series = [
+        Series("bars", np.zeros(1), values[:1], "Estimate", 0),
+        Series("bars", np.arange(1.0, 3), values[1:], "Samples", "#d55e00"),
+    ]
+    panel = Panel("", "", str(means.columns[2]), series, categories=["Estimate", "Declustered", "Not declustered"])
+    return Chart("Global bias", [panel], "The estimate's mean by volume, and that of the samples in its cells.")
 
 
 def _against_samples(x: np.ndarray, means: np.ndarray, observed: np.ndarray, counts: np.ndarray) -> list[Series]:

@@ -88,6 +88,8 @@ def test_a_sound_estimate_passes_against_the_declustered_samples(drilled, tmp_pa
     assert findings.tables["Means"]["Bias (%)"][2] < -12
     statistics = run(drilled, "statistics", samples="kriging", variable="estimate")[1]
     assert statistics.tables["Against the samples"].equals(findings.tables["Means"])
+    bars = next(chart for chart in statistics.charts if chart.title == "Global bias").panels[0].series
+    np.testing.assert_array_equal([*bars[0].y, *bars[1].y], statistics.tables["Against the samples"].iloc[:, 2])
     assert any("Swaths" in chart.title for chart in statistics.charts) and save_charts(statistics, tmp_path)
     assert list(run(drilled, "statistics", "of variance", samples="kriging", variable="variance")[1].tables) == [
         "Statistics of variance"

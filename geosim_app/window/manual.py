@@ -26,6 +26,7 @@ _ORDER = (
         "cosimulation",
     ),
     *(
+        "uncertainty",
         "checking",
         "tonnes",
         "statement",

@@ -1,7 +1,7 @@
 """Drawing on a Dask cluster. The simulator goes out once and realizations come back, so no disk is shared."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from geosim_core import __version__
-from geosim_core.engine.simulator import Simulator, realization_rng
+from geosim_core.engine.simulator import Simulator, draw_batch, realization_rng
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor, Note
 
@@ -18,12 +18,15 @@ _WORKER_WAIT_SECONDS = 60
 _POLL_SECONDS = 0.1
 
 
-def _draw_on_worker(simulator: Simulator, seed: int, index: int, version: str) -> tuple[np.ndarray, list[Note]]:
+def _draw_on_worker(
+    simulator: Simulator, seed: int, batch: list[int], version: str
+) -> tuple[list[np.ndarray], list[Note]]:
     if version != __version__:
         raise InputError(f"A worker runs GeoSim {__version__}, and this is {version}. Install the same on both.")
     threadpool_limits(1)  # for good: restoring it would race with the worker's other threads
     notes: list[Note] = []
-    return simulator.draw(index, realization_rng(seed, index), Monitor(on_note=notes.append)), notes
+    streams = {index: realization_rng(seed, index) for index in batch}
+    return list(draw_batch(simulator, streams, Monitor(on_note=notes.append))), notes
 
 
 def _same(simulator: Simulator) -> Simulator:
@@ -44,8 +47,8 @@ def _connect(address: str) -> Any:
 @contextmanager
 def cluster_draws(
     simulator: Simulator, seed: int, address: str
-) -> Iterator[tuple[Callable[[int, Monitor], np.ndarray], int]]:
-    """A function that has the cluster draw one realization, and how many calls of it to keep going at once."""
+) -> Iterator[tuple[Callable[[Sequence[int], Monitor], list[np.ndarray]], int]]:
+    """A function that has the cluster draw a batch of realizations, and how many it can draw at once."""
     with _connect(address) as client:
         import dask
 
@@ -53,8 +56,8 @@ def cluster_draws(
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1000 GB"}):
             shared = client.submit(_same, simulator, pure=False)
 
-        def draw(index: int, monitor: Monitor) -> np.ndarray:
-            future = client.submit(_draw_on_worker, shared, seed, index, __version__, pure=False)
+        def draw(batch: Sequence[int], monitor: Monitor) -> list[np.ndarray]:
+            future = client.submit(_draw_on_worker, shared, seed, list(batch), __version__, pure=False)
             last_seen = time.monotonic()
             while not future.done():
                 monitor.progress(0.0)
@@ -68,12 +71,14 @@ def cluster_draws(
             except InputError:
                 raise
             except Exception as error:
-                raise InputError(f"The cluster at {address} failed on realization {index + 1}: {error!r}") from error
+                if client.status != "running" or type(error).__name__.endswith("CancelledError"):
+                    text = f"The scheduler at {address} stopped answering. Start it again, then resume the run."
+                    raise InputError(text) from error
+                raise InputError(f"The cluster at {address} failed on realization {batch[0] + 1}: {error!r}") from error
             finally:
                 future.release()
             for note in notes:
                 monitor.on_note(note)
             return values
 
-        # Twice the threads, so that none idles while a result travels.
-        yield draw, max(2, 2 * sum(client.nthreads().values()))
+        yield draw, max(1, sum(client.nthreads().values()))

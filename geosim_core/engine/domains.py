@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosim_core.engine.simulator import Simulator, named_seed
+from geosim_core.engine.simulator import BatchSimulator, Simulator, Streams, batch_size, draw_batch, named_seed
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples
@@ -112,7 +112,7 @@ class UniformSimulator:
 
 
 @dataclass(frozen=True, eq=False)
-class DomainSimulator:
+class DomainSimulator(BatchSimulator):
     """Realization `i` fills domain map `i`, starting again from the first when the maps run out.
 
     Each part is a domain's name, code and simulator. Its random numbers go by the name, whatever the others are.
@@ -121,13 +121,19 @@ class DomainSimulator:
     parts: list[tuple[str, int, Simulator]]
     maps: DomainMaps
 
-    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
-        domain_of_cell = self.maps[index % len(self.maps)]
-        count, seed = len(self.parts), int(rng.integers(2**63))
+    @property
+    def batch_size(self) -> int:
+        # The merged realizations take as much memory again.
+        return -(-min((size for *_, each in self.parts if (size := batch_size(each)) > 1), default=1) * 2 // 3)
+
+    def draw_batch(self, streams: Streams, monitor: Monitor) -> Iterator[np.ndarray]:
+        seeds = {index: int(rng.integers(2**63)) for index, rng in streams.items()}
+        count, merged = len(self.parts), dict[int, np.ndarray]()
         for number, (name, code, simulator) in enumerate(self.parts):
-            stream = np.random.default_rng(named_seed(seed, name))
-            values = simulator.draw(index, stream, monitor.part(number / count, (number + 1) / count))
-            if number == 0:
-                merged = np.full_like(values, np.nan if values.dtype.kind == "f" else NO_CLASS)
-            np.copyto(merged, values, where=domain_of_cell == code)
-        return merged
+            own = {index: np.random.default_rng(named_seed(seed, name)) for index, seed in seeds.items()}
+            drawn = draw_batch(simulator, own, monitor.part(number / count, (number + 1) / count))
+            for index, values in zip(own, drawn, strict=True):
+                if number == 0:
+                    merged[index] = np.full_like(values, np.nan if values.dtype.kind == "f" else NO_CLASS)
+                np.copyto(merged[index], values, where=self.maps[index % len(self.maps)] == code)
+        return (merged.pop(index) for index in streams)

@@ -1,7 +1,8 @@
 """Draws the realizations of any method: seeds, workers, progress and cancelling."""
 
+import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,13 +11,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from geosim_core.engine.cluster import cluster_draws
-from geosim_core.engine.simulator import Simulator, realization_rng
+from geosim_core.engine.simulator import Simulator, batch_size, draw_batch, realization_rng
 from geosim_core.model.errors import Cancelled
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 
 _POLL_SECONDS = 0.1
 
-Draw = Callable[[int, Monitor], np.ndarray]
+Draw = Callable[[Sequence[int], Monitor], Iterable[np.ndarray]]
 
 
 def draw_realizations(
@@ -33,25 +34,39 @@ def draw_realizations(
     seed and `i` alone. When this returns or raises, no thread is still drawing or storing.
     """
     shares = dict.fromkeys(indices, 0.0)
-    stopping = threading.Event()
+    stopping, stored, most = threading.Event(), list[int](), batch_size(simulator)
+    # A batch uses all the threads itself: splitting it among them would repeat the work that it shares.
+    threads = monitor.workers if most > 1 else 1
 
-    def task(draw: Draw, index: int) -> None:
+    def task(draw: Draw, batch: Sequence[int]) -> None:
         def report(fraction: float, text: str) -> None:
             if stopping.is_set():
                 raise Cancelled
-            shares[index] = fraction
+            shares[batch[0]] = fraction * len(batch)
 
         report(0.0, "")
-        store(index, draw(index, replace(monitor, on_progress=report, workers=1)))
-        shares[index] = 1.0
+        for index, values in zip(
+            batch, draw(batch, replace(monitor, on_progress=report, workers=threads)), strict=True
+        ):
+            store(index, values)
+            stored.append(index)
+        shares[batch[0]] = len(batch)
 
-    source = _local_draws(simulator, seed, monitor) if scheduler is None else cluster_draws(simulator, seed, scheduler)
-    with source as (draw, slots), ThreadPoolExecutor(slots, "geosim-draw") as pool:
-        pending: set[Future[None]] = {pool.submit(task, draw, index) for index in indices}
+    if scheduler is None:
+        source = _local_draws(simulator, seed, monitor.workers // threads)
+    else:
+        source = cluster_draws(simulator, seed, scheduler)
+    # Twice a cluster's threads, so that none idles while a result travels.
+    with source as (draw, at_once), ThreadPoolExecutor(at_once * (2 if scheduler else 1), "geosim-draw") as pool:
+        size = math.ceil(len(indices) / max(math.ceil(len(indices) / most), at_once)) or 1
+        batches = [indices[start : start + size] for start in range(0, len(indices), size)]
+        pending: set[Future[None]] = {pool.submit(task, draw, batch) for batch in batches}
         try:
             while pending:
-                text = f"Realization {len(indices) - len(pending) + 1} of {len(indices)}"
-                monitor.progress(sum(shares.values()) / len(indices), text)
+                first = min(len(stored) + 1, len(indices))
+                last = min(-(-first // size) * size, len(indices))
+                text = f"Realization {first}" if last == first else f"Realizations {first} to {last}"
+                monitor.progress(sum(shares.values()) / len(indices), f"{text} of {len(indices)}")
                 done, pending = wait(pending, _POLL_SECONDS, FIRST_COMPLETED)
                 for future in done:
                     future.result()
@@ -60,9 +75,12 @@ def draw_realizations(
 
 
 @contextmanager
-def _local_draws(simulator: Simulator, seed: int, monitor: Monitor) -> Iterator[tuple[Draw, int]]:
+def _local_draws(simulator: Simulator, seed: int, at_once: int) -> Iterator[tuple[Draw, int]]:
+    def draw(batch: Sequence[int], monitor: Monitor) -> Iterator[np.ndarray]:
+        return draw_batch(simulator, {index: realization_rng(seed, index) for index in batch}, monitor)
+
     with threadpool_limits(1):
-        yield (lambda index, own: simulator.draw(index, realization_rng(seed, index), own)), monitor.workers
+        yield draw, at_once
 
 
 def simulate(simulator: Simulator, count: int, seed: int = 1, monitor: Monitor = LOG_ONLY) -> np.ndarray:

@@ -4,10 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geosim_core.engine.sequence import Visits
-from geosim_core.engine.solver import Solver
+from geosim_core.engine.neighbourhood import Search, search_ellipsoid
+from geosim_core.engine.sequence import SEARCH_RANGES, Visits, point_visits
+from geosim_core.engine.solver import Solver, stabilised
 from geosim_core.model.compiled import compiled_fast
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.variogram import VariogramModel
+from geosim_core.stats.spacing import unitless
+
+_POINT_NEIGHBOURS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,16 @@ class GaussianRun:
         """Fill this run's slots of the float32 `values`, which must hold no NaN."""
         noise = rng.standard_normal(len(self.slots), np.float32) * self.deviations
         _draw(self.slots, self.neighbours, self.weights, noise, values)
+
+
+def runs_through(xyz: np.ndarray, known: int, model: VariogramModel, monitor: Monitor) -> list[GaussianRun]:
+    """For drawing at places in their order, given the first `known`."""
+    search = Search(search_ellipsoid(model, SEARCH_RANGES), _POINT_NEIGHBOURS)
+    solver, runs = Solver(stabilised(model, monitor := monitor.quiet())), []
+    for visits in point_visits(np.multiply(*unitless(xyz)), known, search):
+        monitor.progress(visits.slots[0] / len(xyz))
+        runs.append(GaussianRun.solved(visits, solver, monitor))
+    return runs
 
 
 @compiled_fast

@@ -22,6 +22,7 @@ SEARCH_RANGES = 2.0
 # While few cells are informed their neighbours are far apart, and a tree finds them sooner than a table of offsets.
 _SHARE_BY_TREE = 1 / 64
 _OFFSETS_PER_NEIGHBOUR = 1000
+_LARGEST_BATCH, _BATCH_BYTES = 50, 1.4e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,11 @@ class Visits:
 def working_memory(grid: Grid) -> int:
     """Bytes that one realization needs while it is drawn."""
     return grid.cell_count * 14 + grid.active_count * 20
+
+
+def batch_size_for(bytes_each: float) -> int:
+    """How many realizations advance along a shared path together."""
+    return int(np.clip(_BATCH_BYTES // bytes_each, 1, _LARGEST_BATCH))
 
 
 def point_visits(points: np.ndarray, known: int, search: Search, holes: np.ndarray | None = None) -> Iterator[Visits]:

@@ -1,11 +1,13 @@
 """Running a compiled loop in pieces, so that it reports progress, can be cancelled and uses several threads."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 
+Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 
@@ -24,3 +26,18 @@ def map_chunks(work: Callable[[int, int], Result], count: int, size: int, monito
         return [piece(start) for start in starts]
     with ThreadPoolExecutor(monitor.workers) as pool:
         return list(pool.map(piece, starts))
+
+
+def map_ahead(work: Callable[[Piece], Result], pieces: Iterable[Piece], workers: int) -> Iterator[Result]:
+    """As `map`, with other threads working a few pieces ahead of the one that makes them and takes the results."""
+    if workers == 1:
+        yield from map(work, pieces)
+        return
+    with ThreadPoolExecutor(workers, "geosim-ahead") as pool:
+        begun: deque[Future[Result]] = deque()
+        for piece in pieces:
+            begun.append(pool.submit(work, piece))
+            if len(begun) > 2 * workers:
+                yield begun.popleft().result()
+        while begun:
+            yield begun.popleft().result()

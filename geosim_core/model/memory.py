@@ -13,9 +13,13 @@ def format_bytes(size: float) -> str:
     return f"{size:,.1f} TB"
 
 
+def free_memory() -> int:
+    return int(psutil.virtual_memory().available)
+
+
 def require_memory(size: float, what: str, advice: str, field: str | None = None) -> None:
     """Raise unless `size` bytes are free. `what` starts the message and `advice` ends it."""
-    free = psutil.virtual_memory().available
+    free = free_memory()
     if size > free:
         raise InputError(
             f"{what} needs about {format_bytes(size)} of memory, and {format_bytes(free)} is free. {advice}", field

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, Delaunay, KDTree
+from scipy.stats import rankdata
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -22,6 +23,8 @@ _SPACINGS_PER_GAP = 3.3
 # Samples with up to this many times the close neighbours that random ones have are not clustered.
 _RANDOM_CROWDING = 1.15
 _RANDOM_SPREAD = 0.75
+# In standard errors of a correlation.
+_BEYOND_CHANCE = 2.5
 _CROWDING_REACHES = (0.75, 2.0, 4.0)
 
 
@@ -142,16 +145,30 @@ def declustering_weights(
     monitor: Monitor = LOG_ONLY,
     holes: np.ndarray | None = None,
     lengths: np.ndarray | None = None,
+    values: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Weights with a mean of 1: each sample's length times the area around its hole, or its share of a cell."""
+    """Weights with a mean of 1: each sample's length times the area around its hole, or its share of a cell.
+
+    The `values` only tell infill that followed the grade from samples that fell at random.
+    """
     lengths = np.ones(len(xyz)) if lengths is None else lengths
     if cell_size is not None:
         return cell_weights(xyz, np.multiply(cell_size, cell_ratios(xyz, cell_size or 1.0)), lengths=lengths)
-    weights = lengths * _crowding_weights(xyz, holes, monitor)
+    weights = lengths * _crowding_weights(xyz, holes, values, monitor)
     return weights / weights.mean() if np.ptp(weights) else np.ones(len(xyz))
 
 
-def _crowding_weights(xyz: np.ndarray, holes: np.ndarray | None, monitor: Monitor) -> np.ndarray:
+def _follows(areas: np.ndarray, values: np.ndarray | None) -> bool:
+    """Whether the spacing goes with the values by more than chance."""
+    if values is None or not np.ptp(areas) or not np.ptp(values):
+        return False
+    measures = [rankdata(values)] if values.dtype.kind == "f" else [values == code for code in np.unique(values)]
+    return bool(np.abs(np.corrcoef(rankdata(areas), measures)[0, 1:]).max() * math.sqrt(len(areas)) > _BEYOND_CHANCE)
+
+
+def _crowding_weights(
+    xyz: np.ndarray, holes: np.ndarray | None, values: np.ndarray | None, monitor: Monitor
+) -> np.ndarray:
     if len(xyz) < _FEWEST_SAMPLES or not np.ptp(xyz, axis=0).any():
         return np.ones(len(xyz))
     if holes is not None:
@@ -167,9 +184,9 @@ def _crowding_weights(xyz: np.ndarray, holes: np.ndarray | None, monitor: Monito
             return cell_weights(xyz, np.multiply(cell_size, cell_ratios(xyz, cell_size)))
         areas = np.ones(len(xyz))
         # Infill in a regular pattern can be no more crowded than random samples are, but its areas differ more.
-        if normal is not None and (cell_size is not None or len(xyz) < _PROBES):
+        if normal is not None:
             areas = influence_areas(xyz, np.arange(len(xyz)), normal, monitor)
-        if cell_size is None and areas.std() < _RANDOM_SPREAD * areas.mean():
+        if cell_size is None and areas.std() < _RANDOM_SPREAD * areas.mean() and not _follows(areas, values):
             monitor.note("The samples are no more clustered than random ones, so declustering changes nothing.")
             return np.ones(len(xyz))
     if not np.ptp(areas):
@@ -188,5 +205,5 @@ def weighted_by_length(samples: Samples) -> Samples:
 
 def with_declustering(samples: Samples, monitor: Monitor = LOG_ONLY, cell_size: float | None = None) -> Samples:
     """The samples with weights for their length and for the spacing of their holes."""
-    weights = declustering_weights(samples.xyz, cell_size, monitor, samples.holes, samples.lengths)
+    weights = declustering_weights(samples.xyz, cell_size, monitor, samples.holes, samples.lengths, samples.values)
     return replace(samples, declustering=weights)

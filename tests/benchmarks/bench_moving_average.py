@@ -47,7 +47,7 @@ def run():
         peer >= 200 * unconditional,
     )
     yield Figure(
-        f"Conditional on {len(held.conditioner.scores):,} samples, against unconditional",
+        f"Conditional on {len(held.sample_rows):,} samples, against unconditional",
         f"{conditional:.3f} s: {conditional / unconditional:.1f}×",
         "at most 3×",
         conditional <= 3 * unconditional,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geosim_core.engine.bootstrap import steering_weights
 from geosim_core.methods.categorical.options import CategoricalOptions
 from geosim_core.methods.categorical.pairs import CellSamples
 from geosim_core.methods.categorical.residuals import OrderFit, fit_residuals
@@ -38,7 +39,10 @@ def prepare_categorical(
         return OneClass(grid, samples.classes.dtype.type(samples.values[0]))
     fit = fit_categorical(samples, grid, options or CategoricalOptions(), training_image, monitor.part(0, 0.9))
     _warn_of_thin_support(fit, monitor)
-    return CategoricalSimulator(fit, monitor.part(0.9, 1, "Tabulating"))
+    simulator = CategoricalSimulator(fit, monitor.part(0.9, 1, "Tabulating"))
+    weights = steering_weights(samples, grid, monitor.quiet())
+    simulator.steering_weights = samples.weights if weights is None else weights
+    return simulator
 
 
 def fit_categorical(

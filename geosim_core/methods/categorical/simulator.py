@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geosim_core.engine.bootstrap import Bootstrapped
 from geosim_core.engine.grid_search import GridSearch
 from geosim_core.engine.neighbourhood import Neighbourhoods, Search
 from geosim_core.engine.path import visiting_path
@@ -69,16 +70,18 @@ class OneClass:
 class _Drawing:
     """What one realization carries from each run of cells to the next."""
 
-    def __init__(self, fit: CategoricalFit, lattice: GridSearch, tables: Tables, rng: np.random.Generator) -> None:
+    def __init__(
+        self, fit: CategoricalFit, lattice: GridSearch, tables: Tables, targets: np.ndarray, rng: np.random.Generator
+    ) -> None:
         most = fit.options.neighbour_count
         self._lattice, self._rng, self._none_given = lattice, rng, Neighbourhoods.empty(0, most, 3)
         self._carried: tuple[Any, ...] = (
             np.random.default_rng(0).integers(2**64, size=len(lattice.table), dtype=np.uint64),
             np.zeros(_REMEMBERED_ARRANGEMENTS, np.uint64),
             np.empty((_REMEMBERED_ARRANGEMENTS, max(most, len(fit.targets))), np.float32),
-            fit.targets,
+            targets,
             float(fit.options.proportion_control),
-            fit.targets * _CONTROL_INERTIA,
+            targets * _CONTROL_INERTIA,
             workspace(tables, most),
         )
         self.fallbacks = np.zeros(2, int)
@@ -89,7 +92,7 @@ class _Drawing:
         self.fallbacks += np.array(simulate_slots(state, slots, uniforms, *where, tables, *self._carried))
 
 
-class CategoricalSimulator:
+class CategoricalSimulator(Bootstrapped):
     def __init__(self, fit: CategoricalFit, monitor: Monitor = LOG_ONLY) -> None:
         samples, ranges = fit.samples, fit.model.ellipsoid(fit.samples)
         self.fit = fit
@@ -103,7 +106,10 @@ class CategoricalSimulator:
         state, held = np.zeros(lattice.size, np.uint8), lattice.slots_at(samples.assignment.indices)
         state[held[held != OUTSIDE]] = samples.codes[held != OUTSIDE] + 1
         path = visiting_path(grid, rng, samples.assignment.cells, monitor=monitor)
-        drawing, done = _Drawing(self.fit, lattice, self._tables, rng), 0
+        targets = self.fit.targets
+        if self.bootstrap is not None:
+            targets = self.bootstrap.draw_proportions(len(targets), rng.spawn(1)[0]).of_grid(targets)
+        drawing, done = _Drawing(self.fit, lattice, self._tables, targets, rng), 0
         if lattice.radius < 1:
             done = min(_TABLE_FILL * most * grid.cell_count // max(len(lattice.table), 1), len(path))
             state[lattice.slots(path[:done])] = self._draw_far_apart(path[:done], drawing, monitor)

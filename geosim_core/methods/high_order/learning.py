@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geosim_core.engine.bootstrap import steering_weights
 from geosim_core.engine.grid_search import GridSearch
 from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.high_order.cells import Model
@@ -15,7 +16,7 @@ from geosim_core.methods.high_order.sample_scan import RATIO_ORDER
 from geosim_core.methods.high_order.scale import Scale, image_shares, scale_samples
 from geosim_core.methods.high_order.settings import HighOrderSettings, Mode
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import Ellipsoid, triple
 from geosim_core.model.samples import Samples
@@ -26,7 +27,6 @@ from geosim_core.stats.cumulants import Tolerance
 SCANNED_CELLS = 10_000
 _FEWEST_IMAGE_CELLS = 100
 _STEERING_EDGES = np.array([0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.993])
-_NEARLY_ALL, _FEWEST_TO_STEER = 0.9, 30
 _PUBLISHED_PROTOTYPES = 20
 _PUBLISHED_ANGLE = 25.0
 _SERIES_ANGLE, _SERIES_LAG_CELLS = 30.0, 2
@@ -39,6 +39,8 @@ class Learned:
     ellipsoid: Ellipsoid
     search: GridSearch
     model: Model
+    steering_weights: np.ndarray | None
+    variogram: VariogramModel | None
 
 
 def learn(
@@ -61,6 +63,7 @@ def learn(
             f"there are {len(samples)}. Use mode 'kernel' with a training image.",
             "samples",
         )
+    variogram = None
     if volume is None:
         fitting = monitor.part(0.0, 0.4, "Measuring continuity")
         variogram = fit_variogram(samples.xyz, scale.scaled, samples.weights, holes=samples.holes, monitor=fitting)
@@ -73,10 +76,11 @@ def learn(
     if not len(search.table) and grid.cell_count > 1:
         raise InputError("The search reaches no other cell. Make its radius larger than a cell.", "search_radius")
     image = no_image() if volume is None else _image(volume, search, settings, mode)
-    matches = _matches(samples, scale, search, ellipsoid, settings, mode, monitor.part(0.4, 1.0, "Matching samples"))
-    weights = _steering_weights(samples, grid, monitor) if rules.steering else samples.weights
-    if weights is None:
-        rules, weights = rules._replace(steering=0.0), samples.weights
+    matches = _matches(
+        samples, scale, search, ellipsoid, settings, mode, variogram, monitor.part(0.4, 1.0, "Matching samples")
+    )
+    weights = steering_weights(samples, grid, monitor) if rules.steering else None
+    rules = rules._replace(steering=0.0) if weights is None else rules
     prototypes = settings.prototypes or (_PUBLISHED_PROTOTYPES if published else None)
     model = Model(
         rules,
@@ -85,9 +89,9 @@ def learn(
         make_prototypes(settings.order, settings.divisions, settings.prototype_width, prototypes),
         image,
         matches,
-        *_steering_classes(scale, weights),
+        *_steering_classes(scale, samples.weights if weights is None else weights),
     )
-    return Learned(mode, scale, ellipsoid, search, model)
+    return Learned(mode, scale, ellipsoid, search, model, weights, variogram)
 
 
 def _scanned_cells(known: int, settings: HighOrderSettings) -> int:
@@ -154,6 +158,7 @@ def _matches(
     ellipsoid: Ellipsoid,
     settings: HighOrderSettings,
     mode: Mode,
+    variogram: VariogramModel | None,
     monitor: Monitor,
 ) -> Matches:
     if mode in ("series", "kernel"):
@@ -163,29 +168,16 @@ def _matches(
         centres = len(samples) if settings.replicates < 0 else max(settings.replicates, settings.least_replicates)
     return match_samples(
         samples,
-        scale.scaled,
+        scale,
         search,
         ellipsoid,
         centres=centres,
         lag=settings.lag_tolerance,
         angle=settings.angle_tolerance or (_PUBLISHED_ANGLE if settings.as_published else None),
         bandwidth=settings.bandwidth,
-        own=mode == "samples" and not settings.as_published,
+        own=None if settings.as_published else variogram,
         monitor=monitor,
     )
-
-
-def _steering_weights(samples: Samples, grid: Grid, monitor: Monitor) -> np.ndarray | None:
-    """A grid that covers only part of the drilling should have that part's histogram. None if that is unknown."""
-    cells = grid.locate(samples.xyz)
-    inside = (cells != OUTSIDE) & grid.active[cells]
-    if np.average(inside, weights=samples.weights) >= _NEARLY_ALL:
-        return samples.weights
-    if inside.sum() < _FEWEST_TO_STEER:
-        monitor.warn(f"Only {inside.sum()} samples lie in the cells to fill, so their histogram is not steered.")
-        return None
-    monitor.note(f"The histogram is steered to that of the {inside.sum():,} samples in the cells to fill.")
-    return samples.weights * inside
 
 
 def _steering_classes(scale: Scale, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import ndtr
 
 from geosim_core.engine.grid_search import GridSearch
 from geosim_core.methods.high_order.legendre import bins_of
 from geosim_core.methods.high_order.passes import RUN
+from geosim_core.methods.high_order.scale import Scale
 from geosim_core.model.chunks import map_chunks
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.samples import Samples
+from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.cumulants import Tolerance
 
 MOST_CENTRES = 2048
@@ -58,7 +61,7 @@ def typical_gap(samples: Samples, search: GridSearch, metric: np.ndarray) -> flo
 
 def match_samples(
     samples: Samples,
-    scaled: np.ndarray,
+    scale: Scale,
     search: GridSearch,
     ellipsoid: Ellipsoid,
     *,
@@ -66,14 +69,14 @@ def match_samples(
     lag: float | None,
     angle: float | None,
     bandwidth: float | None,
-    own: bool,
+    own: VariogramModel | None,
     monitor: Monitor = LOG_ONLY,
 ) -> Matches:
     """Match the end of every offset from up to so many `centres` with the nearest sample.
 
     It must lie within `lag`, measured on the search ellipsoid along its longest axis. With an `angle` or a
-    `bandwidth` it must lie in the thesis's cone instead. If `own` it may be the centre itself; otherwise it must
-    also lie within half the offset.
+    `bandwidth` it must lie in the thesis's cone instead. Given their `own` variogram it may be the centre itself,
+    whose value is then faded to the correlation at that offset. Otherwise it must also lie within half the offset.
     """
     metric = ellipsoid.matrix.T * max(ellipsoid.ranges)
     lag = lag or typical_gap(samples, search, metric)
@@ -85,7 +88,8 @@ def match_samples(
     values = np.full((len(offsets), size), np.nan, np.float32)
     # Rounded so that ties fall the same way wherever the origin is.
     places = (samples.xyz - samples.xyz[0]).round(6)
-    tree, known = KDTree(places @ metric), np.append(scaled, np.nan)
+    tree, known = KDTree(places @ metric), np.append(scale.scaled, np.nan)
+    scores = scale.scores[chosen]
 
     def nearest(vector: np.ndarray) -> np.ndarray:
         """Sample numbers, with the number of samples for no match."""
@@ -96,14 +100,19 @@ def match_samples(
         near = np.minimum(tree.query(ends, _SAMPLES_PER_END)[1], len(places) - 1)
         inside = cone.accepts(places[near] - places[chosen, None], vector)
         found = np.where(inside.any(axis=1), near[np.arange(len(near)), inside.argmax(axis=1)], len(places))
-        return np.where(own & (near[:, 0] == chosen) & ~inside.any(axis=1), chosen, found)
+        return np.where((own is not None) & (near[:, 0] == chosen) & ~inside.any(axis=1), chosen, found)
 
     def fill(start: int, stop: int) -> None:
         for row in range(start, stop):
-            values[row, : len(chosen)] = known[nearest(offsets[row] @ search.grid.steps)]
+            found = nearest(vector := offsets[row] @ search.grid.steps)
+            values[row, : len(chosen)] = known[found]
+            if own is not None and len(itself := np.flatnonzero(found == chosen)):
+                kept = min(float(own.covariance(vector)) / own.sill, 1.0)
+                noise = np.sqrt(1 - kept**2) * np.random.default_rng(row).standard_normal(len(itself))
+                values[row, itself] = scale.quantiles(ndtr(kept * scores[itself] + noise))
 
     map_chunks(fill, len(offsets), max(20_000 // len(chosen), 1), monitor)
     spare, rows = (0, size - len(chosen)), rows.ravel()
     weights = np.pad(samples.weights[chosen] / samples.weights[chosen].mean(), spare).astype(np.float32)
-    bins = np.pad(bins_of(scaled[chosen]), spare)
+    bins = np.pad(bins_of(scale.scaled[chosen]), spare)
     return Matches(weights, bins, np.arange(0, size, RUN), values.ravel(), rows * size)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -28,6 +28,11 @@ class Scale:
     grades: np.ndarray
     shares: np.ndarray
     spacing: Spacing
+
+    @property
+    def scores(self) -> np.ndarray:
+        """The samples' normal scores."""
+        return ndtri(np.interp(self.scaled, self.knots[1:-1], self.shares[1:-1]))
 
     def to_grades(self, scaled: np.ndarray) -> np.ndarray:
         return np.interp(scaled, self.knots, self.grades)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geosim_core.engine.bootstrap import Bootstrapped
 from geosim_core.engine.grid_search import as_bits, nearest_in_turn
 from geosim_core.engine.path import visiting_path
-from geosim_core.methods.high_order.cells import Events, Work, new_work, simulate_cells
+from geosim_core.methods.high_order.cells import Events, Model, Work, new_work, simulate_cells
 from geosim_core.methods.high_order.learning import learn
+from geosim_core.methods.high_order.legendre import BINS
 from geosim_core.methods.high_order.passes import RUN
 from geosim_core.methods.high_order.prototypes import learn_mixture
 from geosim_core.methods.high_order.settings import HighOrderSettings
@@ -23,6 +25,7 @@ BYTES_PER_CELL = 32
 REVISITS = ((0.03, 3), (0.08, 2), (0.2, 1))
 _COMPARISONS_AT_ONCE = 3e8
 _MOST_CELLS_AT_ONCE = 2048
+_FEWEST_CORRECTED, _MEASURED_CELLS = 500, 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,15 @@ class Inspection:
     shares: np.ndarray
 
 
-class HighOrder:
+def _last_correction(drawn: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """A rising map that closes what steering leaves, which cannot favour a grade that no replicate offers."""
+    if not model.rules.steering or len(drawn) < _FEWEST_CORRECTED:
+        return np.array([-1.0, 1.0]), np.array([-1.0, 1.0])
+    reached = np.quantile(drawn, np.cumsum(model.shares)[:-1].clip(0, 1))
+    return np.concatenate([[-1], reached, [1]]), 2 * model.edges / BINS - 1
+
+
+class HighOrder(Bootstrapped):
     """A simulator that honours the `samples`. A `training_image` is indexed [k, j, i], with NaN at its gaps.
 
     The image is read cell for cell: a step of one cell in it stands for a step of one cell in the `grid`.
@@ -63,15 +74,17 @@ class HighOrder:
         require_memory(size, f"Simulating {grid.describe()}", "Use larger cells or fewer workers.", "grid")
         self._samples, self._assignment = samples, assign_to_cells(samples.xyz, grid, monitor)
         self.learned = learned = learn(samples, self._assignment.indices, grid, training_image, settings, monitor)
-        rules = learned.model.rules
+        rules, self.steering_weights, self.model = learned.model.rules, learned.steering_weights, learned.variogram
         revisit = rules.sharp < rules.neighbours if settings.revisit is None else settings.revisit
         self.revisits = REVISITS if revisit and not rules.published else ()
         self._steps = learned.search.table[:, 3].copy()
 
     def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
         search, model, inside = self.learned.search, self.learned.model, self._assignment.inside()
+        if self.bootstrap is not None and self.steering_weights is not None:
+            model = model._replace(shares=self.bootstrap.shares(model.shares, rng.spawn(1)[0]))
         field = self._field()
-        work, informed = self._work(), as_bits(np.isfinite(field))
+        work, informed = self._work(model), as_bits(np.isfinite(field))
         path = search.slots(visiting_path(search.grid, rng, inside.cells, multigrid=False, monitor=monitor))
         visits = len(path) * (1 + sum(share * times for share, times in self.revisits))
         comparisons = max(model.image.scanned * RUN, len(model.matches.weights)) * model.rules.neighbours
@@ -84,10 +97,12 @@ class HighOrder:
                 unmatched += simulate_cells(field, self._steps, events, model, work, rng)
                 done += len(events.slots)
         monitor.count(unmatched, "times no replicate resembled a cell's neighbours, and it was drawn without them.")
+        reached, wanted = _last_correction(field[path[:_MEASURED_CELLS]], model)
         values = search.crop(field)
         for start in range(0, len(values), 500_000):
             monitor.progress(1.0)
-            values[start : start + 500_000] = self.learned.scale.to_grades(values[start : start + 500_000])
+            own = values[start : start + 500_000]
+            own[:] = self.learned.scale.to_grades(np.interp(own, reached, wanted))
         values[inside.cells] = self._samples.values[inside.samples]
         values[~search.grid.active] = np.nan
         return values
@@ -102,7 +117,7 @@ class HighOrder:
         sampled = np.isfinite(field)
         field[slots] = np.where(sampled[slots], field[slots], scale.from_grades(grades))
         field[slot] = np.nan
-        work, events = self._work(), self._events(slot, as_bits(np.isfinite(field)))
+        work, events = self._work(model), self._events(slot, as_bits(np.isfinite(field)))
         simulate_cells(field, self._steps, events, model, work, np.random.default_rng(seed))
         rows, mixture = events.rows[0, : events.counts[0]], work.mixture
         size = learn_mixture(work.series, model.prototypes, mixture)
@@ -135,9 +150,8 @@ class HighOrder:
         field[slots[slots != OUTSIDE]] = self.learned.scale.scaled[self._assignment.samples[slots != OUTSIDE]]
         return field
 
-    def _work(self) -> Work:
+    def _work(self, model: Model) -> Work:
         """Steering starts as if the samples were declustered, or it would begin by opposing their clustering."""
-        model = self.learned.model
         work = new_work(model)
         work.filled[:] = model.shares * max(len(self._assignment.inside().cells), 100)
         return work

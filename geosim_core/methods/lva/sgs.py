@@ -1,15 +1,14 @@
 """Sequential Gaussian simulation in a field's embedding."""
 
-from collections.abc import Iterator
-from copy import copy
-from typing import Self
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from geosim_core.engine.gaussian import GaussianRun
+from geosim_core.engine.gaussian_simulator import GaussianSimulator
 from geosim_core.engine.path import visiting_path
 from geosim_core.engine.sequence import point_visits
-from geosim_core.engine.simulator import Simulator
+from geosim_core.engine.simulator import Simulator, Streams
 from geosim_core.engine.solver import Solver, stabilised
 from geosim_core.methods.lva.kriging import require_isotropic
 from geosim_core.methods.lva.spaces import EmbeddedSpace, LvaSearch, check_cover, embedded_space
@@ -49,7 +48,7 @@ def lva_simulator(
     return EmbeddedGaussian(samples, grid, space, model, normal_scores, shared_path_seed, monitor.part(0.5, 1))
 
 
-class EmbeddedGaussian:
+class EmbeddedGaussian(GaussianSimulator):
     def __init__(
         self,
         samples: Samples,
@@ -65,8 +64,7 @@ class EmbeddedGaussian:
         require_memory(need, f"Simulating {grid.describe()}", "Use larger cells or fewer neighbours.", "grid")
         assignment = assign_to_cells(samples.xyz, grid, monitor)
         self._grid, self._known, self._search = grid, assignment.cells, space.search.sphere
-        self._normal_scores, self._sample_rows = normal_scores, assignment.samples
-        self._scores = (samples.values if normal_scores is None else normal_scores.scores)[assignment.samples]
+        self.transform, self._values, self._sample_rows = normal_scores, samples.values, assignment.samples
         self._active = np.flatnonzero(grid.active)
         moved = grid.to_world((assignment.indices + 0.5) * grid.cell_size)
         self._points = space.place(moved, grid.centres(self._active), model, monitor.part(0, 0.1))
@@ -76,16 +74,10 @@ class EmbeddedGaussian:
             path, runs = self._walk(np.random.default_rng(shared_path_seed), monitor.part(0.1, 1, "Kriging the path"))
             self._shared = path, list(runs)
 
-    def given(self, values: np.ndarray) -> Self:
-        """A simulator of the Gaussian field itself, with these values at the same samples."""
-        other = copy(self)
-        other._scores, other._normal_scores = values[self._sample_rows], None
-        return other
-
     def _walk(self, rng: np.random.Generator, monitor: Monitor) -> tuple[np.ndarray, Iterator[GaussianRun]]:
         """The cells in the order of their visits, and the kriging of each run of them."""
         path, runs = self._shared or (visiting_path(self._grid, rng, self._known, monitor=monitor.part(0, 0)), None)
-        known = len(self._scores)
+        known = len(self._known)
 
         def solved() -> Iterator[GaussianRun]:
             rows = np.concatenate([np.arange(known), known + np.searchsorted(self._active, path)])
@@ -99,13 +91,15 @@ class EmbeddedGaussian:
 
         return path, reported()
 
-    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
-        path, runs = self._walk(rng, monitor)
-        values = np.concatenate([self._scores, np.zeros(len(path))], dtype=np.float32)
-        for run in runs:
-            run.draw(values, rng)
-        cells = np.concatenate([self._known, path])
-        field = np.full(self._grid.cell_count, np.nan, np.float32)
-        field[cells[cells != OUTSIDE]] = values[cells != OUTSIDE]
-        field[~self._grid.active] = np.nan
-        return field if self._normal_scores is None else self._normal_scores.back_transform(field, field)
+    def fields(self, streams: Streams, scores: Sequence[np.ndarray | None], monitor: Monitor) -> Iterator[np.ndarray]:
+        for rng, own in zip(streams.values(), scores, strict=True):
+            path, runs = self._walk(rng, monitor)
+            known = (self._values if own is None else own)[self._sample_rows]
+            values = np.concatenate([known, np.zeros(len(path))], dtype=np.float32)
+            for run in runs:
+                run.draw(values, rng)
+            cells = np.concatenate([self._known, path])
+            field = np.full(self._grid.cell_count, np.nan, np.float32)
+            field[cells[cells != OUTSIDE]] = values[cells != OUTSIDE]
+            field[~self._grid.active] = np.nan
+            yield field

@@ -79,21 +79,24 @@ def anneal(
     temperature: float,
     seed: int,
     monitor: Monitor = LOG_ONLY,
+    targets: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best weights (chain, band) that each chain met, and its cost (chain, step) along the way.
 
-    Halfway, each chain goes back to its best; or, if it is stuck in a poor minimum, to another chain's.
+    Halfway, each chain goes back to its best; or, if it is stuck in a poor minimum, to another chain's. From there
+    it aims at its own row of any `targets`.
     """
     best, costs = np.tile(start.astype(np.float64), (chains, 1)), np.empty((chains, steps + 1))
     used = objective.trust > 0
     by_band = np.ascontiguousarray(objective.overlaps[used].transpose(1, 2, 0))
-    data = by_band, objective.counts.astype(np.float64), objective.target[used], objective.trust[used]
+    counts, trust = objective.counts.astype(np.float64), objective.trust[used]
     penalty = objective.stencil, objective.reference, objective.norm, float(objective.beta)
 
     streams = [np.random.default_rng([seed, chain, 1]) for chain in range(chains)]
 
     def run(first: int, last: int, chain: int, _: int) -> None:
         chance, history = streams[chain].random((last - first, 3)), costs[chain, first : last + 1]
+        data = by_band, counts, (objective.target if targets is None or not first else targets[chain])[used], trust
         _run_chain(*data, *penalty, best[chain].copy(), float(temperature), chance, best[chain], history)
 
     halfway = steps // 2

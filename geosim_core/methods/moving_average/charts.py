@@ -76,7 +76,7 @@ def _costs(fit: KernelFit) -> Chart:
         "Cost by iteration",
         [Panel("", "Iteration", "Cost", series, y_scale="log")],
         "The cost jumps each time the annealing is reheated. Each chain keeps the best kernel that it met; one that "
-        "is stuck at halfway goes on from another's.",
+        "is stuck at halfway goes on from another's. From there each fits its own resampled variogram, if it has one.",
     )
 
 

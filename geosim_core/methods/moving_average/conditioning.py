@@ -1,8 +1,9 @@
 """Bending an unconditional field through the data: y + Cα, where C_dd α is the misfit at the data.
 
-All data inform all cells, so there is no search neighbourhood.
+All data inform all cells, so there is no search neighbourhood. C is the covariance of the realization's own kernel.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,9 @@ from geosim_core.model.compiled import compiled
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 
 MOST_DIRECT = 4000
+# Factoring n data takes as long as iterating on a padded lattice of n³ over this many cells.
+_CUBES_PER_CELL = 15_000
+_ALWAYS_DIRECT = 600
 # Added to the variance of the data: above float32's rounding, so that a very smooth kernel stays solvable.
 _JITTER = 1e-4
 _NEIGHBOURS = 30
@@ -27,46 +31,52 @@ _VISIBLE_MISFIT = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Conditioner:
-    """`scores` at `indices` of the torus's box.
+    """For data at `indices` of the torus's box, whose covariances are needed as far as `reach`.
 
-    `factor` is C_dd's Cholesky factor for few data. For many it is a sparse L with LᵀL near the inverse of C_dd
-    (Vecchia, 1988), which preconditions conjugate gradients.
+    Few data are solved for directly. For many, `factor` is a sparse L with LᵀL near the inverse of a typical kernel's
+    C_dd (Vecchia, 1988), which preconditions conjugate gradients.
     """
 
     torus: Torus
-    power: np.ndarray
     indices: np.ndarray
     points: Points
-    scores: np.ndarray
-    factor: np.ndarray | sparse.csr_array
+    reach: np.ndarray
+    factor: sparse.csr_array | None
 
-    def condition(self, field: np.ndarray, monitor: Monitor = LOG_ONLY) -> None:
-        """Change `field` in place, so that it has exactly the scores at the data."""
+    def condition(self, field: np.ndarray, scores: np.ndarray, power: np.ndarray, monitor: Monitor = LOG_ONLY) -> None:
+        """Change `field`, whose covariance has the spectrum `power`, so that it has exactly the scores at the data."""
         at_data = tuple(self.indices.T)
-        misfit = self.scores - field[at_data]
-        if isinstance(self.factor, np.ndarray):
-            weights, solved = linalg.cho_solve((self.factor, True), misfit, check_finite=False), 0.0
+        misfit, solved = scores - field[at_data], 0.6 if self.factor is None else 0.9
+        if self.factor is None:
+            weights = self._solve(misfit, power, monitor.part(0, solved))
         else:
-            weights, solved = self._iterate(misfit, monitor.part(0, 0.9)), 0.9
-        correction = self.torus.spread(self.points, weights, self.power, monitor.part(solved, solved))
+            weights = self._iterate(misfit, power, self.factor, monitor.part(0, solved))
+        correction = self.torus.spread(self.points, weights, power, monitor.part(solved, solved))
         self.torus.add_field(correction, field, monitor.part(solved, 1))
-        if np.abs(self.scores - field[at_data]).max() > _VISIBLE_MISFIT:
+        if np.abs(scores - field[at_data]).max() > _VISIBLE_MISFIT:
             monitor.warn(
                 "The kernel is too smooth for some close samples with very different values. They are honoured, but "
                 "stand out from the cells around them. Fit the kernel to these samples, or lower β."
             )
-        field[at_data] = self.scores
+        field[at_data] = scores
 
-    def _iterate(self, misfit: np.ndarray, monitor: Monitor) -> np.ndarray:
+    def _solve(self, misfit: np.ndarray, power: np.ndarray, monitor: Monitor) -> np.ndarray:
+        table = self.torus.covariances(power, self.reach, monitor.part(0, 0.6))
+        matrix = _covariance_blocks(table, self.indices, np.arange(len(misfit))[None])[0]
+        monitor.progress(0.7)
+        factor = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        return linalg.cho_solve(factor, misfit, check_finite=False)
+
+    def _iterate(self, misfit: np.ndarray, power: np.ndarray, factor: sparse.csr_array, monitor: Monitor) -> np.ndarray:
         weights, direction, agreement = np.zeros_like(misfit), np.zeros_like(misfit), 1.0
         for iteration in range(_MOST_ITERATIONS):
             if np.sqrt(np.mean(misfit**2)) < _TOLERANCE:
                 break
             step = monitor.part(*(1 - np.exp(-np.array([iteration, iteration + 1]) / _TYPICAL_ITERATIONS)))
-            guess = self.factor.T @ (self.factor @ misfit)
+            guess = factor.T @ (factor @ misfit)
             earlier, agreement = agreement, misfit @ guess
             direction = guess + agreement / earlier * direction
-            spectrum = self.torus.spread(self.points, direction, self.power, step.part(0, 0))
+            spectrum = self.torus.spread(self.points, direction, power, step.part(0, 0))
             effect = self.torus.values_at(spectrum, self.points, step) + _JITTER * direction
             length = agreement / (direction @ effect)
             weights += length * direction
@@ -76,26 +86,20 @@ class Conditioner:
         return weights
 
 
+def solves_directly(data: int, padded_cells: float) -> bool:
+    return data <= MOST_DIRECT and (data <= _ALWAYS_DIRECT or data**3 < _CUBES_PER_CELL * padded_cells)
+
+
 def prepare_conditioner(
-    torus: Torus,
-    power: np.ndarray,
-    span: np.ndarray,
-    indices: np.ndarray,
-    scores: np.ndarray,
-    reduced: np.ndarray,
-    monitor: Monitor = LOG_ONLY,
+    torus: Torus, kernel: np.ndarray, indices: np.ndarray, reduced: np.ndarray, monitor: Monitor = LOG_ONLY
 ) -> Conditioner:
-    """`power` is the spectrum of a covariance that reaches `span` cells. In `reduced` coordinates it is round."""
-    indices = np.ascontiguousarray(indices, dtype=np.int64)
-    reach = np.minimum(span, np.ptp(indices, axis=0))
-    table = torus.covariances(power, reach, monitor.part(0, 0.4))
-    if len(indices) <= MOST_DIRECT:
-        matrix = _covariance_blocks(table, indices, np.arange(len(indices))[None])[0]
-        monitor.progress(0.6)
-        factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-    else:
+    """For kernels like this one. In the data's `reduced` coordinates it is round."""
+    indices, factor = np.ascontiguousarray(indices, dtype=np.int64), None
+    reach = np.minimum(np.subtract(kernel.shape, 1), np.ptp(indices, axis=0))
+    if not solves_directly(len(indices), math.prod(torus.padded)):
+        table = torus.covariances(torus.power(kernel, monitor.part(0, 0.2)), reach, monitor.part(0.2, 0.4))
         factor = _sparse_inverse_factor(table, indices, reduced, monitor.part(0.4, 1))
-    return Conditioner(torus, power, indices, Points.at(indices, torus.shape), scores, factor)
+    return Conditioner(torus, indices, Points.at(indices, torus.shape), reach, factor)
 
 
 def _sparse_inverse_factor(

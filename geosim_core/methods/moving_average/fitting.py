@@ -45,6 +45,7 @@ _PADDED_CELLS, _PADDING_FACTOR = 64e6, 5
 class Aims:
     """The classes of one variogram that the lattice can express, and the `gamma` to reach in each."""
 
+    classes: list[int]
     distance: np.ndarray
     pairs: np.ndarray
     gamma: np.ndarray
@@ -88,7 +89,9 @@ def _aims(target: Target, variogram: ExperimentalVariogram, offsets: dict[int, L
     used = list(offsets)
     distance, gamma, pairs = variogram.distance[used], variogram.gamma[used], variogram.pairs[used]
     if not _leans(target, variogram) or not used:
-        return Aims(distance, pairs, gamma, np.minimum(pairs / _TRUSTED_PAIRS, 1.0) * (variogram in target.variograms))
+        return Aims(
+            used, distance, pairs, gamma, np.minimum(pairs / _TRUSTED_PAIRS, 1.0) * (variogram in target.variograms)
+        )
     assert target.model is not None
     along, lengths, modelled = variogram.direction.vector, [], []
     for own, shares in offsets.values():
@@ -100,7 +103,7 @@ def _aims(target: Target, variogram: ExperimentalVariogram, offsets: dict[int, L
     aimed = np.clip(modelled + say * departures, 0, 1)
     measured = np.where(pairs >= FEW_PAIRS, modelled + departures, np.nan)
     trust = np.full(len(used), _CLOSE_TRUST if variogram.direction.omnidirectional else 1.0)
-    return Aims(np.array(lengths), pairs, aimed, trust, measured)
+    return Aims(used, np.array(lengths), pairs, aimed, trust, measured)
 
 
 def _lag_offsets(target: Target, lattice: Lattice, radius: float, monitor: Monitor) -> list[dict[int, LagOffsets]]:
@@ -180,9 +183,24 @@ def _best_problem(
     return next(problem for problem, cost in zip(problems, costs, strict=True) if cost <= enough)
 
 
-def _anneal(problem: Problem, options: FitOptions, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
+def _anneal(
+    problem: Problem, options: FitOptions, monitor: Monitor, targets: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     objective = replace(problem.objective, beta=options.beta)
-    return anneal(objective, problem.start, options.chains, options.steps, options.temperature, options.seed, monitor)
+    return anneal(
+        objective, problem.start, options.chains, options.steps, options.temperature, options.seed, monitor, targets
+    )
+
+
+def _resampled(target: Target, problem: Problem, chains: int) -> np.ndarray | None:
+    """Each chain's own target, at every lag of the objective."""
+    if not target.errors:
+        return None
+    errors = np.hstack([each[:, aims.classes] for each, aims in zip(target.errors, problem.aims, strict=False)])
+    errors = errors[np.arange(chains) % len(errors)]
+    targets = np.tile(problem.objective.target, (chains, 1))
+    targets[:, : errors.shape[1]] += errors - errors.mean(axis=0)
+    return np.maximum(targets, problem.objective.target / 4)
 
 
 def _tradeoff(problem: Problem, options: FitOptions, fitted: np.ndarray, monitor: Monitor) -> Tradeoff:
@@ -223,7 +241,9 @@ def fit_kernel(
     options = options or FitOptions()
     radii = [options.radius] if options.radius else _radii_to_try(target, lattice, grid_shape, monitor)
     problem = _best_problem(target, lattice, radii, options, monitor.part(0, 0.6, "Measuring the kernel's bands"))
-    weights, costs = _anneal(problem, options, monitor.part(0.6, 0.8, "Fitting kernels"))
+    weights, costs = _anneal(
+        problem, options, monitor.part(0.6, 0.8, "Fitting kernels"), _resampled(target, problem, options.chains)
+    )
     kept = np.unique(np.linspace(0, options.steps, _COSTS_KEPT + 1).astype(int))
     return KernelFit(
         variable,
@@ -238,6 +258,6 @@ def fit_kernel(
         _fitted_lags(target, problem, weights),
         kept,
         costs[:, kept],
-        costs.min(axis=1),
+        costs[:, options.steps // 2 :].min(axis=1),
         _tradeoff(problem, options, weights, monitor.part(0.8, 1, "Trying values of β")),
     )

@@ -14,9 +14,6 @@ from geosim_core.stats.variograms import ExperimentalVariogram
 
 Start = Literal["even", "gaussian", "spherical"]
 
-_EXPLAINED = 0.99
-_MOST_PRINCIPAL = 5
-
 
 @dataclass(frozen=True, eq=False)
 class Target:
@@ -27,7 +24,8 @@ class Target:
     not fitted.
 
     With a `model` to lean on, the fitted variograms were gathered where `ranges` is a sphere, each with its lengths
-    true along its own direction.
+    true along its own direction. For each of the `variograms`, `errors` has rows of what other drilling might have
+    added to its classes.
     """
 
     variograms: list[ExperimentalVariogram]
@@ -35,6 +33,7 @@ class Target:
     extent: Ellipsoid | None = None
     compared: list[ExperimentalVariogram] = field(default_factory=list)
     model: VariogramModel | None = None
+    errors: list[np.ndarray] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -116,12 +115,6 @@ class KernelFit(Item, kind="kernel_fit", label="Kernel fit"):
     def unit_weights(self) -> np.ndarray:
         """The weights, scaled so that each chain's kernel gives a variance of 1."""
         return self.weights / np.sqrt(self.weights**2 @ self.counts)[:, None]
-
-    def principal_kernels(self) -> tuple[np.ndarray, np.ndarray]:
-        """A few band weights, and their shares, whose covariances add up to nearly the mean of the chains'."""
-        _, sizes, shapes = np.linalg.svd(self.unit_weights * np.sqrt(self.counts), full_matrices=False)
-        count = min(int(np.searchsorted(np.cumsum(sizes**2), _EXPLAINED * len(self.weights))) + 1, _MOST_PRINCIPAL)
-        return shapes[:count] / np.sqrt(self.counts), sizes[:count] ** 2 / (sizes[:count] ** 2).sum()
 
     @property
     def worst_error(self) -> float:

@@ -1,10 +1,13 @@
 """Realizations from a fitted kernel: convolved noise, conditioned and back-transformed."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from geosim_core.engine.gaussian_simulator import GaussianSimulator
+from geosim_core.engine.simulator import Streams
 from geosim_core.methods.moving_average.bands import Bands, Lattice, make_bands
 from geosim_core.methods.moving_average.conditioning import Conditioner, prepare_conditioner
 from geosim_core.methods.moving_average.kernel_fit import KernelFit
@@ -14,9 +17,9 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import assign_to_cells
+from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.normal_scores import NormalScores
 
-_CELLS_AT_ONCE = 2_000_000
 # Samples outside the grid may enlarge the padded lattice to this many cells, or by this factor.
 _OUTSIDE_CELLS, _OUTSIDE_FACTOR = 8e6, 1.5
 
@@ -42,8 +45,8 @@ def working_memory(box_cells: float, padded_cells: float, conditional: bool) -> 
     return 4 * box_cells + (6 if conditional else 4) * padded_cells
 
 
-@dataclass(frozen=True, eq=False)
-class MovingAverageSimulator:
+@dataclass(eq=False)
+class MovingAverageSimulator(GaussianSimulator):
     """Fills a box of lattice cells from `low`, which holds the cells in use and the samples that inform them."""
 
     grid: Grid
@@ -56,28 +59,26 @@ class MovingAverageSimulator:
     conditioner: Conditioner | None
     sample_rows: np.ndarray
     transform: NormalScores | None
+    model: VariogramModel | None
 
-    def given(self, values: np.ndarray) -> "MovingAverageSimulator":
-        """A simulator of the Gaussian field itself, with these values at the same samples."""
-        conditioner = self.conditioner and replace(self.conditioner, scores=values[self.sample_rows])
-        return replace(self, conditioner=conditioner, transform=None)
+    def fields(self, streams: Streams, scores: Sequence[np.ndarray | None], monitor: Monitor) -> Iterator[np.ndarray]:
+        return (self._field(rng, own, monitor) for rng, own in zip(streams.values(), scores, strict=True))
 
-    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+    def _field(self, rng: np.random.Generator, scores: np.ndarray | None, monitor: Monitor) -> np.ndarray:
         kernel = self.bands.kernel(self.weights[rng.integers(len(self.weights))]).reshape(self.kernel_shape)
-        drawn = 0.95 if self.conditioner is None else 0.3
+        drawn = 1.0 if self.conditioner is None else 0.3
+        power = None if self.conditioner is None else self.torus.empty_power()
         field = np.zeros(self.torus.shape, np.float32)
-        self.torus.add_field(self.torus.coloured_noise(kernel, rng, monitor.part(0, 0)), field, monitor.part(0, drawn))
+        noise = self.torus.coloured_noise(kernel, rng, monitor.part(0, 0), power)
         del kernel
+        self.torus.add_field(noise, field, monitor.part(0, drawn))
+        del noise
         if self.conditioner is not None:
-            self.conditioner.condition(field, monitor.part(drawn, 0.95))
+            assert scores is not None and power is not None
+            self.conditioner.condition(field, scores[self.sample_rows], power, monitor.part(drawn, 1))
         values = self._on_grid(field.reshape(self.box[::-1]))
-        for start in range(0, len(values), _CELLS_AT_ONCE):
-            monitor.progress(0.95 + 0.05 * start / len(values))
-            cells = slice(start, start + _CELLS_AT_ONCE)
-            if self.grid.mask is not None:
-                values[cells][~self.grid.mask[cells]] = np.nan
-            if self.transform is not None:
-                self.transform.back_transform(values[cells], out=values[cells])
+        if self.grid.mask is not None:
+            values[~self.grid.mask] = np.nan
         return values
 
     def _on_grid(self, volume: np.ndarray) -> np.ndarray:
@@ -120,17 +121,6 @@ def _informing(
     return beyond <= share
 
 
-def _mean_power(fit: KernelFit, bands: Bands, shape: tuple[int, ...], torus: Torus, monitor: Monitor) -> np.ndarray:
-    """The spectrum of the chains' mean covariance. It conditions every realization, so one system is factored."""
-    power = np.zeros((torus.planes, *torus.padded[1:]), np.float32)
-    kernels, shares = fit.principal_kernels()
-    for number, (weights, share) in enumerate(zip(kernels, shares, strict=True)):
-        kernel = bands.kernel(weights).reshape(shape)
-        kernel *= math.sqrt(share)
-        torus.add_power(kernel, power, monitor.part(number / len(shares), (number + 1) / len(shares)))
-    return power
-
-
 def prepare_simulator(
     fit: KernelFit,
     grid: Grid,
@@ -163,8 +153,10 @@ def prepare_simulator(
     conditioner = None
     if len(rows):
         assert transform is not None, "conditioning needs the samples' normal scores"
-        power = _mean_power(fit, bands, kernel_shape, torus, monitor.part(0.1, 0.4))
         reduced = (indices - low) @ lattice.steps @ fit.radii.matrix.T
-        data = (indices - low)[:, axes], transform.scores[rows], reduced
-        conditioner = prepare_conditioner(torus, power, widths[axes] - 1, *data, monitor.part(0.4, 1))
-    return MovingAverageSimulator(grid, bands, fit.weights, low, box, kernel_shape, torus, conditioner, rows, transform)
+        typical = bands.kernel(np.sqrt((fit.unit_weights**2).mean(axis=0))).reshape(kernel_shape)
+        conditioner = prepare_conditioner(torus, typical, (indices - low)[:, axes], reduced, monitor.part(0.1, 1))
+    box_and_kernel = low, box, kernel_shape, torus
+    return MovingAverageSimulator(
+        grid, bands, fit.weights, *box_and_kernel, conditioner, rows, transform, fit.target.model
+    )

@@ -64,15 +64,21 @@ class Torus:
         half = self._along_first_axis(kernel.reshape(len(kernel), -1), monitor).reshape(-1, *kernel.shape[1:])
         return lambda run: self._within_planes(half[run])
 
-    def add_power(self, kernel: np.ndarray, power: np.ndarray, monitor: Monitor = LOG_ONLY) -> None:
-        """Add the spectrum of the kernel's autocorrelation to `power`."""
-        spectrum = self.spectrum(kernel, monitor.part(0, 0.2))
+    def empty_power(self) -> np.ndarray:
+        return np.empty((self.planes, *self.padded[1:]), np.float32)
+
+    def power(self, kernel: np.ndarray, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+        """The spectrum of the kernel's autocorrelation."""
+        spectrum, power = self.spectrum(kernel, monitor.part(0, 0.2)), self.empty_power()
         for run in self._plane_runs(monitor.part(0.2, 1)):
             planes = spectrum(run)
-            power[run] += planes.real**2 + planes.imag**2
+            power[run] = planes.real**2 + planes.imag**2
+        return power
 
-    def coloured_noise(self, kernel: np.ndarray, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> Spectrum:
-        """The spectrum of the kernel convolved with unit white noise."""
+    def coloured_noise(
+        self, kernel: np.ndarray, rng: np.random.Generator, monitor: Monitor = LOG_ONLY, power: np.ndarray | None = None
+    ) -> Spectrum:
+        """The spectrum of the kernel convolved with unit white noise. Reading it also fills any `power`."""
         spectrum = self.spectrum(kernel, monitor)
         scale = np.full((self.planes, 1, 1), math.sqrt(math.prod(self.padded) / 2), np.float32)
         # The real inverse transform drops the imaginary half of the planes that are their own mirror image.
@@ -80,6 +86,8 @@ class Torus:
 
         def noise(run: slice) -> np.ndarray:
             planes = spectrum(run)
+            if power is not None:
+                power[run] = planes.real**2 + planes.imag**2
             white = rng.standard_normal((*planes.shape[:2], 2 * planes.shape[2]), np.float32)
             white *= scale[run]
             planes *= white.view(np.complex64)

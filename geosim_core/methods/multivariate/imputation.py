@@ -10,17 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosim_core.engine.gaussian import GaussianRun
-from geosim_core.engine.neighbourhood import Search, search_ellipsoid
-from geosim_core.engine.sequence import SEARCH_RANGES, point_visits
-from geosim_core.engine.solver import Solver, stabilised
+from geosim_core.engine.gaussian import GaussianRun, runs_through
 from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.multivariate.constraints import Constraints
 from geosim_core.methods.multivariate.mixture import Conditional, Mixture, fit_mixture
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.stats.normal_scores import NormalScores, normal_scores
 
-_NEIGHBOURS = 16
 # Each round scores the variables on the histogram that the last one completed.
 _ROUNDS = 3
 _TAIL = 0.15
@@ -116,9 +112,7 @@ def fit_imputer(
         share = monitor.part(0.5 + 0.5 * number / len(gaps), 0.5 + 0.5 * (number + 1) / len(gaps)).quiet()
         own, residuals = gap.rows[: gap.known], imputer.residuals(gap, scores)
         model = fit_variogram(xyz[own], residuals, holes=None if holes is None else holes[own], sill=1.0, monitor=share)
-        solver, search = Solver(stabilised(model, share)), Search(search_ellipsoid(model, SEARCH_RANGES), _NEIGHBOURS)
-        visits = point_visits(xyz[gap.rows] - xyz[0], gap.known, search)
-        spatial.append(replace(gap, runs=[GaussianRun.solved(each, solver, share.part(1, 1)) for each in visits]))
+        spatial.append(replace(gap, runs=runs_through(xyz[gap.rows], gap.known, model, share.part(1, 1))))
         lacking = gap.rows[gap.known :]
         scores[lacking, gap.column] = np.clip(scales[gap.column].transform(completed[lacking, gap.column]), -4, 4)
     return replace(imputer, gaps=spatial)

@@ -67,7 +67,9 @@ class Explored:
             holes = source.intervals.holes[rows]
         else:
             holes = source.variables[source.hole_variable].values[rows] if source.hole_variable else None
-        return weights * declustering_weights(source.xyz[rows], None, monitor, holes)
+        return weights * declustering_weights(
+            source.xyz[rows], None, monitor, holes, None, source.variables[name].values[rows]
+        )
 
     def whole(
         self, name: str, decluster: bool = False, among: np.ndarray | None = None, *, classes: bool = False

@@ -1,16 +1,17 @@
 """Sequential Gaussian and sequential indicator simulation."""
 
+import math
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
 
-from geosim_core.engine.sequence import SEARCH_RANGES, working_memory
+from geosim_core.engine.sequence import SEARCH_RANGES, batch_size_for, working_memory
 from geosim_core.engine.variogram_fit import fit_samples
 from geosim_core.methods.classical import SequentialGaussian, SequentialIndicator
 from geosim_core.methods.classical.costs import SECONDS_PER_WEIGHT, seconds_per_cell
-from geosim_core.methods.classical.sgs import NEIGHBOURS, shared_path_memory
+from geosim_core.methods.classical.sgs import NEIGHBOURS
 from geosim_core.methods.classical.sis import class_proportions, pooled_model
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
@@ -44,6 +45,12 @@ class SequentialSettings(Parameters):
     path: Literal["multigrid", "random"] = option(
         "multigrid", "Path", "Multigrid visits widely spaced cells first, to carry long ranges.", advanced=True
     )
+    shared_path: bool = option(
+        True,
+        "Share one path",
+        "All realizations visit the cells in one order, so that a batch of them share the kriging. Far faster.",
+        advanced=True,
+    )
     search: SearchSettings = search_option()
 
 
@@ -52,11 +59,6 @@ class SgsParameters(TailSettings, SequentialSettings, SimulationParameters):
         None, "Variogram", "A variogram model of the normal scores. Automatic: one is fitted and shown."
     )
     domain_variograms: list[Annotated[str, Input(Variography)]] = domain_variograms_option()
-    shared_path: bool = option(
-        False,
-        "Share one path",
-        "All realizations visit the cells in one order, so the kriging is done once: far faster, with more memory.",
-    )
 
 
 class SisParameters(SequentialSettings, ClassSimulationParameters):
@@ -66,13 +68,20 @@ class SisParameters(SequentialSettings, ClassSimulationParameters):
         "Indicator models, matched to classes by name; a later one replaces an earlier. One that names no class "
         "serves all the rest. Any class left over gets a fitted model.",
     )
+    proportion_control: float = option(
+        3.0,
+        "Proportion control",
+        "How firmly each realization is steered to its proportions. 0 turns it off, as in GSLIB.",
+        advanced=True,
+        ge=0,
+        le=50,
+    )
 
 
 def prepare_sgs(parameters: SgsParameters, samples: Samples, grid: Grid, context: Context) -> SequentialGaussian:
     scores = parameters.scores_of(samples)
     scored = replace(samples, values=scores.scores, name=f"normal scores of {samples.name}")
-    split = 0.2 if parameters.shared_path else 1.0
-    monitor = context.monitor.part(0, split, "Variogram")
+    monitor = context.monitor.part(0, 1, "Variogram")
     model = grade_model(parameters, samples.name, scored, "normal_scores", context, monitor)
     search = parameters.search.search(model, SEARCH_RANGES, NEIGHBOURS)
     warn_of_poor_settings(samples, grid, model, search, monitor)
@@ -84,7 +93,7 @@ def prepare_sgs(parameters: SgsParameters, samples: Samples, grid: Grid, context
         normal_scores=scores,
         multigrid=parameters.path == "multigrid",
         shared_path_seed=parameters.seed if parameters.shared_path else None,
-        monitor=context.monitor.part(split, 1, "Kriging along the shared path"),
+        monitor=context.monitor.part(1, 1),
     )
 
 
@@ -136,26 +145,34 @@ def prepare_sis(parameters: SisParameters, samples: Samples, grid: Grid, context
     pooled = pooled_model(models, class_proportions(samples))
     search = parameters.search.search(pooled, SEARCH_RANGES)
     warn_of_poor_settings(samples, grid, pooled, search, monitor)
-    multigrid = parameters.path == "multigrid"
     return SequentialIndicator(
-        samples, grid, models, search, conditional=parameters.conditional, multigrid=multigrid, monitor=monitor
+        samples,
+        grid,
+        models,
+        search,
+        conditional=parameters.conditional,
+        multigrid=parameters.path == "multigrid",
+        control=parameters.proportion_control,
+        shared_path_seed=parameters.seed if parameters.shared_path else None,
+        monitor=monitor,
     )
 
 
-def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid) -> Cost:
+def _cost(parameters: SgsParameters | SisParameters, grid: Grid, most: int, systems: int, bytes_each: int) -> Cost:
     search, count = parameters.search, parameters.realizations
-    most = search.most or NEIGHBOURS
-    solving = seconds_per_cell(most, bool(search.per_octant or search.per_hole))
-    each = (solving + count * most * SECONDS_PER_WEIGHT) if parameters.shared_path else count * solving
-    memory = working_memory(grid) + parameters.shared_path * shared_path_memory(grid, most)
-    return Cost(FITTING_SECONDS + each * grid.active_count, memory)
+    batch = min(batch_size_for(bytes_each * grid.cell_count), count) if parameters.shared_path else 1
+    solving = seconds_per_cell(most, bool(search.per_octant or search.per_hole), systems=systems)
+    each = math.ceil(count / batch) * solving + count * systems * most * SECONDS_PER_WEIGHT
+    memory = working_memory(grid) + batch * bytes_each * grid.cell_count
+    return Cost(systems * FITTING_SECONDS + each * grid.active_count, memory)
+
+
+def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid) -> Cost:
+    return _cost(parameters, grid, parameters.search.most or NEIGHBOURS, 1, 5)
 
 
 def _sis_cost(parameters: SisParameters, sample_count: int, grid: Grid) -> Cost:
-    search = parameters.search
-    each = seconds_per_cell(search.most or 24, bool(search.per_octant or search.per_hole), systems=_USUAL_CLASSES)
-    seconds = _USUAL_CLASSES * FITTING_SECONDS + each * parameters.realizations * grid.active_count
-    return Cost(seconds, working_memory(grid))
+    return _cost(parameters, grid, parameters.search.most or 24, _USUAL_CLASSES, 3)
 
 
 OPERATIONS = [
@@ -169,6 +186,7 @@ OPERATIONS = [
         prepare=prepare_sgs,
         cost_of=_sgs_cost,
         any_cell_size=True,
+        batched=lambda parameters: parameters.shared_path,
         manual="classical",
     ),
     Simulation(
@@ -181,6 +199,7 @@ OPERATIONS = [
         prepare=prepare_sis,
         cost_of=_sis_cost,
         any_cell_size=True,
+        batched=lambda parameters: parameters.shared_path,
         manual="classical",
     ),
 ]

@@ -165,7 +165,7 @@ class HighOrderParameters(SimulationParameters):
     steering: float = option(
         _DEFAULT.steering,
         "Histogram steering",
-        "How firmly each realization is led to the declustered histogram; 0 for not at all.",
+        "How firmly each realization is led to its histogram; 0 for not at all.",
         advanced=True,
         when=_STABILISED,
         ge=0,

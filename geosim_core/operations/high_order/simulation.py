@@ -126,7 +126,9 @@ def _simulator_at(name: str, cell: int, index: int, context: Context) -> HighOrd
     if isinstance(simulator, DomainSimulator):
         domain = simulator.maps[index % len(simulator.maps)][cell]
         simulator = next(part for _, code, part in simulator.parts if code == domain)
-    assert isinstance(simulator, HighOrder)
+    if not isinstance(simulator, HighOrder):
+        text = "That cell was simulated in flattened coordinates, about a trend, or in a domain of one grade."
+        raise InputError(f"{text} It cannot be inspected.", "location")
     return simulator
 
 

@@ -1,11 +1,12 @@
 """Running a method on a grid in flattened coordinates, and bringing its results back."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from geosim_core.engine.simulator import Simulator
+from geosim_core.engine.simulator import BatchSimulator, Simulator, Streams, batch_size, draw_batch
 from geosim_core.model.grid import Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -91,7 +92,7 @@ class Honoured:
 
 
 @dataclass(frozen=True, eq=False)
-class FlattenedSimulator:
+class FlattenedSimulator(BatchSimulator):
     """Each cell in use takes the value of its flat cell in `sources`. Interpolating would smooth the realization."""
 
     inner: Simulator
@@ -99,8 +100,14 @@ class FlattenedSimulator:
     sources: np.ndarray
     honoured: Honoured
 
-    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
-        flat = self.inner.draw(index, rng, monitor)
+    @property
+    def batch_size(self) -> int:
+        return batch_size(self.inner)
+
+    def draw_batch(self, streams: Streams, monitor: Monitor) -> Iterator[np.ndarray]:
+        return map(self._restored, draw_batch(self.inner, streams, monitor))
+
+    def _restored(self, flat: np.ndarray) -> np.ndarray:
         values = np.full(self.grid.cell_count, np.nan if flat.dtype.kind == "f" else NO_CLASS, flat.dtype)
         values[self.grid.active] = flat[self.sources]
         values[self.honoured.cells] = self.honoured.values

@@ -22,6 +22,7 @@ from geosim_core.operations.modelling.correlated import hint_at_cosimulation
 from geosim_core.operations.modelling.flattened import FlatGrid, FlattenedSimulator, Honoured
 from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.operations.modelling.trend import TrendSettings, TrendSimulator, find_trend
+from geosim_core.operations.modelling.uncertainty import give_bootstrap
 from geosim_core.stats.declustering import weighted_by_length, with_declustering
 from geosim_core.stats.flattening import Flattening
 from geosim_core.workflow.operation import Context, Cost, Menu, Operation, PlannedEnsemble
@@ -73,6 +74,13 @@ class EnsembleParameters(ModellingParameters):
         when=("decluster", [True]),
         gt=0,
     )
+    histogram_uncertainty: bool = option(
+        True,
+        "Uncertain histogram",
+        "Each realization draws its own histogram or proportions, as uncertain as the drilling leaves them. Without "
+        "it, totals vary too little.",
+        advanced=True,
+    )
 
 
 class SimulationParameters(TrendSettings, EnsembleParameters):
@@ -93,12 +101,14 @@ class Simulation(Operation):
     same arguments it must build the same simulator, so that a stopped run can resume. A boolean parameter named
     `conditional`, if the method has one, tells the checks whether samples are honoured.
     `cost_of(parameters, sample_count, grid)` forecasts the whole run's time, and its memory, on one thread.
+    If it is `batched`, all the threads work on one batch, and share that memory.
     A method that works alike at `any_cell_size` is given thinner cells in flattened coordinates.
     """
 
     prepare: Callable[[Any, Samples, Grid, Context], Simulator]
     cost_of: Callable[[Any, int, Grid], Cost]
     any_cell_size: bool = False
+    batched: Callable[[Any], bool] = lambda parameters: False
     menu: Menu = "Model"
     run: Callable[[Any, Context], PlannedEnsemble] = field(init=False)
 
@@ -111,6 +121,11 @@ class Simulation(Operation):
         return True
 
     @property
+    def slices(self) -> int:
+        """Into how many a flattened cell is cut."""
+        return _SLICES if self.any_cell_size else 1
+
+    @property
     def simulates_classes(self) -> bool:
         return issubclass(self.parameters, ClassSimulationParameters)
 
@@ -118,7 +133,7 @@ class Simulation(Operation):
         cost, grid = method_cost(self.cost_of, parameters, context)
         workers = min(context.monitor.workers, parameters.realizations)
         disk = parameters.realizations * grid.cell_count * (1 if self.simulates_classes else 4)
-        return Cost(cost.seconds / workers, cost.memory * workers, disk)
+        return Cost(cost.seconds / workers, cost.memory * (1 if self.batched(parameters) else workers), disk)
 
     def _plan(self, parameters: EnsembleParameters, context: Context) -> PlannedEnsemble:
         samples, grid = _inputs(parameters, context, self.simulates_classes)
@@ -135,12 +150,20 @@ class Simulation(Operation):
         )
         return PlannedEnsemble(ensemble, simulator, variable_seed(parameters.seed, samples.name))
 
+    def simulator(self, parameters: EnsembleParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
+        """What `prepare` gives, with any uncertainty of the histogram."""
+        monitor = context.monitor
+        simulator = self.prepare(parameters, samples, grid, replace(context, monitor=monitor.part(0, 0.9)))
+        if parameters.histogram_uncertainty:
+            give_bootstrap(simulator, samples, grid, monitor.part(0.9, 1, "Resampling the histogram"))
+        return simulator
+
     def _prepared(self, parameters: EnsembleParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
         """The method's simulator, within any flattening and about any trend."""
         flattening, monitor = chosen_flattening(parameters, context), context.monitor
         trended = isinstance(parameters, TrendSettings) and (parameters.trend != "none" or parameters.trend_model)
         if flattening is None and not trended:
-            return self.prepare(parameters, samples, grid, context)
+            return self.simulator(parameters, samples, grid, context)
         conditional = getattr(parameters, "conditional", True)
         own = samples if flattening is None else flattened_samples(samples, flattening, monitor)
         if trended:
@@ -151,10 +174,10 @@ class Simulation(Operation):
             parameters = parameters.model_copy(update={"minimum": None, "maximum": None} if tails is parameters else {})
             context = replace(context, monitor=monitor.part(0.1, 1))
         if flattening is None:
-            simulator = self.prepare(parameters, own, grid, context)
+            simulator = self.simulator(parameters, own, grid, context)
         else:
-            flat = FlatGrid.of(grid, flattening, monitor, _SLICES if self.any_cell_size else 1)
-            simulator = self.prepare(parameters, own, flat.for_simulation(), context)
+            flat = FlatGrid.of(grid, flattening, monitor, self.slices)
+            simulator = self.simulator(parameters, own, flat.for_simulation(), context)
             honoured = Honoured.of(samples, grid, conditional and not trended)
             simulator = FlattenedSimulator(simulator, grid, flat.nearest, honoured)
         if trended:

@@ -1,5 +1,6 @@
 """Simulating about a trend. It is taken from the normal scores, so that grades never leave their range."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
@@ -8,12 +9,12 @@ from pydantic import model_validator
 from scipy.spatial import KDTree
 
 from geosim_core.engine.likelihood import drilled_holes
-from geosim_core.engine.simulator import Simulator
+from geosim_core.engine.simulator import BatchSimulator, Simulator, Streams, batch_size, draw_batch
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.memory import require_memory
-from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.monitor import Monitor
 from geosim_core.model.samples import Samples
 from geosim_core.operations.modelling.flattened import Honoured
 from geosim_core.stats.flattening import Flattening
@@ -54,7 +55,7 @@ class TrendSettings(Parameters):
 
 
 @dataclass(frozen=True, eq=False)
-class TrendSimulator:
+class TrendSimulator(BatchSimulator):
     """`inner` draws what the trend leaves of the normal scores. `trend` is by cell in use."""
 
     inner: Simulator
@@ -63,8 +64,14 @@ class TrendSimulator:
     scores: NormalScores
     honoured: Honoured
 
-    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
-        values = self.inner.draw(index, rng, monitor)
+    @property
+    def batch_size(self) -> int:
+        return batch_size(self.inner)
+
+    def draw_batch(self, streams: Streams, monitor: Monitor) -> Iterator[np.ndarray]:
+        return map(self._grades, draw_batch(self.inner, streams, monitor))
+
+    def _grades(self, values: np.ndarray) -> np.ndarray:
         values[self.grid.active] += self.trend
         values = self.scores.back_transform(values)
         values[self.honoured.cells] = self.honoured.values

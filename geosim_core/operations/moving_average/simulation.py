@@ -17,8 +17,9 @@ from geosim_core.methods.moving_average import (
 )
 from geosim_core.methods.moving_average.annealing import Norm, Regulariser
 from geosim_core.methods.moving_average.charts import fit_charts, fit_tables
-from geosim_core.methods.moving_average.conditioning import MOST_DIRECT
+from geosim_core.methods.moving_average.conditioning import solves_directly
 from geosim_core.methods.moving_average.kernel_fit import Start
+from geosim_core.methods.moving_average.resampling import with_errors
 from geosim_core.methods.moving_average.simulator import MovingAverageSimulator, working_memory
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
@@ -35,6 +36,7 @@ from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, Variabl
 
 _GIVEN = ("anisotropy", ["given"])
 _POOR_FIT = 0.1
+_MOST_RESAMPLES = 50
 # The radius is not known before the fit. A range of half the grid pads each axis by half.
 _PADDING_PER_AXIS = 1.5
 _SECONDS_PER_PADDED_CELL = 2.5e-8
@@ -115,6 +117,12 @@ class KernelSettings(Parameters):
     chains: int = option(
         30, "Chains", "Independent fits. Each realization draws one of them.", advanced=True, ge=1, le=500
     )
+    resample: bool = option(
+        True,
+        "Uncertain variogram",
+        "Each chain fits a variogram that other drilling might have given. Untick for all to fit the same one.",
+        advanced=True,
+    )
     steps: int = option(6000, "Iterations", "Annealing steps in each chain.", advanced=True, ge=1, le=100_000)
     temperature: float = option(
         0.1, "Initial temperature", "The relative rise in cost that is often accepted at first.", advanced=True, gt=0
@@ -167,10 +175,13 @@ def _fit(settings: KernelSettings, seed: int, samples: Samples, grid: Grid, cont
         lags = Lags(settings.lag, settings.lag_count) if settings.lag else None
         by_axis = settings.fit_to == "axes" or (by_axis and shape is not None)
         target = measure_target(samples.xyz, scores, lattice, shape, by_axis=by_axis, lags=lags, monitor=measuring)
-    given = settings.model_dump(exclude={"anisotropy", "ranges", "angles", "fit_to", "lag", "lag_count"})
+    if settings.resample and settings.chains > 1:
+        resampling = monitor.part(0.5, 0.6, "Resampling the variograms")
+        target = with_errors(target, scored, min(settings.chains, _MOST_RESAMPLES), seed, resampling)
+    given = settings.model_dump(exclude={"resample", "anisotropy", "ranges", "angles", "fit_to", "lag", "lag_count"})
     options = FitOptions(**given, seed=seed)
     return fit_kernel(
-        target, lattice, options, variable=samples.name, grid_shape=grid.shape, monitor=monitor.part(0.5, 1)
+        target, lattice, options, variable=samples.name, grid_shape=grid.shape, monitor=monitor.part(0.6, 1)
     )
 
 
@@ -233,8 +244,10 @@ def _prepare(
 
 def _cost(parameters: MovingAverageParameters, sample_count: int, grid: Grid) -> Cost:
     padded = grid.cell_count * _PADDING_PER_AXIS ** sum(cells > 1 for cells in grid.shape)
-    passes = 1 if not parameters.conditional else 1.7 if sample_count <= MOST_DIRECT else 7
-    seconds = 2 + sample_count / 5000 + _SECONDS_PER_PADDED_CELL * padded * (2 + passes * parameters.realizations)
+    direct = parameters.conditional and solves_directly(sample_count, padded)
+    passes = 1 if not parameters.conditional else 2.3 if direct else 7
+    each = _SECONDS_PER_PADDED_CELL * padded * passes + direct * 1.5e-11 * sample_count**3
+    seconds = 2 + sample_count / 5000 + _SECONDS_PER_PADDED_CELL * padded + each * parameters.realizations
     return Cost(seconds, 4e8 + working_memory(grid.cell_count, padded, parameters.conditional))
 
 

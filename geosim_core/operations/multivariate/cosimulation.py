@@ -1,6 +1,5 @@
 """Simulating several grades together, so that they keep their correlations and constraints."""
 
-from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from geosim_core.engine.domains import DomainSimulator, in_own_domain
+from geosim_core.engine.gaussian_simulator import GaussianSimulator
 from geosim_core.engine.simulator import Simulator
-from geosim_core.engine.variogram_fit import fit_samples
 from geosim_core.methods.multivariate.constraints import Constraints
 from geosim_core.methods.multivariate.factors import fit_factors
 from geosim_core.methods.multivariate.imputation import fit_imputer, unlike_the_assayed
-from geosim_core.methods.multivariate.simulator import Factor, JointSimulator, error_of_mean
+from geosim_core.methods.multivariate.simulator import JointSimulator
 from geosim_core.model.ensemble import Companion, Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.findings import Findings
@@ -26,7 +25,7 @@ from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, assign_to_cells
 from geosim_core.model.units import split_unit
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
-from geosim_core.operations.modelling.flattened import FlatGrid, FlattenedSimulator, Honoured
+from geosim_core.operations.modelling.flattened import FlatGrid
 from geosim_core.operations.modelling.method import (
     EnsembleParameters,
     Simulation,
@@ -83,12 +82,7 @@ class _Settings(Parameters):
     seed: int = _as_elsewhere("seed")
     decluster: bool = _as_elsewhere("decluster")
     decluster_cell: float | None = _as_elsewhere("decluster_cell")
-    histogram_uncertainty: bool = option(
-        True,
-        "Uncertain histograms",
-        "Each realization draws its own means, as uncertain as the drilling leaves them.",
-        advanced=True,
-    )
+    histogram_uncertainty: bool = _as_elsewhere("histogram_uncertainty")
 
 
 class CosimulationParameters(FlatteningSettings, _Settings):
@@ -98,7 +92,9 @@ class CosimulationParameters(FlatteningSettings, _Settings):
         assert isinstance(method, Simulation)
         if self.method == "lva_sgs" and self.field is None:
             raise InputError("LVA simulation needs an anisotropy field.", "field")
-        keys = self.model_dump(include={"samples", "grid", "realizations", "seed", "field"}, exclude_none=True)
+        keys = self.model_dump(
+            include={"samples", "grid", "realizations", "seed", "field", "histogram_uncertainty"}, exclude_none=True
+        )
         return method, method.parameters.model_validate(keys | {"variable": self.variables[0]})
 
 
@@ -163,9 +159,13 @@ def _joint(
     values, monitor = assays.at(samples), context.monitor
     _require_complete(values, assays.names)
     setting = assign_to_cells(samples.xyz, grid, monitor.quiet()).inside()
+    method, keys = parameters.of_a_factor()
     flattening, flat = chosen_flattening(parameters, context), None
     if flattening is not None:
-        samples, flat = flattened_samples(samples, flattening, monitor), FlatGrid.of(grid, flattening, monitor)
+        samples, flat = (
+            flattened_samples(samples, flattening, monitor),
+            FlatGrid.of(grid, flattening, monitor, method.slices),
+        )
     imputer, completed = None, values
     if np.isnan(values).any():
         imputer = fit_imputer(samples.xyz, values, samples.holes, constraints, monitor.part(0, 0.15, "Imputing"))
@@ -183,31 +183,23 @@ def _joint(
     monitor.note(
         f"{count} independent factors remain after {len(transform.pursuit.directions)} steps of projection pursuit."
     )
-    method, keys = parameters.of_a_factor()
     for number, column in enumerate(transform.factors.T):
         factor = replace(samples, values=column.copy(), name=f"factor {number + 1}", unit="")
         share = monitor.part(0.25 + 0.75 * number / count, 0.25 + 0.75 * (number + 1) / count, factor.name.capitalize())
         own = replace(context, monitor=replace(share, on_note=partial(_forward, context, number)), findings=Findings())
-        prepared: Any = method.prepare(keys, factor, grid if flat is None else flat.for_simulation(), own)
+        prepared = method.simulator(keys, factor, grid if flat is None else flat.for_simulation(), own)
+        assert isinstance(prepared, GaussianSimulator)
         context.show(
             *(replace(chart, title=f"Factor {number + 1}: {chart.title}") for chart in own.findings.charts[:1])
         )
-        given = prepared.given if flat is None else partial(_unflattened, prepared.given, grid, flat.nearest)
-        model = fit_samples(factor, 1.0, share.part(1, 1).quiet()) if parameters.histogram_uncertainty else None
-        factors.append(Factor(given, 0.0 if model is None else error_of_mean(factor, model)))
-    return JointSimulator(grid, completed, setting, imputer, transform, factors)
+        factors.append(prepared)
+    return JointSimulator(grid, completed, setting, imputer, transform, factors, None if flat is None else flat.nearest)
 
 
 def _forward(context: Context, factor: int, note: Note) -> None:
     """What is said of the samples is said once. The last factors are mostly noise, and draw warnings for it."""
     if factor == 0 and (note.warning or note.count):
         context.monitor.on_note(note)
-
-
-def _unflattened(
-    given: Callable[[np.ndarray], Simulator], grid: Grid, sources: np.ndarray, values: np.ndarray
-) -> Simulator:
-    return FlattenedSimulator(given(values), grid, sources, Honoured(np.empty(0, np.int64), np.empty(0)))
 
 
 def _require_complete(values: np.ndarray, names: list[str]) -> None:

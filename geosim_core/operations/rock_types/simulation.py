@@ -76,8 +76,7 @@ class CategoricalParameters(ClassSimulationParameters):
     proportion_control: float = option(
         3.0,
         "Proportion control",
-        "How firmly each realization is steered to the declustered proportions. This keeps rare classes, but narrows "
-        "the spread of tonnages. 0 turns it off.",
+        "How firmly each realization is steered to its proportions. This keeps rare classes. 0 turns it off.",
         advanced=True,
         ge=0,
         le=50,

@@ -53,15 +53,33 @@ def test_conditional_fields_have_the_mean_and_variance_of_simple_kriging():
     assert (fields[:, grid.cells_at(data[:4])] == scores[:4].astype(np.float32)).all()
 
 
+@pytest.mark.parametrize("most_direct", [0, 100])
+def test_each_realization_is_conditioned_with_its_own_kernel(monkeypatch, most_direct):
+    """Moving the scores moves a realization by their kriging, under the kernel that it drew."""
+    monkeypatch.setattr(conditioning, "MOST_DIRECT", most_direct)
+    grid, data = Grid((0, 0, 0), (1, 1, 1), (9, 8, 3)), np.array([[0, 0, 0], [4, 4, 1], [5, 4, 1], [8, 2, 2]])
+    scores, fit = np.array([1.5, -1.0, 0.2, 2.0]), quick_fit(grid, chains=2)
+    fit = replace(fit, weights=fit.weights[0] * np.where(np.arange(len(fit.counts)) == 0, [[1], [8]], 1))
+    high, low = (prepare_simulator(fit, grid, untransformed(each), data + 0.5) for each in (scores, 0 * scores))
+    cells, kriged = grid.indices(np.arange(grid.cell_count)), []
+    for chain in (0, 1):
+        own = replace(high, weights=fit.weights[chain:])
+        kriged.append(scores @ np.linalg.solve(covariance_matrix(own, data, data), covariance_matrix(own, data, cells)))
+    gaps = np.abs((simulate(high, 8) - simulate(low, 8))[:, None] - kriged).max(axis=2)
+    assert gaps.min(axis=1).max() < 0.02 < 0.2 < gaps.max(axis=1).min()
+    assert set(gaps.argmin(axis=1)) == {0, 1}
+
+
 def test_conjugate_gradients_agree_with_the_direct_solution(monkeypatch):
     grid = Grid((0, 0, 0), (1, 1, 1), (24, 20, 12))
     rng = np.random.default_rng(0)
     xyz, transform = grid.centres(rng.choice(grid.cell_count, 700, replace=False)), untransformed(rng.normal(size=700))
     fit = quick_fit(grid, chains=3)
+    monkeypatch.setattr(conditioning, "_ALWAYS_DIRECT", 1000)
     direct = simulate(prepare_simulator(fit, grid, transform, xyz), 2)
     monkeypatch.setattr(conditioning, "MOST_DIRECT", 10)
     iterative = pickle.loads(pickle.dumps(prepare_simulator(fit, grid, transform, xyz)))
-    assert not isinstance(iterative.conditioner.factor, np.ndarray)
+    assert iterative.conditioner.factor is not None
     np.testing.assert_allclose(simulate(iterative, 2, monitor=Monitor(workers=2)), direct, atol=0.02)
 
 

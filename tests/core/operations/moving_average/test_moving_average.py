@@ -40,7 +40,8 @@ def stack(ensemble):
 def test_copper_as_in_the_paper_and_by_default(project, tmp_path):
     points, grid = copper_points(), COPPER_GRID
     inputs = setting(project, points.xyz, points.variables["Cu"].values, grid)
-    fit, _ = run(project, "kernel_fit", "as in the paper", **inputs, kernel={"fit_to": "all_directions"})
+    papers = {"fit_to": "all_directions", "resample": False}
+    fit, _ = run(project, "kernel_fit", "as in the paper", **inputs, kernel=papers)
     assert fit.worst_error < 0.03 and len(fit.weights) == 30
     assert fit.final_costs.mean() <= 0.0025 * cost_of_papers_start(fit)
     assert unconditional_error(fit, grid) < 0.05

@@ -1,0 +1,145 @@
+"""How far the samples' histogram may be from the deposit's: a spatial bootstrap.
+
+A Gaussian field with the samples' variogram is drawn at the samples and over the grid. The deposit is taken to differ
+from the real samples as that field differs from its own samples.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from geosim_core.engine.gaussian import GaussianRun, runs_through
+from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.samples import Samples
+from geosim_core.model.variogram import VariogramModel
+from geosim_core.stats.normal_scores import NormalScores
+from geosim_core.stats.univariate import weighted_quantiles
+
+_MOST_SAMPLES = 50_000
+_FEWEST_CELLS, _CELLS_PER_SAMPLE = 5000, 3
+_NEARLY_ALL, _FEWEST_TO_STEER = 0.9, 30
+_KNOTS, _LEAST_SLOPE = 13, 0.2
+_PILOTS = 64
+# With a range as long as the deposit the drawn variance swings widely, but the short lags are still well known.
+_MOST_STRETCH = 1.2
+# A steered total varies only as its target does, and the variogram and the declustering have errors of their own.
+_ALLOWANCE = 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """The `runs` draw at places in a random order. The first of `rows` are samples with these `weights`; then cells.
+
+    The model was fitted to scores of variance 1, so the samples' `usual_spread` under it stands for 1.
+    """
+
+    runs: list[GaussianRun]
+    rows: np.ndarray
+    weights: np.ndarray
+    usual_spread: float = 1.0
+
+    @classmethod
+    def of(
+        cls, xyz: np.ndarray, weights: np.ndarray, model: VariogramModel, grid: Grid | None, monitor: Monitor = LOG_ONLY
+    ) -> "Bootstrap":
+        """Only a method that steers needs the `grid`."""
+        rng, used = np.random.default_rng(0), np.flatnonzero(weights > 0)
+        used = used if len(used) <= _MOST_SAMPLES else np.sort(rng.choice(used, _MOST_SAMPLES, replace=False))
+        places = xyz[used]
+        if grid is not None:
+            cells = np.flatnonzero(grid.active)
+            count = min(max(_FEWEST_CELLS, _CELLS_PER_SAMPLE * len(used)), len(cells))
+            # One from each run of cells, since an even stride could keep to one row.
+            chosen = (np.arange(count) * len(cells) + rng.integers(len(cells) - count + 1, size=count)) // count
+            places = np.vstack([places, grid.centres(cells[chosen])])
+        order = rng.permutation(len(places))
+        runs = runs_through(places[order], 0, model.with_sill(1.0), monitor)
+        made = cls(runs, np.argsort(order), weights[used] / weights[used].sum())
+        return replace(made, usual_spread=float(np.mean([made._spread(made.field(rng)[0]) for _ in range(_PILOTS)])))
+
+    def _spread(self, values: np.ndarray) -> float:
+        return float(np.sqrt(self.weights @ (values - self.weights @ values) ** 2)) + 1e-9
+
+    def field(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """At the samples, and at the cells."""
+        values = np.zeros(len(self.rows), np.float32)
+        for run in self.runs:
+            run.draw(values, rng)
+        at_samples, at_cells = np.split(values[self.rows].astype(float), [len(self.weights)])
+        return at_samples, at_cells
+
+    def rescored(self, table: NormalScores, rng: np.random.Generator) -> NormalScores:
+        """The same grades with the scores that they might have had, had the whole deposit been ranked."""
+        drawn = self.field(rng)[0]
+        reach = float(np.clip(ndtri(1 - (self.weights**2).sum()), 0.5, 3.0))
+        knots = np.linspace(-reach, reach, _KNOTS)
+        mean = self.weights @ drawn
+        spread = self._spread(drawn)
+        scale = np.clip(spread / self.usual_spread, 1 / _MOST_STRETCH, _MOST_STRETCH) / spread
+        moved = weighted_quantiles((drawn - mean) * scale, self.weights, ndtr(knots))
+        moved = np.maximum.accumulate(moved - _LEAST_SLOPE * knots) + _LEAST_SLOPE * knots
+        shifts = mean + moved - knots
+        scores, knot_scores = (own + np.interp(own, knots, shifts) for own in (table.scores, table.knot_scores))
+        return NormalScores(scores, knot_scores, table.knot_values)
+
+    def shares(self, sampled: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The grid's shares of rising classes of grade, given the samples'."""
+        at_samples, at_cells = self.field(rng)
+        below = np.cumsum(sampled)[:-1].clip(1e-6, 1 - 1e-6)
+        found = np.searchsorted(np.sort(at_cells), weighted_quantiles(at_samples, self.weights, below))
+        moved = ndtr(ndtri(below) + _ALLOWANCE * (ndtri((found + 0.5) / (len(at_cells) + 1)) - ndtri(below)))
+        return np.diff(np.maximum.accumulate(moved), prepend=0, append=1)
+
+    def draw_proportions(self, classes: int, rng: np.random.Generator) -> "ProportionErrors":
+        """For classes in no order. The variogram is that of their indicators."""
+        fields = [self.field(rng) for _ in range(classes)]
+        of_samples = np.array([self.weights @ at_samples for at_samples, _ in fields])
+        return ProportionErrors(
+            of_samples, np.array([at_cells.sum() / max(len(at_cells), 1) for _, at_cells in fields])
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ProportionErrors:
+    """How far each class's share of the samples, and of the grid, is from its share of all such ground."""
+
+    in_samples: np.ndarray
+    in_grid: np.ndarray
+
+    def of_ground(self, sampled: np.ndarray) -> np.ndarray:
+        return _moved(sampled, -self.in_samples)
+
+    def of_grid(self, sampled: np.ndarray) -> np.ndarray:
+        return _moved(sampled, _ALLOWANCE * (self.in_grid - self.in_samples))
+
+
+def _moved(proportions: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Each error is for an indicator of variance 1. The root is the scale on which a proportion's is even."""
+    moved = np.where(proportions > 0, np.sqrt(proportions) + errors / 2, 0) ** 2
+    return moved / moved.sum()
+
+
+def steering_weights(samples: Samples, grid: Grid, monitor: Monitor) -> np.ndarray | None:
+    """A grid that covers only part of the drilling should have that part's histogram. None if that is unknown."""
+    cells = grid.locate(samples.xyz)
+    inside = (cells != OUTSIDE) & grid.active[cells]
+    if np.average(inside, weights=samples.weights) >= _NEARLY_ALL:
+        return samples.weights
+    if inside.sum() < _FEWEST_TO_STEER:
+        monitor.warn(f"Only {inside.sum()} samples lie in the cells to fill, so their histogram is not steered.")
+        return None
+    monitor.note(f"The histogram is steered to that of the {inside.sum():,} samples in the cells to fill.")
+    return samples.weights * inside
+
+
+class Bootstrapped:
+    """A simulator whose realizations each draw their own histogram, once it is given a `bootstrap`.
+
+    It offers any stationary `model` that it has. If it steers, it aims at the samples with the `steering_weights`.
+    """
+
+    bootstrap: Bootstrap | None = None
+    model: VariogramModel | None = None
+    steering_weights: np.ndarray | None = None

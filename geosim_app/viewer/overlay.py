@@ -23,6 +23,7 @@ _MARGIN, _LEGEND_ROOM, _CAPTION_ROOM = 10, 110, 62
 _MARK = "#ff3d7f"
 _MOST_READINGS = 1200
 _FAR_PIXELS = 1e5
+_LOW_PANE = 260
 
 
 @dataclass
@@ -90,7 +91,8 @@ class Overlay(QWidget):
         self._draw_marks(page.painter, shown)
         if section is not None:
             inner = draw_frame(page, lambda places: self._on_plane(places, section), shown.unit)
-            captions = [*captions, section.describe(shown.unit)]
+            # In a low pane it would cover the blocks, and the bar below says the same.
+            captions = captions + [section.describe(shown.unit)] * (self.height() > _LOW_PANE)
         captions = captions + [f"Heights × {shown.exaggeration:g}"] * (shown.exaggeration != 1)
         draw_legends(page, shown.scales, shown.key, inner.bottom() - 22 * (section is not None))
         if section is None or section.dip < 45:

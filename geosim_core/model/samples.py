@@ -17,6 +17,7 @@ from geosim_core.model.variable import Classes
 # Samples closer than a centimetre are one sample, unless the whole data set is so small that this is no longer tiny.
 MERGE_DISTANCE = 0.01
 _MERGE_SHARE_OF_EXTENT = 1e-3
+_MOST_UNASSAYED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,8 @@ def select_samples(
     if not known.any():
         raise InputError(f"'{name}' has no values.", "variable")
     monitor.count(int((~known).sum()), f"samples have no value of '{name}' and were left out.")
+    if grid is not None and points.hole_variable is not None and variable.classes is None:
+        _warn_of_unassayed_core(points.xyz, known, name, grid, monitor)
     xyz = np.array(points.xyz[known], dtype=np.float64)
     if points.planar and grid is not None:
         if grid.shape[2] != 1:
@@ -121,6 +124,18 @@ def select_samples(
     rows, lengths = np.flatnonzero(known), _usable_lengths(points.sampled_lengths(name), known, monitor)
     samples = Samples(xyz, values, name, variable.classes, None, holes, rows, lengths, points.unit_of(name))
     return merge_coincident(samples, monitor, None if domains is None else domains[known])
+
+
+def _warn_of_unassayed_core(xyz: np.ndarray, known: np.ndarray, name: str, grid: Grid, monitor: Monitor) -> None:
+    if known.all():
+        return
+    cells = grid.locate(xyz)
+    inside = known[(cells >= 0) & grid.active[cells]]
+    if len(inside) and (share := 1 - inside.mean()) > _MOST_UNASSAYED:
+        monitor.warn(
+            f"{share:.0%} of the samples in the grid have no '{name}', and that rock takes the grades around it. If it "
+            "was not assayed because it is barren, the metal is overstated: composite with unsampled core as zero."
+        )
 
 
 def _usable_lengths(lengths: np.ndarray | None, known: np.ndarray, monitor: Monitor) -> np.ndarray | None:

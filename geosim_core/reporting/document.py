@@ -1,6 +1,7 @@
 """What a report is made of."""
 
 import io
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,6 +15,7 @@ from geosim_core.reporting.figures import DRAWING, draw_chart
 
 VERDICT_COLOURS = {"pass": "#1a7f37", "warning": "#b35900", "error": "#c62828"}
 _MOST_ROWS = 80
+_WEIGHED = re.compile(r"\((kg|oz)\)")
 _DOTS_PER_INCH, _PLATE_DOTS_PER_INCH = 130, 220
 
 
@@ -62,6 +64,8 @@ def _cell(value: Any, tonnes: tuple[float, str] | None) -> str:
 
 def _column(values: pd.Series, tonnes: tuple[float, str] | None) -> list[str]:
     """Numbers of about one size get the same decimals, so that they line up."""
+    if _WEIGHED.search(str(values.name)) and values.dtype.kind == "f":  # no more exact than the tonnes
+        values = values.map(lambda value: float(f"{value:.3g}"))
     texts = [_cell(value, tonnes) for value in values]
     sizes = values.dropna().abs() if values.dtype.kind == "f" and not tonnes else pd.Series([0.0])
     if len(sizes) and 1e-3 < sizes.min() <= sizes.max() < min(10 * sizes.min(), 1000):

@@ -100,7 +100,7 @@ def draw_chart(
             if axis.get_scale() == "log":
                 _label_plainly(axis, axes.get_position().width * figure.get_figwidth() > 2.5)
         if chart.title == TITLE:
-            _shrink(axes)
+            _shrink(axes, panel)
         legend |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     if legend and chart.title != TITLE:
         across = min(len(legend), max(2, int(figure.get_figwidth() * 13 // (max(map(len, legend)) + 7))))
@@ -124,7 +124,9 @@ def finish_lettering(figure: Figure, ink: Ink = _WHITE) -> None:
         axes.spines[:].set_color(ink.text)
 
 
-def _shrink(axes: Axes) -> None:
+def _shrink(axes: Axes, panel: Panel) -> None:
+    if names := [literal(textwrap.fill(name, 9, break_long_words=False)) for name in panel.categories]:
+        axes.set_xticks(range(len(names)), names)
     axes.title.set_fontsize(8.5)
     axes.tick_params(labelsize=7)
     for axis in (axes.xaxis, axes.yaxis):

@@ -1,6 +1,7 @@
 """Fonts for whatever letters users' names have. Matplotlib's own has no Chinese, Japanese or Korean."""
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 
 from matplotlib import font_manager
@@ -19,6 +20,8 @@ def _fonts() -> list[tuple[str, str]]:
     installed = sorted({(each.name, each.fname) for each in manager.ttflist if each.weight == 400})
     manager.addfont(EAST_ASIAN)
     own = [(USUAL, str(font_manager.findfont(USUAL))), (FT2Font(str(EAST_ASIAN)).family_name, str(EAST_ASIAN))]
+    # It has no bold, and matplotlib would complain of that at each title.
+    manager.ttflist += [replace(each, weight=700) for each in manager.ttflist if each.fname == str(EAST_ASIAN)]
     # Those left out draw symbols or placeholders in the places of letters.
     return own + [each for each in installed if not each[0].startswith(("cm", "STIX", "Last Resort", "LastResort"))]
 

@@ -23,7 +23,14 @@ def _small(panel: Panel, title: str) -> Panel:
     own = " ".join(panel.title.split())
     below = f"{panel.x_label}; {own[:1].lower()}{own[1:]}" if own and panel.x_label else own or panel.x_label
     beside = panel.y_label if len(panel.y_label) <= 22 else textwrap.fill(panel.y_label.partition(", ")[0], 20)
-    return replace(panel, title=title, note="", x_label=textwrap.shorten(below, 44, placeholder="…"), y_label=beside)
+    return replace(
+        panel,
+        title=title,
+        note="",
+        equal_axes=False,
+        x_label=textwrap.shorten(below, 44, placeholder="…"),
+        y_label=beside,
+    )
 
 
 def check_overview(findings: Findings) -> tuple[Chart, list[int | None]] | None:

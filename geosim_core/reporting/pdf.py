@@ -3,6 +3,7 @@
 import io
 import re
 from html import escape
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -64,12 +65,13 @@ def _column_widths(table: Table) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _tables(table: Table) -> list[platypus.Flowable]:
-    """One too wide for the page goes on below, with its first column repeated."""
+    """One too wide for the page goes on below, with the columns that name its rows repeated."""
     least, most = _column_widths(table)
-    parts = [[0]]
-    for column in range(1, len(least)):
+    naming = [0, *takewhile(lambda column: not table.numeric[column], range(1, min(len(least), 3)))]
+    parts = [[*naming]]
+    for column in range(len(naming), len(least)):
         if least[parts[-1]].sum() + least[column] > _WIDTH:
-            parts.append([0])
+            parts.append([*naming])
         parts[-1].append(column)
     found: list[platypus.Flowable] = []
     for columns in parts:

@@ -209,6 +209,8 @@ def _draw_frame(axes: Axes, section: Section, window: np.ndarray, inches: np.nda
     origin, *ends = section.to_world(np.array([[left, bottom], [right, bottom], [left, top]]))
     for side, (axis, spacing) in enumerate(((axes.xaxis, 0.8), (axes.yaxis, 0.35))):
         ticks = edge_ticks(origin, ends[side], int(inches[side] / spacing))
+        # The scale bar's length is written beyond the right end.
+        ticks = [tick for tick in ticks if side or (1 - tick[0]) * inches[0] > 0.22]
         places = [window[0, side] + share * np.ptp(window[:, side]) for share, _ in ticks]
         axis.set_ticks(places, [text for _, text in ticks])
     axes.tick_params(labelsize=6.5, length=2.5, pad=2)

@@ -48,3 +48,11 @@ def test_forms_offer_grades_and_rock_types_before_bookkeeping():
     variables = {"BHID": True, "FROM": False, "Ley de cobre": False, "Tipo de roca": False}
     assert (likely_grade(variables), likely_classes(variables)) == ("Ley de cobre", "Tipo de roca")
     assert likely_grade({"CU uncapped": False, "CU": False}) == "CU"
+
+
+@pytest.mark.parametrize(("corner", "warned"), [(-5, True), (45, False)])
+def test_much_unassayed_core_is_a_warning_only_inside_the_grid(corner, warned):
+    variables = {"Cu": Variable(np.array([np.nan, np.nan, 1, 2, 5])), "hole": Variable(np.arange(5.0)).as_classes("")}
+    notes, grid = [], Grid((corner, -5, -5), (10, 10, 10), (10, 1, 1))
+    select_samples(PointSet(XYZ, variables, hole_variable="hole"), "Cu", grid, monitor=Monitor(on_note=notes.append))
+    assert any(note.warning and note.text.startswith("40% of the samples") for note in notes) == warned

@@ -46,7 +46,7 @@ def pdf_text(path, pages=None):
         return " ".join(" ".join(page.get_textpage().get_text_bounded() for page in list(document)[:pages]).split())
 
 
-def test_both_formats_hold_the_inputs_seed_version_plots_and_verdicts(gridded, tmp_path, monkeypatch):
+def test_both_formats_hold_the_inputs_seed_version_plots_and_verdicts(gridded, tmp_path, monkeypatch, caplog):
     inputs = {"samples": "holes", "variable": NAME, "grid": "blocks", "kernel": {"chains": 2, "steps": 600}}
     run(gridded, "moving_average", NAME, **inputs, realizations=2, seed=4711)
     run(gridded, "check", source=NAME)
@@ -57,6 +57,7 @@ def test_both_formats_hold_the_inputs_seed_version_plots_and_verdicts(gridded, t
     for name in "report.html", "report.pdf":
         run(gridded, "report", sources=[NAME], path=tmp_path / name, title=NAME)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "findfont: Failed" not in caplog.text
     assert "<b>" not in page and not re.search(r'(src|href)="(?!data:|#)', page)
     assert page.count("<img") == 4  # a plan, the page of checks, and one plot of each object
     for text in " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split()), pdf_text(tmp_path / "report.pdf"):
@@ -141,3 +142,10 @@ def test_the_plates_are_of_the_grade_that_the_tonnes_were_cut_on(project, tmp_pa
     monkeypatch.setattr(plates, "section_figure", figure)
     run(project, "report", path=tmp_path / "report.html")
     assert drawn == [("Ag", 7), ("Ag", 7), ("Pb", 3), ("Pb", 3)]
+
+
+def test_a_resource_table_that_goes_on_below_names_its_rows_again(tmp_path):
+    figures = {f"Metal of grade{number} (kg)": [175_066.04] for number in range(16)}
+    frame = pd.DataFrame({"Cut-off": [0.5], "Class": ["Inferred"], "Domain": ["Oxide"]} | figures)
+    write_pdf("Wide", table_blocks("Table", frame), tmp_path / "wide.pdf")
+    assert pdf_text(tmp_path / "wide.pdf").count("0.5 Inferred Oxide 175,000") == 2

@@ -51,6 +51,7 @@ def test_a_plot_reads_out_zooms_pans_and_follows_the_theme_and_tonnes_are_short(
     user.tab("Tables")
     view = user.bench.tables.body
     assert [view.model().index(0, column).data() for column in range(2)] == ["1250000", "1.25 Mt"]
+    assert [view.model().headerData(99, way) for way in Qt.Orientation] == [None, None]
     view.setCurrentIndex(view.model().index(0, 1))
     QTest.keySequence(view, QKeySequence.StandardKey.Copy)
     assert float(QGuiApplication.clipboard().text()) == 1251234

@@ -1,6 +1,6 @@
 """Every default on hidden holes: `python -m tests.benchmarks.quality_defaults [CASE ...] [--seeds ...]`.
 
-Seeds below 100 were used for tuning.
+Seeds below 200 were used for tuning.
 """
 
 import argparse
@@ -130,9 +130,9 @@ def scored(case, methods, realizations):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("cases", nargs="*", default=[*KINDS, *REAL])
-    parser.add_argument("--seeds", nargs="+", type=int, default=[101, 102])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[201, 202])
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
-    parser.add_argument("--realizations", type=int, default=30)
+    parser.add_argument("--realizations", type=int, default=50)
     asked = parser.parse_args()
     logging.disable(logging.WARNING)
     print("CRPS / error of the mean over the standard deviation (processor seconds)")

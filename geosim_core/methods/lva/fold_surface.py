@@ -15,7 +15,7 @@ _MOST_POINTS = 3000
 
 
 def _lattice(field: LvaField, unfolding: Unfolding) -> np.ndarray:
-    """World points [row, column] of the surface through the middle of the samples. In a plane, it has one row."""
+    """World points [row, column] of the surface. In a plane, it has one row."""
     corners = (box_corners(field.grid) - unfolding.centre) @ unfolding.frame[:-1].T
     ticks = np.linspace(corners.min(axis=0), corners.max(axis=0), _NODES).T
     plan = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, len(ticks))
@@ -53,7 +53,8 @@ def fold_chart(field: LvaField, samples: Samples) -> Chart:
         axis = int(np.abs(grid.axes @ unfolding.frame[-1]).argmax())
         section, series = Section(grid, axis, grid.shape[axis] // 2), []
         heights = unfolding.heights((grid.centres() - unfolding.centre) @ unfolding.frame[:-1].T)
-        image = section.image(heights * np.sign(grid.axes[axis] @ unfolding.frame[-1]), "Relief of the surface")
+        relief = (heights - heights.mean()) * np.sign(grid.axes[axis] @ unfolding.frame[-1])
+        image = section.image(relief, "Relief about the mean level")
     x, y = section.project(xyz)
     points = Series("points", x, y, "Samples", "#444444")
     panel = section.panel([points, *series], image, "Seen from across the layers" if image else " ")

@@ -23,6 +23,7 @@ _MOST_SAMPLES = 60_000
 _FEWEST_TO_UNFOLD = 60
 _AVERAGED, _MOST_AVERAGES = 3, 4000
 _SCOUTING_ROUNDS, _FINISHED = 5, 2
+_RICH = 0.8
 _FOLDS, _TESTED, _TEST_NEIGHBOURS = 5, 3000, 24
 # A fold is accepted if it gains this share of the score and a standard error on holes left out; or if it gains this
 # much likelihood a sample, and loses no more than these standard errors on them.
@@ -90,6 +91,13 @@ def _best_warp(fit: WarpFit, stationary: Covariance, rounds: int, monitor: Monit
 def _flat(warp: Warp, points: np.ndarray) -> np.ndarray:
     """On the points' own axes."""
     return points - (warp.basis(points @ warp.frame.T) @ warp.coefficients)[:, None] * warp.frame[-1]
+
+
+def _through_the_ore(warp: Warp, points: np.ndarray, values: np.ndarray) -> Warp:
+    """Every parallel surface unfolds alike. The one to show runs through the middle of the richest samples."""
+    level = np.median(_flat(warp, points[values >= np.quantile(values, _RICH)]) @ warp.frame[-1])
+    first, *finer = warp.levels
+    return replace(warp, levels=[replace(first, coefficients=first.coefficients + level), *finer])
 
 
 def _normal_crps(errors: np.ndarray, deviations: np.ndarray) -> np.ndarray:
@@ -177,7 +185,7 @@ def fit_unfolding(
     evidence = _evidence(whole, fit, warp, (stationary, unfolded), min(rounds, ROUNDS - 1), testing)
     if not evidence.supports_folds:
         return plain, evidence
-    length = layout.length
+    warp, length = _through_the_ore(warp, points, values[:, 0]), layout.length
     levels = [
         SplineLevel(a.low * length, a.spacing * length, a.intervals, a.coefficients * length) for a in warp.levels
     ]

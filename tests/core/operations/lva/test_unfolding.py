@@ -50,3 +50,4 @@ def test_the_surface_of_a_drilled_fold_is_its_bed(project):
     bed = deposit.surfaces["bed"].vertices
     nearest = bed[np.linalg.norm(vertices[:, None, :2] - bed[:, :2], axis=2).argmin(axis=1), 2]
     assert np.std(vertices[:, 2] - nearest) < 0.25 * nearest.std()
+    assert vertices[:, 2].mean() == pytest.approx(nearest.mean(), abs=5)

@@ -31,7 +31,7 @@ _START_RANGE_PER_RADIUS = 0.7
 _START_FLOOR = 0.01
 _TRUSTED_PAIRS = 200
 # Pairs share holes, so however many there are, they keep errors that the likelihood model does not have.
-_PAIRS_LIKE_THE_MODEL, _MOST_SAY = 2000, 0.3
+_PAIRS_LIKE_THE_MODEL, _MOST_SAY = 2000, 0.2
 # The few close lags decide most of what a sample says of the cells around it.
 _CLOSE_TRUST = 3.0
 _BETAS = np.arange(9) * 0.4
@@ -39,6 +39,7 @@ _COSTS_KEPT = 600
 _OFFSET_ROWS = 600_000
 # The grid with its padding may have this many cells, or this many times its own.
 _PADDED_CELLS, _PADDING_FACTOR = 64e6, 5
+_CHEAP_CELLS = 2e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,12 +155,20 @@ def _radii_to_try(target: Target, lattice: Lattice, grid_shape: tuple[int, ...],
     budget = max(_PADDED_CELLS, _PADDING_FACTOR * float(np.prod(grid_shape)))
     wanted = np.multiply(_RADII_PER_RANGE, target.ranges.ranges[0])
     largest = wanted[-1]
-    while np.prod(2.0 * lattice.reach(_scaled(target.ranges, largest)) + grid_shape) > budget:
+
+    def padded(radius: float) -> float:
+        return float(np.prod(2.0 * lattice.reach(_scaled(target.ranges, radius)) + grid_shape))
+
+    if target.model is not None:
+        # A kernel that is cut off short fits as well, but its spectrum rings, and conditioning on all the samples at
+        # once then predicts a few per cent worse. So room is given wherever it costs little.
+        wanted = np.maximum(wanted, max((each for each in wanted if padded(each) < _CHEAP_CELLS), default=0))
+    while padded(largest) > budget:
         largest *= 0.95
     if 2 * largest < target.ranges.ranges[0]:
         monitor.warn(
-            f"The range is very long for cells this small, so the kernel's radius was held to {largest:.3g} and "
-            f"nothing correlates beyond {2 * largest:.3g}. Use larger cells, or set the radius yourself."
+            f"The range is very long for cells this small, so the kernel's radius was held to {largest:.5g} and "
+            f"nothing correlates beyond {2 * largest:.5g}. Use larger cells, or set the radius yourself."
         )
     # Even where the range is below a cell, the kernel may as well reach its neighbours.
     return sorted(set(np.maximum(np.minimum(wanted, largest), 1.5 * lattice.cell_size[lattice.free].min())))

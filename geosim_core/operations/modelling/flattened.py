@@ -16,6 +16,7 @@ from geosim_core.model.variable import NO_CLASS
 from geosim_core.stats.flattening import Flattening
 
 _BYTES_PER_CELL = 150
+_MOST_SLICED_CELLS = 30e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +29,18 @@ class FlatGrid:
 
     @classmethod
     def of(cls, grid: Grid, flattening: Flattening, monitor: Monitor, slices: int = 1) -> "FlatGrid":
-        """Its cells are the true ones, cut into `slices` across the layers."""
+        """Its cells are the true ones, cut into `slices` along each axis that crosses much of the layering."""
         require_memory(_BYTES_PER_CELL * grid.active_count, "Flattening the grid", "Use larger cells.", "grid")
         xyz, beyond = flattening.apply(grid.centres(np.flatnonzero(grid.active)))
         monitor.count(
             int(beyond.sum()), "cells lie beyond the edge of a surface, whose nearest height goes on.", warning=True
         )
         size = np.array(grid.cell_size)
-        size[np.abs(grid.axes @ flattening.frame[2]).argmax()] /= slices
+        crossed = np.abs(grid.axes @ flattening.frame[2]) * size
+        for axis in np.argsort(-crossed):
+            cells = np.prod(np.ptp(grid.to_local(xyz), axis=0) / size + 1)
+            if crossed[axis] > crossed.max() / slices and cells * slices < _MOST_SLICED_CELLS:
+                size[axis] /= slices
         positions = (grid.to_local(xyz) / size - 0.5).round(6)
         low, high = np.floor(positions.min(axis=0)), np.ceil(positions.max(axis=0))
         flat = Grid(triple(grid.to_world(low * size)), triple(size), tuple(high - low + 1), grid.azimuth)

@@ -237,7 +237,8 @@ class Estimation(Operation):
         if (flattening := chosen_flattening(parameters, context)) is None:
             return self.estimate(parameters, samples, grid, context)
         samples = flattened_samples(samples, flattening, context.monitor)
-        flat = FlatGrid.of(grid, flattening, context.monitor)
+        of_blocks = getattr(parameters, "support", None) == "block"
+        flat = FlatGrid.of(grid, flattening, context.monitor, 1 if of_blocks else _SLICES)
         results = self.estimate(parameters, samples, flat.for_estimation(), context)
         return {name: flat.restore(values, interpolate=name == "estimate") for name, values in results.items()}
 

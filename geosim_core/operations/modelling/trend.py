@@ -19,6 +19,7 @@ from geosim_core.model.samples import Samples
 from geosim_core.operations.modelling.flattened import Honoured
 from geosim_core.stats.flattening import Flattening
 from geosim_core.stats.normal_scores import NormalScores
+from geosim_core.stats.strings import find_strings
 from geosim_core.stats.trend import fit_trend
 from geosim_core.workflow.operation import Context
 from geosim_core.workflow.parameters import Input, Parameters, VariableOf, option
@@ -137,6 +138,11 @@ def _chart(name: str, places: np.ndarray, scores: np.ndarray, trend: np.ndarray,
     )
 
 
+def _in_holes(samples: Samples) -> bool:
+    holes = find_strings(samples.xyz) if samples.holes is None else samples.holes
+    return holes is not None and len(np.unique(holes)) < len(samples) / 2
+
+
 def find_trend(
     settings: TrendSettings,
     samples: Samples,
@@ -159,8 +165,10 @@ def find_trend(
     local = grid.to_local(working) + (0 if grid.azimuth else np.array(grid.corner))
     if settings.trend_model is not None:
         trend = _calibrated(_given(settings, places, count, context), samples, scores)
+    elif (holes := drilled_holes(local[:count], samples.holes)) is None and _in_holes(samples):
+        context.monitor.warn("The holes are too few to tell a trend from local variation, so none was fitted.")
+        trend = np.zeros(len(local))
     else:
-        holes = drilled_holes(local[:count], samples.holes)
         groups = np.arange(count) if holes is None else holes
         fitted = fit_trend(local[:count], scores.scores, samples.weights, groups, context.monitor)
         trend = fitted.at(local)

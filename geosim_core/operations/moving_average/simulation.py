@@ -237,6 +237,9 @@ def _prepare(
         fit = _fit(parameters.kernel, parameters.seed, samples, grid, context, 0.7)
     else:
         fit = _reused(context.load(parameters.fit, KernelFit), samples, grid, context)
+        if bool(context.entry(parameters.fit).settings.get("flatten_to")) != bool(parameters.flatten_to):
+            made, used = ("true", "flattened") if parameters.flatten_to else ("flattened", "true")
+            context.monitor.warn(f"The kernel was made in {made} coordinates, and is used in {used} ones.")
     _present(fit, context)
     xyz = samples.xyz if parameters.conditional else None
     return prepare_simulator(fit, grid, transform, xyz, context.monitor.part(0.7, 1, "Preparing the convolution"))

@@ -9,7 +9,7 @@ from geosim_core.model.orientation import axes_from_angles
 from geosim_core.model.surface import Surface
 from geosim_core.model.variable import Classes, Variable
 from geosim_core.stats.flattening import Flattening
-from tests.support.bench import GRADE, points_of, sheet
+from tests.support.bench import GRADE, points_of, sheet, waves
 from tests.support.lva import field_of
 from tests.support.steps import put, run, said, save_charts
 
@@ -169,3 +169,36 @@ def test_a_variogram_can_be_cross_validated_flattened(layered):
     )
     errors = [each.tables["Cross-validation"].set_index("Measure")["Value"] for each in (plain, flat)]
     assert errors[1]["Root mean squared error"] < 0.3 * errors[0]["Root mean squared error"]
+
+
+def test_a_kernel_used_in_other_coordinates_than_its_own_is_named(layered):
+    run(layered, "kernel_fit", "flat", **INPUTS, **BETWEEN, kernel={"chains": 2})
+    assert "made in flattened" in said(run(layered, "moving_average", **INPUTS, fit="flat", realizations=1)[1])
+
+
+def test_kriging_keeps_bands_that_dip_across_the_cells(project):
+    grid, normal = Grid((0, 0, 0), (4, 10, 8), (12, 4, 8)), np.array([1, 0, -0.4]) / np.hypot(1, 0.4)
+
+    def wall(xyz):
+        return 10 + 0.4 * xyz[:, 1] + 3 * np.sin(xyz[:, 0] / 9)
+
+    def bands(xyz):
+        return 2 + np.sin((xyz[:, 0] - wall(xyz[:, 1:])) * normal[0] / 2.5)
+
+    surface = sheet(wall, Grid((0, 0, 0), (1, 1, 1), (40, 64, 1)))
+    xyz = np.array([(x, y, z) for y in range(2, 40, 9) for z in range(2, 64, 15) for x in np.arange(-20.0, 70)])
+    put(project, "s", points_of(xyz, bands(xyz), np.arange(len(xyz)) // 90))
+    put(project, "g", BlockModel(grid))
+    put(project, "wall", Surface(surface.vertices[:, [2, 0, 1]], surface.triangles))
+    estimate, truth = made(project, "kriging", "k", flatten_to="wall")[0], bands(grid.centres())
+    assert np.polyfit(truth, estimate, 1)[0] == pytest.approx(1, abs=0.05)
+
+
+def test_a_few_holes_are_given_no_trend(project):
+    grid = Grid((0, 0, 0), (10, 10, 2), (10, 10, 30))
+    cells = (np.array([12, 47, 81])[:, None] + 100 * np.arange(30)).ravel()
+    xyz = grid.centres(cells)
+    put(project, "s", points_of(xyz, np.exp(waves(np.random.default_rng(0), (60, 60, 15))(xyz)), cells % 100))
+    put(project, "g", BlockModel(grid))
+    findings = run(project, "sgs", **INPUTS, trend="fitted", realizations=1)[1]
+    assert "too few to tell a trend" in said(findings) and "explains 0%" in said(findings)

@@ -14,6 +14,7 @@ from geosim_core.engine.refit import refitted
 from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.moving_average.kernel_fit import Target
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.orientation import triple
 from geosim_core.model.samples import Samples
 from geosim_core.stats.spacing import unitless
 from geosim_core.stats.variograms import experimental_variograms, thinned
@@ -27,18 +28,25 @@ def with_errors(target: Target, samples: Samples, count: int, seed: int, monitor
     """`samples` hold the normal scores that the target was measured on."""
     rng = np.random.default_rng([seed, 2])
     samples = samples.take(np.sort(rng.permutation(len(samples))[:_MOST_SAMPLES]))
-    xyz, quiet = np.multiply(*unitless(samples.xyz)), monitor.quiet()
+    places, step = unitless(samples.xyz)
+    xyz, quiet = places * step, monitor.quiet()
     model = target.model or fit_variogram(
         xyz, samples.values, holes=samples.holes, sill=1.0, monitor=quiet.part(0, 0.4)
     )
-    bootstrap = Bootstrap.of(xyz, np.ones(len(xyz)), model, None, quiet.part(0.4, 0.5))
+    # With no unit, neighbours that are equally far rank the same way in feet as in metres.
+    structures = [
+        replace(one, ranges=triple([float(f"{length / step:.5g}") for length in one.ranges]))
+        for one in model.structures
+    ]
+    model = replace(model, structures=tuple(structures))
+    bootstrap = Bootstrap.of(places, np.ones(len(xyz)), model, None, quiet.part(0.4, 0.5))
     drawn = ndtri((rankdata([bootstrap.field(rng)[0] for _ in range(count)], axis=1) - 0.5) / len(xyz))
     errors = []
     if target.model is not None:
-        rivals = refitted(model, xyz, samples.holes, drawn, quiet.part(0.5, 1))
+        rivals = refitted(model, places, samples.holes, drawn, quiet.part(0.5, 1))
         for each in target.variograms:
             nominal = np.maximum(np.arange(len(each.gamma)), 0.25) * each.lags.separation
-            lags = np.where(each.pairs > 0, each.distance, nominal)[:, None] * each.direction.vector
+            lags = np.where(each.pairs > 0, each.distance, nominal)[:, None] * each.direction.vector / step
             errors.append(np.array([rival.gamma(lags) - model.gamma(lags) for rival in rivals]))
         return replace(target, errors=errors)
     for number, each in enumerate(target.variograms):

@@ -1,6 +1,8 @@
 """The `geosim` command. It imports nothing heavy until it knows what is wanted."""
 
 import argparse
+import io
+import os
 import sys
 from pathlib import Path
 
@@ -47,7 +49,16 @@ def _update(arguments: list[str]) -> int:
     return update_command(options.project, what_changed, options.workers, options.scheduler, dry_run=options.dry_run)
 
 
+def _print_any_text() -> None:
+    """Sent to a file, output would be in Windows's local code page, which lacks most letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=stream.encoding if chosen else "utf-8", errors="backslashreplace")
+
+
 def main(arguments: list[str] | None = None) -> int:
+    _print_any_text()
     arguments = sys.argv[1:] if arguments is None else arguments
     if arguments[:1] == ["run"]:
         return _run(arguments[1:])

@@ -19,7 +19,9 @@ ROOT = Path(__file__).resolve().parents[1]
 PINS = ROOT / "installer" / "constraints.txt"
 VENV = Path(os.environ.get("GEOSIM_VENV") or ROOT / ".venv").resolve()
 TOOLS = VENV / ("Scripts" if os.name == "nt" else "bin")
-PYTHON = str(TOOLS / "python")
+SUFFIX = ".exe" if os.name == "nt" else ""
+PYTHON = str(TOOLS / f"python{SUFFIX}")
+NEWEST_PINNED = (3, 13)
 EXTRAS = {"start": "", "test": "test", "benchmark": "benchmark", "build": "freeze"}
 
 
@@ -35,7 +37,13 @@ def install_python_packages(extra: str) -> None:
     if shutil.which(PYTHON) and stamps[0].exists() and stamps[0].read_text() == wanted:
         return
     print(f"Setting up GeoSim in {VENV}. This takes a few minutes, once.", file=sys.stderr)
-    if not shutil.which(str(TOOLS / "pip")) or not shutil.which(PYTHON):
+    if sys.version_info[:2] > NEWEST_PINNED:
+        newest = "{}.{}".format(*NEWEST_PINNED)
+        print(
+            f"The pinned libraries may have no builds for this Python. If this fails, install {newest}.",
+            file=sys.stderr,
+        )
+    if not shutil.which(str(TOOLS / f"pip{SUFFIX}")) or not shutil.which(PYTHON):
         try:
             import ensurepip  # noqa: F401
         except ImportError:

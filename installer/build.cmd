@@ -1,6 +1,4 @@
 @echo off
 rem Build the stand-alone application in dist/.
-set "launcher=python"
-where py >nul 2>nul && set "launcher=py -3"
-%launcher% -B "%~dp0bootstrap.py" build %*
+call "%~dp0bootstrap.cmd" build %*
 exit /b %errorlevel%

@@ -32,5 +32,5 @@ def read_view_state(folder: Path) -> dict[str, Any] | None:
 
 
 def write_view_state(folder: Path, state: dict[str, Any]) -> None:
-    with replacing(folder / _FILE) as temporary:
+    with replacing(folder / _FILE, rescue=False) as temporary:
         temporary.write_text(json.dumps(state), encoding="utf-8")

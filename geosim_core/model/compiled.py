@@ -1,6 +1,7 @@
 """The one way loops are compiled: serial, cached, and free of the interpreter lock so threads can share them."""
 
 import os
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -15,13 +16,16 @@ _REORDERING = {"reassoc", "contract", "arcp", "nsz"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    # numba reads the folder here, so other users of it in this process keep their own.
-    usual = numba.config.CACHE_DIR
+    # numba reads the folder here, so other users of it in this process keep their own. In a frozen program it would
+    # stamp each kernel with the executable and not the source, and Windows's two would undo each other's work.
+    usual, frozen = numba.config.CACHE_DIR, vars(sys).pop("frozen", None)
     numba.config.CACHE_DIR = os.environ.get("NUMBA_CACHE_DIR", str(kernel_cache()))
     try:
         return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function))
     finally:
         numba.config.CACHE_DIR = usual
+        if frozen is not None:
+            vars(sys)["frozen"] = frozen
 
 
 def compiled(function: Function) -> Function:

@@ -1,29 +1,92 @@
 """Writing a file so that it is either whole or untouched."""
 
+import itertools
 import os
+import shutil
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from geosim_core.model.errors import InputError
+
 PARTIAL_PREFIX = ".partial-"
+# Windows's codes for a file that another program has open: access denied, and two kinds of sharing violation.
+_HELD = (5, 32, 33)
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.6)
+
+
+class FileInUse(InputError):
+    pass
+
+
+def _is_held(error: OSError) -> bool:
+    # Opening a file reports no Windows code.
+    return isinstance(error, PermissionError) and (getattr(error, "winerror", None) in _HELD or os.name == "nt")
+
+
+def patiently(action: Callable[[], object]) -> None:
+    """Try for two seconds: on Windows, a virus scanner or an indexer holds each new file for a moment."""
+    for pause in _PAUSES:
+        try:
+            action()
+            return
+        except OSError as error:
+            if not _is_held(error):
+                raise
+        time.sleep(pause)
+    action()
 
 
 def flush_to_disk(path: Path) -> None:
-    with path.open("rb+") as stream:
-        os.fsync(stream.fileno())
+    def flush() -> None:
+        with path.open("rb+") as stream:
+            os.fsync(stream.fileno())
+
+    patiently(flush)
+
+
+def _kept_beside(temporary: Path, path: Path) -> Path:
+    names = (f"{path.stem} (new{f' {number}' * (number > 1)}){path.suffix}" for number in itertools.count(1))
+    free = next(each for each in map(path.with_name, names) if not each.exists())
+    try:
+        return temporary.rename(free)
+    except OSError:
+        return Path(shutil.copyfile(temporary, free))
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary path with the same extension. It takes the place of `path` only if the block succeeds."""
+def replacing(path: Path, *, rescue: bool = True) -> Iterator[Path]:
+    """Yield a temporary path with the same extension. It takes the place of `path` only if the block succeeds.
+
+    If another program holds either, `rescue` keeps the new file under another name.
+    """
     temporary = path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
-        yield temporary
-        flush_to_disk(temporary)
-        temporary.replace(path)
+        try:
+            yield temporary
+        except FileInUse as error:
+            # Another file of the same export was held, and this one is finished too.
+            if rescue and temporary.exists():
+                raise FileInUse(f"{error} So is '{_kept_beside(temporary, path).name}'.") from error
+            raise
+        try:
+            flush_to_disk(temporary)
+            patiently(lambda: temporary.replace(path))
+        except OSError as error:
+            if not _is_held(error):
+                raise
+            text = f"{path} is held by another program, such as Excel or a virus scanner, so it is unchanged."
+            kept = (
+                f"The new file is kept beside it, as '{_kept_beside(temporary, path).name}'."
+                if rescue
+                else "Try again."
+            )
+            raise FileInUse(f"{text} {kept}") from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            patiently(lambda: temporary.unlink(missing_ok=True))
 
 
 def explain_os_error(error: OSError) -> str:

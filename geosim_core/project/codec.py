@@ -66,7 +66,7 @@ def write_record(record: Any, path: Path) -> None:
 def rewrite_field(path: Path, name: str, value: Any) -> None:
     """Replace one field of a stored record with a value that holds no arrays."""
     record = json.loads(own_file(path).read_text(encoding="utf-8")) | {name: value}
-    with replacing(path) as temporary:
+    with replacing(path, rescue=False) as temporary:
         temporary.write_text(json.dumps(record, default=dataclasses.asdict, ensure_ascii=False), encoding="utf-8")
 
 

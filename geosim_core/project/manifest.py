@@ -17,7 +17,7 @@ def is_project(folder: Path) -> bool:
 
 
 def write_manifest(folder: Path) -> None:
-    with replacing(folder / MANIFEST) as temporary:
+    with replacing(folder / MANIFEST, rescue=False) as temporary:
         temporary.write_text(json.dumps({"format": FORMAT_VERSION, "created_by": __version__}), encoding="utf-8")
 
 

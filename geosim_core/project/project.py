@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
-from geosim_core.model.files import PARTIAL_PREFIX, flush_to_disk, replacing
+from geosim_core.model.files import PARTIAL_PREFIX, flush_to_disk, patiently, replacing
 from geosim_core.model.findings import Findings
 from geosim_core.model.kinds import KINDS, Item
 from geosim_core.model.monitor import Note
@@ -164,7 +164,7 @@ class Project:
             with self._mutex:
                 if instead_of is None and not entry.is_output:
                     self.require_free(entry.name)
-                staging.rename(self._objects / entry.id)
+                patiently(lambda: staging.rename(self._objects / entry.id))
                 self._note(entry)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
@@ -188,7 +188,7 @@ class Project:
         self.require_writable()
         with self._mutex:
             entry = replace(self._resolve(which), **changes)  # type: ignore[arg-type]
-            with replacing(self._objects / entry.id / "entry.json") as temporary:
+            with replacing(self._objects / entry.id / "entry.json", rescue=False) as temporary:
                 write_record(entry, temporary)
             self._note(entry)
             return entry

@@ -22,7 +22,7 @@ def finished_indices(folder: Path) -> list[int]:
 
 
 def write_realization(folder: Path, index: int, values: np.ndarray) -> None:
-    with replacing(_path(folder, index)) as temporary, temporary.open("wb") as stream:
+    with replacing(_path(folder, index), rescue=False) as temporary, temporary.open("wb") as stream:
         np.save(stream, values, allow_pickle=False)
 
 

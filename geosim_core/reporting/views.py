@@ -92,5 +92,5 @@ def read_views(folder: Path) -> Views:
 
 
 def write_views(folder: Path, views: Views) -> None:
-    with replacing(folder / _FILE) as temporary:
+    with replacing(folder / _FILE, rescue=False) as temporary:
         temporary.write_text(views.model_dump_json(), encoding="utf-8")

@@ -25,7 +25,8 @@ _PILOTS = 64
 # With a range as long as the deposit the drawn variance swings widely, but the short lags are still well known.
 _MOST_STRETCH = 1.2
 # A steered total varies only as its target does, and the variogram and the declustering have errors of their own.
-_ALLOWANCE = 1.2
+# Classes need more, since steering takes them only part of the way.
+_ALLOWANCE, _CLASS_ALLOWANCE = 1.2, 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ class ProportionErrors:
         return _moved(sampled, -self.in_samples)
 
     def of_grid(self, sampled: np.ndarray) -> np.ndarray:
-        return _moved(sampled, _ALLOWANCE * (self.in_grid - self.in_samples))
+        return _moved(sampled, _CLASS_ALLOWANCE * (self.in_grid - self.in_samples))
 
 
 def _moved(proportions: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ def test_a_grids_proportions_vary_as_the_error_of_extending_the_samples_to_it():
     signed = np.r_[WEIGHTS / WEIGHTS.sum(), np.full(625, -1 / 625)]
     extension, sampled = deviation(np.vstack([XYZ, GRID.centres()]), signed), np.array([0.6, 0.0, 0.3, 0.1])
     drawn = np.array([bootstrap.draw_proportions(4, rng).of_grid(sampled) for _ in range(600)])
-    np.testing.assert_allclose(drawn.std(axis=0), 1.2 * extension * np.sqrt(sampled * (1 - sampled)), rtol=0.12)
+    np.testing.assert_allclose(drawn.std(axis=0), 1.4 * extension * np.sqrt(sampled * (1 - sampled)), rtol=0.12)
     np.testing.assert_allclose(drawn.mean(axis=0), sampled, atol=0.01)
     shares = np.array([bootstrap.shares(sampled, rng) for _ in range(300)])
     assert shares.min() >= 0

@@ -37,6 +37,7 @@ _DENSITY = re.compile(
     r"(?:(?:dry|bulk|in.?situ)[\W_]*)*(?:dens(?:ity|idad|idade|it[eé])?|sg|rho|d?bd)(?:[\W_]*(?:t|g)[\W_]*c?m[3³]\W*)?",
     re.IGNORECASE,
 )
+_VALUE = re.compile(r"(?<![a-z])(?:nsr|revenue|profit|margin|usd)(?![a-z])|[$€£]", re.IGNORECASE)
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -53,6 +54,11 @@ def unit_in_name(name: str) -> str:
 
 def names_density(name: str) -> bool:
     return bool(_DENSITY.fullmatch(name))
+
+
+def names_money(name: str) -> bool:
+    """Such as a net smelter return, which is no share of the mass."""
+    return bool(_VALUE.search(name))
 
 
 def with_unit(label: str, unit: str) -> str:

@@ -34,6 +34,22 @@ def iron_ore(seed, grid=GRID):
     return dict(zip(OXIDES, 100 * parts / parts.sum(axis=0), strict=False))
 
 
+def whole_rock(count, error, seed=0):
+    """Analyses that add up to 100 but for their `error`, with two traces, of which one has a detection limit."""
+    rng = np.random.default_rng(seed)
+    rich, *own = rng.standard_normal((6, count))
+    logs = {
+        "Fe2O3": 4.4 + 0.1 * rich,
+        "SiO2": 1.8 - 0.8 * rich + 0.3 * own[0],
+        "LOI": 1.3 + 0.4 * own[1],
+        "MnO": -2.5 + own[2],
+        "P": -2.8 + 0.35 * own[3],
+    }
+    scale = 100 * (1 + error * own[4]) / sum(map(np.exp, logs.values()))
+    assays = {name: (scale * np.exp(each)).round(3) for name, each in logs.items()}
+    return assays | {"MnO": np.maximum(assays["MnO"], 0.06)}
+
+
 def put_iron_ore(project, seed=0, count=400, missing=1 / 3, grid=GRID, whim=30):
     """Samples "ore" and the grid "cells". Rich samples get their alumina assayed; with little `whim`, only they."""
     truth, rng = iron_ore(seed, grid), np.random.default_rng(seed + 1000)

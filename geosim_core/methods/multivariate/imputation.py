@@ -20,6 +20,8 @@ from geosim_core.stats.normal_scores import NormalScores, normal_scores
 # Each round scores the variables on the histogram that the last one completed.
 _ROUNDS = 3
 _TAIL = 0.15
+# A variable in this many times the samples that have them all learns its relations from all of its own.
+_WORTH_A_MIXTURE = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,7 @@ class Imputer:
     constraints: Constraints
     scales: list[NormalScores]
     scores: np.ndarray
-    mixture: Mixture
+    mixtures: dict[int, Mixture]
     gaps: list[_Gap]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
@@ -82,7 +84,7 @@ class Imputer:
         for pattern in np.unique(patterns):
             rows = np.flatnonzero(patterns == pattern)
             known = np.flatnonzero(has[rows[0]])
-            yield rows, self.mixture.given(column, known, scores[np.ix_(rows, known)])
+            yield rows, self.mixtures[column].given(column, known, scores[np.ix_(rows, known)])
 
 
 def fit_imputer(
@@ -91,10 +93,14 @@ def fit_imputer(
     """`values` (n, variables) has NaN where one is missing, and enough rows that have them all."""
     rng, known = np.random.default_rng(0), np.isfinite(values)
     gaps, filled = [], known.all(axis=0)
-    for column in np.argsort(-known.sum(axis=0), kind="stable")[filled.sum() :]:
+    order = [column for column in np.argsort(-known.sum(axis=0), kind="stable").tolist() if not filled[column]]
+    if constraints.closed:
+        # The last takes what is left, with the errors of all the others.
+        order.sort(key=lambda column: np.nanmean(values[:, column]) * constraints.summed.get(column, 0))
+    for column in order:
         own = known[:, column]
         rows = np.r_[np.flatnonzero(own), rng.permutation(np.flatnonzero(~own))]
-        gaps.append(_Gap(int(column), rows, int(own.sum()), filled | (known[~own].mean(axis=0) > 0.5)))
+        gaps.append(_Gap(column, rows, int(own.sum()), filled | (known[~own].mean(axis=0) > 0.5)))
         filled = filled | (np.arange(len(filled)) == column)
     rooms = constraints.rooms(values)
     completed = values / rooms
@@ -104,8 +110,9 @@ def fit_imputer(
         for column, own in enumerate(there.T):
             scales.append(normal_scores(completed[own, column], None, xyz[own], seed=column))
             scores[own, column] = scales[-1].scores
+        mixtures = _mixtures(scores, known, order)
         scores[~known] = np.nan
-        imputer = Imputer(values, rooms, constraints, scales, scores, fit_mixture(scores[known.all(axis=1)]), gaps)
+        imputer = Imputer(values, rooms, constraints, scales, scores, mixtures, gaps)
         completed = imputer.draw(rng) / rooms
     spatial, scores = [], imputer.scores.copy()
     for number, gap in enumerate(gaps):
@@ -118,11 +125,25 @@ def fit_imputer(
     return replace(imputer, gaps=spatial)
 
 
+def _mixtures(scores: np.ndarray, known: np.ndarray, columns: list[int]) -> dict[int, Mixture]:
+    """The samples with every variable may be the rich ones. The others count once a round has filled their gaps."""
+    complete, filled = known.all(axis=1), np.isfinite(scores).all(axis=1)
+    rows = {column: known[:, column] & filled for column in columns}
+    own = {
+        column: fit_mixture(scores[each])
+        for column, each in rows.items()
+        if each.sum() > _WORTH_A_MIXTURE * complete.sum()
+    }
+    return own if len(own) == len(columns) else dict.fromkeys(columns, fit_mixture(scores[complete])) | own
+
+
 def unlike_the_assayed(values: np.ndarray, column: int) -> float:
     """The share of the samples lacking this column whose other values lie beyond nearly all of those that have it."""
     has = np.isfinite(values[:, column])
     low, high = np.nanquantile(values[has], [0.005, 0.995], axis=0)
-    return float(((values[~has] < low) | (values[~has] > high)).mean(axis=0).max())
+    beyond = ((values[~has] < low) | (values[~has] > high)).mean(axis=0)
+    by_chance = 0.01 + 8 / np.isfinite(values[has]).sum(axis=0)
+    return float(np.where(beyond > by_chance, beyond, 0).max())
 
 
 def _extended(scale: NormalScores, scores: np.ndarray) -> np.ndarray:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from geosim_core.methods.multivariate.constraints import summed_scales
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import Grid
-from geosim_core.model.units import DENSITY_UNIT, conversion
+from geosim_core.model.units import conversion
 from geosim_core.model.variable import Variable
 from geosim_core.project.entry import Entry
 from geosim_core.qa.checks import Background, Tolerances, check_ensemble
@@ -64,11 +65,11 @@ def _limits(ensemble: Ensemble, entry: Entry | None, context: Context) -> list[L
     def scale(name: str, into: str) -> float:
         return conversion(ensemble.unit_of(name), ensemble.unit_of(into)) or 1.0
 
-    if settings.get("total") is not None:
-        usual = [name for name in settings["variables"] if name not in parts and entry.units.get(name) != DENSITY_UNIT]
-        summed = [name for name in settings["variables"] if name in (settings.get("summed") or usual)]
-        most = settings["total"] * (conversion(entry.units.get(summed[0], ""), ensemble.unit_of(summed[0])) or 1.0)
-        limits.append(Limit(f"Total of {most:g}", {name: scale(name, summed[0]) for name in summed}, most))
+    if (total := settings.get("total")) is not None:
+        units = {name: entry.units.get(name, "") for name in settings["variables"]}
+        scales = summed_scales(units, total, settings.get("summed", []), parts)[1]
+        since = {name: conversion(ensemble.unit_of(name), units[name]) or 1.0 for name in scales}
+        limits.append(Limit(f"Total of {total:g}", {name: scales[name] * since[name] for name in scales}, total))
     return limits + [
         Limit(f"{part} within {whole}", {whole: -1.0, part: scale(part, whole)}, 0.0) for part, whole in parts.items()
     ]

@@ -13,7 +13,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.points import PointSet
-from geosim_core.model.units import MASS_SHARES, GradeUnit, split_unit
+from geosim_core.model.units import MASS_SHARES, GradeUnit, names_money, split_unit
 from geosim_core.model.variable import NO_CLASS, Variable
 from geosim_core.operations.data.variables import Holder, kept, load_holder, show_balance, with_variable
 from geosim_core.stats.expressions import evaluate
@@ -63,7 +63,7 @@ def _with_unit_and_rock(
     if result.classes is not None:
         return result
     units = {source.unit_of(name) for name in used if name in source.variables} & MASS_SHARES.keys()
-    if units and not (parameters.unit or split_unit(parameters.variable)[1]):
+    if units and not (parameters.unit or split_unit(parameters.variable)[1] or names_money(parameters.variable)):
         say = context.monitor.note if units == {"%"} else context.monitor.warn
         say(f"The formula uses grades in {' and '.join(sorted(units))}, and its result has no unit. Metal needs one.")
     result = replace(result, unit=parameters.unit or "")

@@ -67,19 +67,24 @@ def chosen_sheet(item: Any, parameters: ExportParameters, shells: bool, context:
 
     if isinstance(item, Ensemble):
         sheet = Sheet(parameters.source, columns(item), item.grid)
+        sheet = _weighed_by(sheet, parameters.source, item, monitor) if item.others else sheet
     else:
         sheet = _chosen_variables(sheet_of(item, parameters.source), parameters, shells, context)
     for name, model in others.items():
-        sheet = _joined(sheet, name, model.grid, columns(model), monitor)
-        if (
-            sheet.grid is not None
-            and sheet.grid.density is None
-            and (density := _density_of(model, monitor)) is not None
-        ):
-            monitor.note(f"'{name}' gives the blocks their density.")
-            sheet = replace(sheet, grid=replace(sheet.grid, density=np.where(model.grid.active, density, np.nan)))
+        sheet = _weighed_by(_joined(sheet, name, model.grid, columns(model), monitor), name, model, monitor)
     named = [_named_with_unit(column) if parameters.units_in_names else column for column in sheet.columns]
     return replace(sheet, columns=named, length_unit=context.lengths.unit)
+
+
+def _weighed_by(sheet: Sheet, name: str, model: Ensemble | BlockModel, monitor: Monitor) -> Sheet:
+    if sheet.grid is None or sheet.grid.density is not None or (density := _density_of(model, monitor)) is None:
+        return sheet
+    monitor.note(
+        f"'{name}' gives the blocks their density"
+        + ": the mean of its realizations" * isinstance(model, Ensemble)
+        + "."
+    )
+    return replace(sheet, grid=replace(sheet.grid, density=np.where(model.grid.active, density, np.nan)))
 
 
 def _density_of(model: Ensemble | BlockModel, monitor: Monitor) -> np.ndarray | None:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from geosim_core.methods.multivariate.constraints import ROUNDING, Constraints
+from geosim_core.methods.multivariate.constraints import ROUNDING, Constraints, summed_scales
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
-from geosim_core.model.units import DENSITY_UNIT, conversion
+from geosim_core.model.units import conversion
 from geosim_core.model.variable import Variable, unknown_name
 
 # Assays overshoot a total by their own error. Beyond this share it is a wrong total, unit or column.
@@ -19,6 +19,8 @@ _MOST_EXCESS = 0.03
 _CLOSED_WITHIN = 1e-3
 _MOST_PARTS_OVER = 0.25
 _MOST_NAMED = 5
+# Of a sample's largest grade. Smaller ones keep their assays when it is scaled, and so their detection limits.
+_MAJOR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,17 +107,12 @@ def constrained(
         return conversion(units[column], units[into]) or 1.0
 
     wholes = {names.index(part): names.index(whole) for part, whole in parts.items()}
-    own = [
-        at
-        for at, name in enumerate(names)
-        if (name in summed if summed else name not in parts and units[at] != DENSITY_UNIT)
-    ]
-    adding = {
-        at: scale(at, own[0]) for at in sorted(own, key=lambda at: -np.nanmean(values[:, at]) * scale(at, own[0]))
-    }
-    constraints = Constraints(
-        total, adding if total is not None else {}, {p: (w, scale(p, w)) for p, w in wholes.items()}
-    )
+    adding = {}
+    if total is not None:
+        unit, scales = summed_scales(dict(zip(names, units, strict=True)), total, summed, parts)
+        monitor.note(f"{' + '.join(scales)} is kept within {f'{total:g} {unit}'.strip()}.")
+        adding = {names.index(name): each for name, each in scales.items()}
+    constraints = Constraints(total, adding, {p: (w, scale(p, w)) for p, w in wholes.items()})
     for column in {*constraints.summed, *wholes, *wholes.values()}:
         if (negative := values[:, column] < 0).any():
             raise InputError(
@@ -140,7 +137,6 @@ def _within_total(assays: Assays, values: np.ndarray, constraints: Constraints, 
     total, columns = constraints.total, list(constraints.summed)
     assert total is not None
     what, shares = " + ".join(assays.names[at] for at in sorted(columns)), constraints.sums(values) / total
-    monitor.note(f"{what} is kept within {total:g}.")
     if (far := shares > 1 + _MOST_EXCESS).any():
         raise InputError(
             f"{what} reaches {shares.max() * total:.4g}, and the total is {total:g}: {assays.named(far)}. "
@@ -151,5 +147,11 @@ def _within_total(assays: Assays, values: np.ndarray, constraints: Constraints, 
     closed = bool(complete.any() and (np.abs(shares[complete] - 1) < _CLOSED_WITHIN).all())
     if not closed and (over := shares > 1 + ROUNDING).any():
         monitor.warn(f"{what} is a little over {total:g}, and was scaled down to it: {assays.named(over)}.")
-    values[:, columns] /= np.where((shares > 1) | (closed & complete), shares, 1)[:, None]
+    amounts = values[:, columns] * np.array(list(constraints.summed.values())) / total
+    # Where assay errors alone can fill the total, a missing trace still needs its room.
+    traces = np.nanquantile(amounts, 0.95, axis=0)
+    most = 1 - np.isnan(amounts) @ np.where(traces < shares.max() - 1, traces, 0)
+    excess = np.where(closed & complete, shares - 1, np.maximum(shares - most, 0))
+    major = (amounts := np.nan_to_num(amounts)) >= _MAJOR * amounts.max(axis=1, keepdims=True)
+    values[:, columns] *= 1 - major * (excess / np.maximum((amounts * major).sum(axis=1), 1e-300))[:, None]
     return replace(constraints, closed=closed)

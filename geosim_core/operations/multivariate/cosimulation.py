@@ -23,7 +23,7 @@ from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import Monitor, Note
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, assign_to_cells
-from geosim_core.model.units import split_unit
+from geosim_core.model.units import DENSITY_UNIT, split_unit
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.flattened import FlatGrid
 from geosim_core.operations.modelling.method import (
@@ -108,7 +108,11 @@ class _Cosimulation(Operation):
 def cosimulate(parameters: CosimulationParameters, context: Context) -> PlannedEnsemble:
     grid, points = context.load(parameters.grid, BlockModel).grid, context.load(parameters.samples, PointSet)
     domains = None if parameters.domain is None else domain_labels(points, parameters.domain).values
-    assays = select_assays(points, parameters.variables, grid, domains, context.monitor)
+    # Whatever takes the result's first variable wants a grade.
+    names = sorted(
+        parameters.variables, key=lambda name: name in points.variables and points.unit_of(name) == DENSITY_UNIT
+    )
+    assays = select_assays(points, names, grid, domains, context.monitor)
     for name, column in zip(assays.names, assays.values.T, strict=True):
         if np.nanmin(column) == np.nanmax(column):
             raise InputError(f"'{name}' is {np.nanmax(column):g} in every sample. Leave it out.", "variables")
@@ -158,6 +162,7 @@ def _joint(
 ) -> JointSimulator:
     values, monitor = assays.at(samples), context.monitor
     _require_complete(values, assays.names)
+    constraints = constraints.arranged_for(values)
     setting = assign_to_cells(samples.xyz, grid, monitor.quiet()).inside()
     method, keys = parameters.of_a_factor()
     flattening, flat = chosen_flattening(parameters, context), None

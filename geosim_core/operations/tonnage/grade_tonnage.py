@@ -95,7 +95,7 @@ def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
     names = domains.first.classes.names if domains and domains.first.classes else ()
     cutoffs = np.unique(parameters.cutoffs) if parameters.cutoffs else round_cutoffs(grades.first.values[grid.active])
     indices, found = realization_numbers(grades, domains, densities.layer), []
-    others = simulated_beside(grades)
+    others = simulated_beside(grades, context)
     contents: dict[str, list[np.ndarray]] = {name: [] for name in others}
     for position, index in enumerate(indices):
         variable, codes = grades[index], None
@@ -134,12 +134,16 @@ def _curves(parameters: GradeTonnageParameters, context: Context) -> None:
     context.monitor.note(f"For cells of {size} {context.length_unit} and {densities.words}.")
 
 
-def simulated_beside(grades: Layer) -> dict[str, Ensemble]:
+def simulated_beside(grades: Layer, context: Context) -> dict[str, Ensemble]:
     """The other grades that were drawn with these."""
     whole = grades.whole
     if not isinstance(whole, Ensemble):
         return {}
-    return {name: whole.of(name) for name in whole.names if name != grades.name and not is_density(whole, name)}
+    others = {name: whole.of(name) for name in whole.names if name != grades.name and not is_density(whole, name)}
+    for name, other in others.items():
+        lacking = int((grades.first.known & np.isnan(other.realizations[grades.indices[0]])).sum())
+        context.monitor.count(lacking, f"cells have no '{name}', and count as zero in its mean.", warning=True)
+    return others
 
 
 def _headline(cutoff: float, tonnes: np.ndarray, content: np.ndarray, unit: str) -> str:

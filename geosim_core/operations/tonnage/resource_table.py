@@ -101,7 +101,7 @@ def resource_table(parameters: ResourceTableParameters, context: Context) -> Non
         cutoffs = round_cutoffs(grades.first.values[grid.active])[::2][:_MOST_AUTOMATIC_CUTOFFS]
         monitor.note("No cut-off was given, so round ones are shown. A statement needs the economic one.")
     indices, found = realization_numbers(grades, domains, densities.layer), []
-    others = simulated_beside(grades)
+    others = simulated_beside(grades, context)
     for position, index in enumerate(indices):
         variable = grades[index]
         tonnes = densities.tonnes(grid, variable, index, context, first=position == 0)

@@ -17,6 +17,7 @@ from geosim_core.model.units import (
     ROCK_DENSITIES,
     conversion,
     names_density,
+    names_money,
     split_unit,
 )
 from geosim_core.model.variable import Variable
@@ -271,6 +272,9 @@ def grade_unit_of(grades: Layer, given: GradeUnitChoice | None, context: Context
     if grades.name in _OF_THE_GRADE and (named := split_unit(name)[1]):
         context.monitor.note(f"'{grades.name}' was taken to be in {named}, as '{name}' is.")
         return named
+    if names_money(name):
+        context.monitor.note(f"'{name}' was taken to be a value a tonne, and no metal.")
+        return ""
     doubtful = not _MAJOR.fullmatch(name) or _MINOR_UNIT.search(name) or (grades.first.values > 100).any()
     say = context.monitor.warn if doubtful else context.monitor.note
     say(f"'{grades.name}' has no unit, and was taken to be in per cent. If it is not, choose the grade's unit.")

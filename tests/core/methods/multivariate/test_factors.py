@@ -60,9 +60,10 @@ def test_shares_give_back_the_grades_and_any_shares_keep_the_constraints(seed, w
     whole[:, 0] += 1e-3 * (1 - whole.sum(axis=1))
     whole = 100 * whole / (whole.sum(axis=1, keepdims=True) if closed else 1)
     values = np.column_stack([whole, 1e4 * whole[:, 0] * rng.random(50)])
-    constraints = Constraints(100.0, dict.fromkeys(range(width), 1.0), {width: (0, 1e-4)}, closed)
+    constraints = Constraints(100.0, dict.fromkeys(range(width), 1.0), {width: (0, 1e-4)}, closed).arranged_for(values)
     constraints.from_shares(rows := constraints.to_shares(values).T.copy())
-    np.testing.assert_allclose(rows.T, values, rtol=1e-5, atol=1e-4)
+    scales = np.r_[np.ones(width), 1e-4]
+    np.testing.assert_allclose(rows.T * scales, values * scales, rtol=1e-5, atol=1e-4)
     constraints.from_shares(rows := rng.random((width + 1, 500)).round(1).astype(np.float32))
     assert rows.min() >= 0
     assert rows[:width].sum(axis=0, dtype=float).max() <= 100
@@ -92,3 +93,14 @@ def test_neighbours_inform_a_missing_value():
     imputer = fit_imputer(GRID.centres()[:1200], values, None, Constraints())
     mean = np.mean([imputer.draw(rng)[lacking, 1] for _ in range(10)], axis=0)
     assert np.corrcoef(mean, truth[lacking, 1])[0, 1] > 0.75
+
+
+def test_a_relation_is_learnt_from_poor_samples_that_lack_a_third_variable():
+    rng = np.random.default_rng(5)
+    main = rng.standard_normal(1500)
+    density = np.maximum(main, 0) + 0.2 * rng.standard_normal(1500)
+    unweighed, soluble = rng.random(1500) < 0.6, np.where(main > 0, main + rng.standard_normal(1500), np.nan)
+    values = np.column_stack([main, np.where(unweighed, np.nan, density), soluble])
+    drawn = fit_imputer(rng.random((1500, 3)), values, None, Constraints()).draw(rng)[unweighed & (main < 0), 1]
+    assert drawn.mean() == pytest.approx(0, abs=0.05)
+    assert abs(np.corrcoef(drawn, main[unweighed & (main < 0)])[0, 1]) < 0.25

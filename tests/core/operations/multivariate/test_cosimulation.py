@@ -10,7 +10,7 @@ from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.variable import Classes, Variable
-from tests.support.compositions import GRID, OXIDES, put_iron_ore
+from tests.support.compositions import GRID, OXIDES, put_iron_ore, whole_rock
 from tests.support.steps import put, run, said
 
 INPUTS = {"samples": "ore", "grid": "cells"}
@@ -72,6 +72,61 @@ def test_a_part_never_exceeds_its_whole_in_another_unit(project, truth):
     grades = stacked(run(project, "cosimulation", "sim", **INPUTS, **keys, **QUICK)[0])
     assert (ratio := grades[:, 0] / 1e4 / grades[:, 1]).max() <= 1 + 1e-6
     assert ratio.mean() == pytest.approx(share.mean(), abs=0.04)
+
+
+@pytest.mark.parametrize(("error", "missing"), [(0, 0), (0, 0.3), (0.006, 0), (0.006, 0.3)])
+def test_traces_in_a_full_analysis_keep_their_histograms(project, truth, error, missing):
+    true, rng = whole_rock(400, error), np.random.default_rng(1)
+    changed(project, **true | {name: np.where(rng.random(400) < missing, np.nan, true[name]) for name in ("P", "SiO2")})
+    keys = QUICK | {"variables": list(true), "total": 100, "histogram_uncertainty": False, "decluster": False}
+    grades = stacked(run(project, "cosimulation", "sim", **INPUTS, **keys)[0])
+    manganese, phosphorus = grades[:, 3], grades[:, 4]
+    assert grades.sum(axis=1).max() <= 100 + 1e-4
+    assert phosphorus.mean() == pytest.approx(true["P"].mean(), rel=0.05)
+    assert phosphorus.std() == pytest.approx(true["P"].std(), rel=0.15)
+    assert (manganese == np.float32(0.06)).mean() == pytest.approx((true["MnO"] == 0.06).mean(), abs=0.05)
+
+
+def test_a_part_keeps_its_detection_limit(project, truth):
+    whole = assays(project, "SiO2")
+    changed(project, Part=(part := np.maximum(whole * np.random.default_rng(0).beta(0.3, 3, 400), 0.1)))
+    keys = {"variables": ["SiO2", "Part"], "parts": [{"part": "Part", "whole": "SiO2"}]}
+    drawn = stacked(run(project, "cosimulation", "sim", **INPUTS, **keys, **QUICK)[0])[:, 1]
+    assert drawn.min() == np.float32(0.1)
+    assert (drawn == drawn.min()).mean() == pytest.approx((part == 0.1).mean(), abs=0.05)
+
+
+def test_a_total_of_100_is_in_per_cent_whatever_comes_first(project, truth):
+    changed(project, **{"Si ppm": 1e4 * assays(project, "SiO2")})
+    keys = {"variables": ["Si ppm", "Fe2O3", "Al2O3"], "total": 100}
+    grades = stacked(run(project, "cosimulation", "sim", **INPUTS, **keys, **QUICK)[0])
+    assert 97 < (grades[:, 0] / 1e4 + grades[:, 1] + grades[:, 2]).max() <= 100
+    verdicts = run(project, "check", source="sim", local_directions=False, hidden_holes="none")[1].tables["Verdicts"]
+    assert verdicts.set_index("Check")["Result"]["Total of 100"] == "pass"
+
+
+def test_a_density_is_never_the_first_variable(project, with_density):
+    assert run(project, "cosimulation", **INPUTS, variables=["Density", "SiO2"], **QUICK)[0].name == "SiO2"
+
+
+def test_a_net_smelter_return_is_no_metal(project, with_density):
+    run(project, "calculate", "valued", source="sim", variable="NSR", formula="Fe2O3 - SiO2")
+    found = run(project, "grade_tonnage", source="valued", variable="NSR", cutoffs=[10])[1].tables["By realization"]
+    iron, silica, density = stacked(with_density)[0]
+    value = np.where(iron - silica >= 10, iron - silica, 0) @ density * 500
+    assert found["Metal (tonnes × grade)"].iloc[0] == pytest.approx(value, rel=1e-4)
+
+
+def test_a_reported_grade_with_gaps_is_warned_of(project, with_density):
+    run(project, "calculate", "valued", source="sim", variable="Root", formula="sqrt(Fe2O3 - 60)")
+    assert "have no 'Root', and count as zero" in said(run(project, "grade_tonnage", source="valued")[1])
+
+
+def test_an_export_keeps_the_simulated_tonnes(project, with_density, tmp_path):
+    run(project, "export", source="sim", path=tmp_path / "out.csv")
+    run(project, "import_grid", "back", path=tmp_path / "out.csv")
+    table = run(project, "grade_tonnage", source="back", variable="SiO2_001", cutoffs=[0])[1].tables["Grade–tonnage"]
+    assert table["Tonnes"].iloc[0] == pytest.approx(500 * stacked(with_density)[:, 2].mean(axis=0).sum(), rel=1e-5)
 
 
 def test_extending_and_workers_change_no_realization(project, truth):

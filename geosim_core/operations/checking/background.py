@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from geosim_core import __version__
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
@@ -40,6 +41,8 @@ def background_of(
         else:
             context.monitor.warn(f"Its domains, '{name}', have changed or been deleted, so it is checked as a whole.")
     zones = _zones(ensemble, *domains, context) if domains else []
+    if entry.version != __version__:
+        step = f"It was drawn by GeoSim {entry.version}, and this release might draw it otherwise. Run it again."
     hidden = step if isinstance(step, str) else hide_holes(ensemble, step, effort, context)
     return Background(given, zones, hidden, check_directions if folds else "It was switched off.")
 

@@ -50,7 +50,7 @@ def _map(fitted: Fitted, fold: Warp) -> Panel:
     xyz = layout.centre + layout.length * points @ layout.frame
     seen = np.abs(fold.frame[-1] @ layout.frame) if len(fold.frame) == 3 else -np.ptp(xyz, axis=0)
     axes = np.delete(np.arange(3), seen.argmax())
-    series = [Series("points", xyz[:, axes[0]], xyz[:, axes[1]], "Height", shades=heights - heights.mean())]
+    series = [Series("points", xyz[:, axes[0]], xyz[:, axes[1]], "Height of the fold", shades=heights - heights.mean())]
     across, up = (("East", "North", "Elevation")[axis] for axis in axes)
     return Panel("The fold in the samples", across, up, series, equal_axes=True)
 
@@ -74,7 +74,7 @@ def check_directions(evidence: Evidence, monitor: Monitor) -> Check:
     holes = None if fitted.holes is None else np.unique(fitted.holes[rows], return_inverse=True)[1]
     fold, gain, count = likeliest_fold(fitted.layout.points[rows], values, holes, fitted.covariance, monitor)
     gain, least = 100 * np.expm1([max(gain, 0), max(_LEAST_GAIN, _CHANCE_GAIN / count)])
-    sampled = _bars("", "Gain from unfolding (%)", {"Found": gain, "Needed for a fold": least}, "Samples", "#d55e00")
+    sampled = _bars("", "Gain from unfolding (%)", {"Found": gain, "Needed": least}, "Samples", "#d55e00")
     caption = "A fold is fitted to the samples, and believed if they predict each other clearly better once unfolded."
     if gain <= least:
         measure = f"How much better the samples predict each other once unfolded, in % ({feature.name})"
@@ -84,7 +84,7 @@ def check_directions(evidence: Evidence, monitor: Monitor) -> Check:
         reason = f"{found} But the cells are too few or too coarse to show whether the realizations follow."
         return Check(not_checked(DIRECTIONS, reason).verdicts, [Chart(DIRECTIONS, panels, caption)])
     fixed, folded = contrasts.mean(axis=0)
-    alike = {"On fixed axes": fixed, "Along the fold": folded}
+    alike = {"Fixed axes": fixed, "Fold": folded}
     panels.insert(0, _bars("Neighbouring cells", "Semivariance", alike, "Realizations", 0))
     measure = f"Semivariance of neighbouring cells along the fold, over that on fixed axes ({feature.name})"
     caption += " Realizations that follow it are most alike along it."

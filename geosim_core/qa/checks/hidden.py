@@ -10,7 +10,7 @@ from geosim_core.qa.scoring import Scores, coverage, grouped_error
 
 NAME = "Hidden holes"
 _FEWEST_SAMPLES, _FEWEST_GROUPS = 40, 6
-_WIDTHS = np.linspace(0, 1, 21)
+_WIDTHS = np.linspace(0, 1, 11)
 _TOO_SURE = (
     "The realizations are too sure between holes: too long a range, too small a nugget, or a method that is too smooth."
 )

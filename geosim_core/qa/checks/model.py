@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geosim_core.engine.covariance_fit import refit_on_axes
 from geosim_core.engine.likelihood import Groups, Targets, losses
@@ -23,7 +24,7 @@ SUITS, KEPT = "Model suits samples", "Model kept"
 _TARGETS, _NEIGHBOURS = 1500, 20
 # Below this, a nugget changes the likelihood much and the realizations little.
 _LEAST_NUGGET = 0.08
-# Up to this share of the sill the model decides. Farther out, the samples that are honoured take over.
+# The model decides lags shorter than the drilling, up to this share of the sill. Farther out, the samples take over.
 _SHORT_LAGS = 0.55
 _LAGS, _HEADS, _REALIZATIONS = 8, 3000, 12
 
@@ -116,6 +117,13 @@ def _steps(evidence: Evidence, model: VariogramModel, axis: np.ndarray) -> np.nd
     return steps[np.argsort(np.linalg.norm(steps @ grid.steps, axis=1))]
 
 
+def _between_samples(model: VariogramModel, cells: np.ndarray, xyz: np.ndarray) -> float:
+    """The usual share of the sill across the gap between samples in which a cell lies."""
+    cells, xyz, matrix = cells - xyz[0], xyz - xyz[0], model.ellipsoid.matrix
+    nearest = KDTree(xyz @ matrix.T).query(cells @ matrix.T)[1]
+    return float(np.median(model.gamma(2 * (cells - xyz[nearest])))) / model.sill
+
+
 def _check_kept(evidence: Evidence, given: Given, tolerances: Tolerances, monitor: Monitor) -> Check:
     ensemble, grid, verdicts, charts = evidence.ensemble, evidence.ensemble.grid, [], []
     heads = np.random.default_rng(0).permutation(evidence.cells)[:_HEADS]
@@ -124,6 +132,7 @@ def _check_kept(evidence: Evidence, given: Given, tolerances: Tolerances, monito
         if (model := given.models.get(feature.name)) is None:
             continue
         panels, variance = [], np.cov(feature.of(evidence.samples.values), aweights=evidence.samples.weights)
+        short = min(_between_samples(model, start, given.placed(evidence.samples.xyz)), _SHORT_LAGS)
         for title, axis in named_axes(model, grid).items():
             part, steps = title.lower() + f", {feature.name}" * bool(ensemble.classes), _steps(evidence, model, axis)
             tails = np.array([grid.cells_at(indices + step) for step in steps])
@@ -141,7 +150,7 @@ def _check_kept(evidence: Evidence, given: Given, tolerances: Tolerances, monito
                 verdicts += not_checked(KEPT, "The model is too thin that way.", part).verdicts
                 continue
             expected, found = np.average(wanted[enough], axis=1, weights=used[enough]), np.array(simulated)[:, enough]
-            telling = expected < _SHORT_LAGS
+            telling = expected < short
             telling[0] = True
             gaps = (found - expected)[:, telling]
             chance = np.sqrt(gaps.var(axis=0).mean() / max(len(gaps) - 1, 1))

@@ -60,6 +60,8 @@ def check_ensemble(
     checks, zones = [check_honoured(whole)], background.zones
     if not zones:
         checks += _check_part(whole, None, tolerances, background, monitor.part(0.1, 0.95))
+    elif "" in background.given:  # one model served all the domains
+        checks += check_model(whole, background.given[""], tolerances, monitor.part(0.1, 0.1))
     for number, zone in enumerate(zones):
         share = monitor.part(0.1 + 0.85 * number / len(zones), 0.1 + 0.85 * (number + 1) / len(zones))
         found = _check_zone(ensemble, zone, tolerances.among(len(zones)), background, share)
@@ -84,7 +86,7 @@ def _check_part(
     evidence: Evidence, zone: Zone | None, tolerances: Tolerances, background: Background, monitor: Monitor
 ) -> list[Check]:
     ensemble, tried = evidence.ensemble, background.hidden
-    given = background.given.get(zone.name if zone else "") or background.given.get("", Given())
+    given = background.given.get(zone.name if zone else "", Given())
     if isinstance(tried, str):
         predicted = not_checked(hidden.NAME, tried)
     else:

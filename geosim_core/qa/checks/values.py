@@ -47,8 +47,7 @@ def _standard(evidence: Evidence) -> tuple[Samples, float]:
 def _allowed(given: float | None, variance: np.ndarray, drawn: np.ndarray, tolerances: Tolerances) -> np.ndarray:
     """In per cent, for a figure with this sampling `variance`, against the mean of the realizations' own, `drawn`."""
     between = np.maximum(drawn.var(axis=0, ddof=1), variance) if len(drawn) > 1 else 4 * variance
-    # The realizations rest on the same samples, and so share at least half of their error.
-    chance = np.maximum(tolerances.chance * np.sqrt(variance / 2 + between / len(drawn)), _LEAST_GAP)
+    chance = np.maximum(tolerances.chance * np.sqrt(variance + between / len(drawn)), _LEAST_GAP)
     return 100 * (chance if given is None else np.full_like(chance, given))
 
 
@@ -101,7 +100,8 @@ def check_histogram(evidence: Evidence, tolerances: Tolerances) -> Check:
     positive = values.min() >= 0
     scale = (mean if positive else _spread(samples.values, weights)) or 1.0
     unit = "%" if positive else "% of the standard deviation"
-    variance = np.array(error * (_spread(samples.values, weights) / scale) ** 2)
+    # The realizations share much of the samples' error. The histogram keeps it whole, being judged at its worst level.
+    variance = np.array(error / 2 * (_spread(samples.values, weights) / scale) ** 2)
     allowed = _allowed(tolerances.histogram, error * (target * (1 - target)).clip(0.05), shares, tolerances)
     level = int((gaps / allowed).argmax())
     verdicts = [

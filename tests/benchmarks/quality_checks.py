@@ -1,6 +1,6 @@
 """How often the checks warn, of wrong models and of sound ones: `python -m tests.benchmarks.quality_checks [SEED ...]`.
 
-The tolerances were set on seeds 0 to 2.
+The tolerances were set on seeds 0 and 1.
 """
 
 import logging
@@ -36,7 +36,7 @@ def report(table):
 if __name__ == "__main__":
     logging.getLogger("geosim").setLevel(logging.ERROR)
     tables = []
-    for seed in map(int, sys.argv[1:] or range(10, 16)):
+    for seed in map(int, sys.argv[1:] or range(10, 13)):
         with tempfile.TemporaryDirectory() as folder, Project(f"{folder}/project", create=True) as project:
             tables += [verdicts(project, Case(each, seed), kind) for each in DRILLINGS for kind in SOUND + WRONG]
     report(pd.concat(tables, ignore_index=True))

@@ -1,4 +1,7 @@
-"""Several grades together, against separate simulations. Arguments: a case or all, and a method."""
+"""Several grades together, against separate simulations. Arguments: a case or all, and a method.
+
+A third argument, `quick`, leaves out the hold-out scores.
+"""
 
 import sys
 import tempfile
@@ -6,6 +9,8 @@ import time
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
+from scipy.stats import spearmanr
 
 from geosim_core import api
 from geosim_core.model.points import PointSet
@@ -58,6 +63,14 @@ def jura(project, method):
         print(f"{metal}: mean absolute error {np.abs(mean - hidden.variables[metal].values).mean():.3g}")
 
 
+def nearest_correlations(ensemble, points):
+    """What the grid's own extent does to the correlations, with no simulation."""
+    values = np.column_stack([points.variables[name].values for name in ensemble.names])
+    complete = np.isfinite(values).all(axis=1)
+    nearest = KDTree(points.xyz[complete]).query(ensemble.grid.centres()[ensemble.grid.active])[1]
+    return spearmanr(values[complete][nearest])[0][np.triu_indices(values.shape[1], 1)]
+
+
 def against_separate(project, names, method):
     inputs = {"samples": "samples", "grid": "cells"}
     started = time.process_time()
@@ -66,7 +79,8 @@ def against_separate(project, names, method):
         f"{time.process_time() - started:.0f} s", project.findings("together").tables["Variables"].to_string(), sep="\n"
     )
     print(check_relations(ensemble)[1].to_string())
-    for name in names:
+    print("Of each cell's nearest sample:", nearest_correlations(ensemble, project.load("samples")).round(3))
+    for name in names * ("quick" not in sys.argv):
         api.run(
             project,
             "compare",

@@ -33,16 +33,27 @@ def _small(panel: Panel, title: str) -> Panel:
     )
 
 
+def _variable_of(check: str, findings: Findings) -> str:
+    """Among several grades, a check and its charts start alike, as in "Cu: "."""
+    start = "".join(check.partition(": ")[:2])
+    return start if ": " in start and any(chart.title.startswith(start) for chart in findings.charts) else ""
+
+
 def check_overview(findings: Findings) -> tuple[Chart, list[int | None]] | None:
     """The page, and for each of its panels the number of the whole chart. None if there are no verdicts."""
     verdicts = findings.tables.get("Verdicts")
     if verdicts is None or not {"Check", "Result"} <= set(verdicts) or not findings.charts:
         return None
     panels, sources, used, skipped = [], [], list[Panel](), []
+    first, passed = _variable_of(verdicts["Check"].iloc[0], findings), 0
     for row in verdicts.to_dict("records"):
         name, result, measure = row["Check"], row["Result"], str(row.get("Measure", ""))
+        variable = _variable_of(name, findings)
+        if variable not in ("", first) and result != "warning":
+            passed += result == "pass"
+            continue
         if result not in MARKS:
-            skipped.append(name)
+            skipped.append(variable + name.removeprefix(variable).lower())
             continue
         title = f"{MARKS[result]} {name}: {result}"
         if "Figure" in row and "Tolerance" in row:
@@ -50,8 +61,8 @@ def check_overview(findings: Findings) -> tuple[Chart, list[int | None]] | None:
         # The verdict is that of the worst variable and direction, which its measure names.
         offered = [
             (
-                len(_stems(name) & _stems(chart.title)),
-                chart.title.partition(": ")[2] in measure,
+                len(_stems(name.removeprefix(variable)) & _stems(chart.title.removeprefix(variable))),
+                chart.title.removeprefix(variable).partition(": ")[2] in measure,
                 all(panel is not other for other in used),
                 len(
                     set(re.findall(r"\w+", panel.title.lower())) & set(re.findall(r"\w+", f"{name} {measure}".lower()))
@@ -61,11 +72,13 @@ def check_overview(findings: Findings) -> tuple[Chart, list[int | None]] | None:
             )
             for number, chart in enumerate(findings.charts)
             for position, panel in enumerate(chart.panels)
+            if chart.title.startswith(variable)
         ]
         shared, *_, position, number = max(offered)
         used += [panel := findings.charts[-number].panels[-position]] if shared else []
         panels.append(_small(panel, title) if shared else Panel(title, "", ""))
         sources.append(-number if shared else None)
     caption = "Orange is the samples, and blue the model."
-    caption += f" Not checked: {', '.join(skipped).lower()}." if skipped else ""
+    caption += f" Not checked: {', '.join(skipped)}." if skipped else ""
+    caption += f" The other variables pass {passed} more checks." if passed else ""
     return (Chart(TITLE, panels, caption, 3 if len(panels) <= 9 else 4), sources) if panels else None

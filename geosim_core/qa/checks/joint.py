@@ -180,12 +180,19 @@ def _cross_variogram(
     gap = float(np.sqrt(np.mean((mean_of_known(drawn) - observed) ** 2)))
     hint = "The relation differs between short and long distances. Simulate by domain, or try another method."
     verdict = Verdict("Cross variograms", f"Typical gap ({pair.title})", gap, max(0.12, 2 * pair.noise), hint)
+    both = np.vstack([drawn, observed])
+    from_zero = (0 if np.nanmin(both) > 0 else None, 0 if np.nanmax(both) < 0 else None)
     x = mean_of_known(np.where(kept, distances, np.nan))[lags]
     return [
         (
             verdict,
             Panel(
-                pair.title, "Distance", "Cross semivariance", against_samples(x, drawn, observed), x_limits=(0, None)
+                pair.title,
+                "Distance",
+                "Cross semivariance",
+                against_samples(x, drawn, observed),
+                x_limits=(0, None),
+                y_limits=from_zero,
             ),
         )
     ]

@@ -10,6 +10,7 @@ from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
 from geosim_core.model.variable import Classes, Variable
+from geosim_core.reporting.overview import check_overview
 from tests.support.compositions import GRID, OXIDES, put_iron_ore, whole_rock
 from tests.support.steps import put, run, said
 
@@ -101,8 +102,11 @@ def test_a_total_of_100_is_in_per_cent_whatever_comes_first(project, truth):
     keys = {"variables": ["Si ppm", "Fe2O3", "Al2O3"], "total": 100}
     grades = stacked(run(project, "cosimulation", "sim", **INPUTS, **keys, **QUICK)[0])
     assert 97 < (grades[:, 0] / 1e4 + grades[:, 1] + grades[:, 2]).max() <= 100
-    verdicts = run(project, "check", source="sim", local_directions=False, hidden_holes="none")[1].tables["Verdicts"]
-    assert verdicts.set_index("Check")["Result"]["Total of 100"] == "pass"
+    findings = run(project, "check", source="sim", local_directions=False, hidden_holes="none")[1]
+    assert findings.tables["Verdicts"].set_index("Check")["Result"]["Total of 100"] == "pass"
+    page, sources = check_overview(findings)
+    histogram = next(at for panel, at in zip(page.panels, sources, strict=True) if "Si ppm: Histogram" in panel.title)
+    assert findings.charts[histogram].title.startswith("Si ppm: Histogram")
 
 
 def test_a_density_is_never_the_first_variable(project, with_density):

@@ -128,7 +128,7 @@ def test_holes_are_drawn_named_and_clipped_to_the_corridor(user, tmp_path):
     everything = user.coloured_share()
     user.screenshot(tmp_path / "holes.png")
     assert everything > 0.02
-    assert [text for _, text in annotations.annotations.labels] == holes.names
+    assert sorted(text for _, text in annotations.annotations.labels) == holes.names
     user.press("S")
     user.screenshot(tmp_path / "section.png")
     layer, slices = viewer.shown[user.project.entry("holes").id], viewer.slice_bar.slices

@@ -64,7 +64,7 @@ def test_a_path_exports_its_running_distance(project, tmp_path):
         "distance": [0, pytest.approx(20)],
     }
     assert [line.reference for line in lines.lines] == [False, True]
-    assert "20 along the optimized path" in said(findings)
+    assert "the optimized path, with 0 control points, as 20" in said(findings)
 
 
 def test_points_outside_the_field(folded):
@@ -204,7 +204,7 @@ def test_a_grid_far_too_fine_is_refused_before_the_start(folded):
 
 def test_cancelling_leaves_nothing_half_made(folded):
     def stop(fraction, text):
-        if text == "Embedding":
+        if text == "Unfolding":
             raise Cancelled
 
     forget_all()

@@ -113,8 +113,13 @@ def test_the_stated_error_holds_nine_times_in_ten_however_few_the_realizations(c
     assert np.mean(true <= spread.error(0.9)) == pytest.approx(0.9, abs=0.01)
 
 
-def test_panels_of_a_known_deposit_classed_as_within_15_per_cent_are(project):
-    for classed, _, true in panel_outcomes(project, 1, "sgs", 20):
+def test_panels_of_known_deposits_classed_as_within_15_per_cent_are(tmp_path):
+    found = []
+    for seed in range(1, 5):  # one deposit has only a few dozen independent panels
+        with api.open_project(tmp_path / str(seed)) as project:
+            found.append(list(panel_outcomes(project, seed, "sgs", 30)))
+    for classed, _, true in np.array(found).transpose(1, 2, 0, 3):
+        classed = classed > 0
         assert 0.05 < classed.mean() < 0.9
         assert np.mean(true[classed] <= 15) > 0.85
 

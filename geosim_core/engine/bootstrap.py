@@ -7,7 +7,7 @@ from the real samples as that field differs from its own samples.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import gammaincinv, ndtr, ndtri
 
 from geosim_core.engine.gaussian import GaussianRun, runs_through
 from geosim_core.model.grid import OUTSIDE, Grid
@@ -22,24 +22,30 @@ _FEWEST_CELLS, _CELLS_PER_SAMPLE = 5000, 3
 _NEARLY_ALL, _FEWEST_TO_STEER = 0.9, 30
 _KNOTS, _LEAST_SLOPE = 13, 0.2
 _PILOTS = 64
+# A rare class's draws are far out in a tail, so its error must be measured more closely, where that is cheap.
+_STEERING_PILOTS, _PILOT_VALUES = 500, 4_000_000
 # With a range as long as the deposit the drawn variance swings widely, but the short lags are still well known.
 _MOST_STRETCH = 1.2
 # A steered total varies only as its target does, and the variogram and the declustering have errors of their own.
 # Classes need more, since steering takes them only part of the way.
 _ALLOWANCE, _CLASS_ALLOWANCE = 1.2, 1.4
+# No class that was sampled is drawn with less than this part of its share.
+_LEAST_PART = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
     """The `runs` draw at places in a random order. The first of `rows` are samples with these `weights`; then cells.
 
-    The model was fitted to scores of variance 1, so the samples' `usual_spread` under it stands for 1.
+    The model was fitted to scores of variance 1, so the samples' `usual_spread` under it stands for 1. The
+    `usual_errors` are those of the samples' mean: about that of all such ground, and about the grid's.
     """
 
     runs: list[GaussianRun]
     rows: np.ndarray
     weights: np.ndarray
     usual_spread: float = 1.0
+    usual_errors: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
     def of(
@@ -58,7 +64,15 @@ class Bootstrap:
         order = rng.permutation(len(places))
         runs = runs_through(places[order], 0, model.with_sill(1.0), monitor)
         made = cls(runs, np.argsort(order), weights[used] / weights[used].sum())
-        return replace(made, usual_spread=float(np.mean([made._spread(made.field(rng)[0]) for _ in range(_PILOTS)])))
+        more = 0 if grid is None else min(_STEERING_PILOTS, _PILOT_VALUES // len(places))
+        fields = (made.field(rng) for _ in range(max(_PILOTS, more)))
+        pilots = np.array([(made._spread(field[0]), *made._errors(*field)) for field in fields])
+        ground, whole = np.sqrt(np.mean(pilots[:, 1:] ** 2, axis=0)) + 1e-6
+        return replace(made, usual_spread=float(pilots[:_PILOTS, 0].mean()), usual_errors=(ground, whole))
+
+    def _errors(self, at_samples: np.ndarray, at_cells: np.ndarray) -> tuple[float, float]:
+        mean = float(self.weights @ at_samples)
+        return -mean, at_cells.sum() / max(len(at_cells), 1) - mean
 
     def _spread(self, values: np.ndarray) -> float:
         return float(np.sqrt(self.weights @ (values - self.weights @ values) ** 2)) + 1e-9
@@ -90,36 +104,42 @@ class Bootstrap:
         at_samples, at_cells = self.field(rng)
         below = np.cumsum(sampled)[:-1].clip(1e-6, 1 - 1e-6)
         found = np.searchsorted(np.sort(at_cells), weighted_quantiles(at_samples, self.weights, below))
-        moved = ndtr(ndtri(below) + _ALLOWANCE * (ndtri((found + 0.5) / (len(at_cells) + 1)) - ndtri(below)))
+        shifts = _ALLOWANCE * (ndtri((found + 0.5) / (len(at_cells) + 1)) - ndtri(below))
+        moved = ndtr(ndtri(below) + shifts)
+        # Grades that were sampled only outside the grid stay out of it.
+        first, last = np.flatnonzero(sampled)[[0, -1]]
+        moved[:first], moved[last:] = 0, 1
         return np.diff(np.maximum.accumulate(moved), prepend=0, append=1)
 
     def draw_proportions(self, classes: int, rng: np.random.Generator) -> "ProportionErrors":
         """For classes in no order. The variogram is that of their indicators."""
-        fields = [self.field(rng) for _ in range(classes)]
-        of_samples = np.array([self.weights @ at_samples for at_samples, _ in fields])
-        return ProportionErrors(
-            of_samples, np.array([at_cells.sum() / max(len(at_cells), 1) for _, at_cells in fields])
-        )
+        ground, whole = np.transpose([self._errors(*self.field(rng)) for _ in range(classes)])
+        return ProportionErrors(ground, whole, self.usual_errors)
 
 
 @dataclass(frozen=True, eq=False)
 class ProportionErrors:
-    """How far each class's share of the samples, and of the grid, is from its share of all such ground."""
+    """How far each class's share of all such ground, and of the grid, is from the samples'; and how far is `usual`.
 
-    in_samples: np.ndarray
+    Each is for an indicator of variance 1.
+    """
+
+    in_ground: np.ndarray
     in_grid: np.ndarray
+    usual: tuple[float, float]
 
     def of_ground(self, sampled: np.ndarray) -> np.ndarray:
-        return _moved(sampled, -self.in_samples)
+        return _moved(sampled, self.in_ground / self.usual[0], self.usual[0])
 
     def of_grid(self, sampled: np.ndarray) -> np.ndarray:
-        return _moved(sampled, _CLASS_ALLOWANCE * (self.in_grid - self.in_samples))
+        return _moved(sampled, self.in_grid / self.usual[1], _CLASS_ALLOWANCE * self.usual[1])
 
 
-def _moved(proportions: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Each error is for an indicator of variance 1. The root is the scale on which a proportion's is even."""
-    moved = np.where(proportions > 0, np.sqrt(proportions) + errors / 2, 0) ** 2
-    return moved / moved.sum()
+def _moved(proportions: np.ndarray, scores: np.ndarray, error: float) -> np.ndarray:
+    """The Dirichlet draw at these normal scores. However large the error, a rare class keeps its share on average."""
+    count = max(1 / error**2 - 1, 1.0)
+    drawn = gammaincinv(count * proportions + 1e-12, ndtr(scores.clip(-5, 5))) + 1e-200 * proportions
+    return (1 - _LEAST_PART) * drawn / drawn.sum() + _LEAST_PART * proportions
 
 
 def steering_weights(samples: Samples, grid: Grid, monitor: Monitor) -> np.ndarray | None:

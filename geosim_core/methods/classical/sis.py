@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from geosim_core.engine.bootstrap import Bootstrapped, steering_weights
+from geosim_core.engine.margins import with_margins
 from geosim_core.engine.neighbourhood import Search, search_ellipsoid
 from geosim_core.engine.sequence import SEARCH_RANGES, Visits
 from geosim_core.engine.simulator import BatchSimulator, Streams
@@ -52,8 +53,8 @@ class SequentialIndicator(BatchSimulator, Bootstrapped):
     """A simulator of classes, by simple kriging of each one's indicator with its own variogram among `models`.
 
     The means are `proportions`, by default the declustered ones. Probabilities outside 0 to 1 are clipped, and all
-    are scaled to sum to 1. With a `control`, each is multiplied by that power of its class's target proportion over its
-    proportion so far. With a `shared_path_seed`, a batch of realizations share one path and its kriging.
+    are scaled to sum to 1. With a `control`, each is multiplied by that power of its share in `targets` over its
+    share so far. With a `shared_path_seed`, a batch of realizations share one path and its kriging.
     """
 
     def __init__(
@@ -80,13 +81,12 @@ class SequentialIndicator(BatchSimulator, Bootstrapped):
         self.model = pooled_model(models, self._proportions)
         search = search or Search(search_ellipsoid(self.model, SEARCH_RANGES))
         self._paths = Paths(samples if conditional else None, grid, search, multigrid, shared_path_seed, 2, monitor)
-        self._codes, self._targets = samples.values[self._paths.sequence.sample_rows], self._proportions
+        self._codes, self.targets = samples.values[self._paths.sequence.sample_rows], self._proportions
         self.steering_weights = steering_weights(samples, grid, monitor) if control and conditional else samples.weights
         self._control = 0.0 if self.steering_weights is None else float(control)
-        if self.steering_weights is not None and proportions is None:
-            self._targets = (
-                np.bincount(samples.values, self.steering_weights, len(shares)) / self.steering_weights.sum()
-            )
+        if self.steering_weights is not None and self._control and conditional and proportions is None:
+            self.steering_weights = with_margins(samples.xyz, self.steering_weights, grid, self.model)
+            self.targets = np.bincount(samples.values, self.steering_weights, len(shares))
         # Weights do not depend on the sill, so classes whose variograms have one shape share a solver.
         shapes = [_shape_of(model) if share else None for model, share in zip(models, shares, strict=True)]
         distinct = [shape for shape in dict.fromkeys(shapes) if shape is not None]
@@ -105,7 +105,7 @@ class SequentialIndicator(BatchSimulator, Bootstrapped):
 
     def _begun(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """One realization's means, targets, tallies and codes."""
-        sequence, means, targets = self._paths.sequence, self._proportions, self._targets
+        sequence, means, targets = self._paths.sequence, self._proportions, self.targets
         if self.bootstrap is not None:
             drawn = self.bootstrap.draw_proportions(len(means), rng.spawn(1)[0])
             means, targets = drawn.of_ground(means), drawn.of_grid(targets)

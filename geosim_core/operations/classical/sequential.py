@@ -36,6 +36,7 @@ from geosim_core.workflow.parameters import Input, Parameters, option
 # A class with fewer samples than this, or fewer outside it, has no variogram worth fitting.
 _FEWEST_OF_A_CLASS = 15
 _USUAL_CLASSES = 4
+_NOTABLE_SHIFT = 0.03
 
 
 class SequentialSettings(Parameters):
@@ -135,7 +136,6 @@ def _class_models(parameters: SisParameters, samples: Samples, context: Context)
             model = model.with_sill(shares[code] * (1 - shares[code]))
             show_model(own, model, context, monitor.part(0.7, 1))
         models[name] = model
-    context.tabulate("Classes", pd.DataFrame({"Class": names, "Samples": counts, "Target proportion": shares}))
     context.tabulate("Variogram models", model_table(models))
     return [models.get(name, models[names[order[0]]]) for name in names]
 
@@ -145,7 +145,7 @@ def prepare_sis(parameters: SisParameters, samples: Samples, grid: Grid, context
     pooled = pooled_model(models, class_proportions(samples))
     search = parameters.search.search(pooled, SEARCH_RANGES)
     warn_of_poor_settings(samples, grid, pooled, search, monitor)
-    return SequentialIndicator(
+    simulator = SequentialIndicator(
         samples,
         grid,
         models,
@@ -156,6 +156,16 @@ def prepare_sis(parameters: SisParameters, samples: Samples, grid: Grid, context
         shared_path_seed=parameters.seed if parameters.shared_path else None,
         monitor=monitor,
     )
+    assert samples.classes is not None
+    names, shares, targets = samples.classes.names, class_proportions(samples), simulator.targets
+    columns = {"Class": names, "Samples": np.bincount(samples.values, minlength=len(names))}
+    context.tabulate("Classes", pd.DataFrame(columns | {"Declustered": shares, "Target proportion": targets}))
+    if abs(targets - shares)[code := int(abs(targets - shares).argmax())] > _NOTABLE_SHIFT:
+        monitor.note(
+            f"The grid is not the drilled ground, so '{names[code]}' is steered to {targets[code]:.0%} of it, though "
+            f"it is {shares[code]:.0%} of the declustered samples."
+        )
+    return simulator
 
 
 def _cost(parameters: SgsParameters | SisParameters, grid: Grid, most: int, systems: int, bytes_each: int) -> Cost:

@@ -56,3 +56,19 @@ def test_one_step_of_refitting_follows_the_whole_fit():
     )
     assert np.corrcoef(quick, slow)[0, 1] > 0.9
     assert quick.std() == pytest.approx(slow.std(), rel=0.3)
+
+
+def test_a_rare_class_keeps_its_share_however_poor_the_drilling():
+    bootstrap, rng = Bootstrap.of(XYZ / 2, WEIGHTS, MODEL, GRID), np.random.default_rng(4)
+    sampled = np.array([0.6, 0.39, 0.01])
+    draws = [bootstrap.draw_proportions(3, rng) for _ in range(1500)]
+    for drawn in np.array([[each.of_grid(sampled), each.of_ground(sampled)] for each in draws]).swapaxes(0, 1):
+        assert drawn[:, 0].std() > 0.12
+        np.testing.assert_allclose(drawn.mean(axis=0), sampled, rtol=0.04, atol=0.003)
+
+
+def test_grades_sampled_only_outside_the_grid_get_no_share_of_it():
+    bootstrap, rng = Bootstrap.of(XYZ, WEIGHTS, MODEL, GRID), np.random.default_rng(5)
+    shares = np.array([bootstrap.shares(np.array([0, 0.7, 0.3, 0, 0]), rng) for _ in range(20)])
+    assert not shares[:, [0, 3, 4]].any()
+    np.testing.assert_allclose(shares.sum(axis=1), 1)

@@ -3,6 +3,7 @@
 So a check that is run, changed or deleted afterwards shows at once on everything below it.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from geosim_core.model.monitor import Note
 from geosim_core.project.entry import Entry
 
 _CHECK = "check"
+# A check may also warn of its inputs, which is no failure.
+_VERDICT = re.compile(r" against \S+ allowed\.")
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Inheritance:
             for model in line
             for check in self._checks[model.id]
             for note in self._warnings(check)
+            if _VERDICT.search(note.text)
         ]
         above = line[1:] if any(map(_is_model, line[1:])) else []
         return failed + [

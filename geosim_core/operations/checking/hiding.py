@@ -25,6 +25,9 @@ _FOLDS, _DRAWS, _FEWEST_HOLES = 4, 10, 12
 # In forecast seconds on one thread, which are the same on every computer: what to spend, and what to refuse.
 _BUDGET, _TOO_LONG = 6.0, 60.0
 _MOST_HIDDEN = 3000
+_STRIDE = 4
+# On the demo, simulating only the cells around them puts up to this share more hidden samples inside an interval.
+_LEEWAY = 0.04
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,12 +41,17 @@ class _Standing(Context):
         return item if isinstance(item, kinds) else super().load(name, *kinds)
 
 
-def _around(grid: Grid, cells: np.ndarray) -> Grid:
-    """Only these cells and those that touch them."""
+def _around(grid: Grid, cells: np.ndarray, sampled: np.ndarray) -> Grid:
+    """These cells and those that touch them, the `sampled` cells, and a coarse lattice over the rest.
+
+    With the last two, a steered method aims at the histogram that it had, and does not force it on the hidden holes.
+    """
     indices, keep = grid.indices(cells), np.zeros(grid.cell_count, bool)
     for step in np.ndindex(3, 3, 3):
         near = grid.cells_at(indices + step - 1)
         keep[near[near != OUTSIDE]] = True
+    keep[sampled[sampled != OUTSIDE]] = True
+    grid.volume(keep)[::_STRIDE, ::_STRIDE, ::_STRIDE] = True
     return grid.masked(keep)
 
 
@@ -72,8 +80,10 @@ def _hide(ensemble: Ensemble, step: Step, effort: Effort, context: Context) -> H
     if not tested:
         return "No hidden sample would have a cell to itself."
 
+    sampled = model.grid.locate(samples.xyz)
+
     def view(fold: int, whole: bool, monitor: Monitor) -> _Standing:
-        grid = model.grid if whole else _around(model.grid, model.grid.locate(samples.xyz[tested[fold]]))
+        grid = model.grid if whole else _around(model.grid, sampled[tested[fold]], sampled)
         stand_ins: dict[str, Item] = {names["samples"]: trial.training_points(fold)}
         stand_ins[names["grid"]] = replace(model, grid=grid)
         return _Standing(context.project, monitor, Findings(), lengths=context.lengths, stand_ins=stand_ins)
@@ -82,7 +92,8 @@ def _hide(ensemble: Ensemble, step: Step, effort: Effort, context: Context) -> H
         assert step.operation.cost is not None
         return step.operation.cost(step.parameters(), view(min(tested), whole, replace(quiet, workers=1))).seconds
 
-    whole = effort == "all" or 2 * seconds(True) <= _BUDGET
+    # Fewer cells leave more of each search to the samples, which flatters a method. So they must save half the time.
+    whole = effort == "all" or seconds(True) <= min(max(_BUDGET / 2, 2 * seconds(False)), _TOO_LONG)
     if effort == "quick":
         tested = {fold: rows[np.argsort(groups[rows], kind="stable")[:_MOST_HIDDEN]] for fold, rows in tested.items()}
         if (each := seconds(whole)) > _TOO_LONG:
@@ -91,8 +102,7 @@ def _hide(ensemble: Ensemble, step: Step, effort: Effort, context: Context) -> H
     parts, usual = [], []
     for number, (fold, rows) in enumerate(tested.items()):
         monitor = quiet.part(number / len(tested), (number + 1) / len(tested), "Hidden holes")
-        cells = model.grid.locate(samples.xyz[rows])
-        parts.append(score_step(step, samples, rows, cells, view(fold, whole, monitor)))
+        parts.append(score_step(step, samples, rows, sampled[rows], view(fold, whole, monitor)))
         usual.append(score_baseline(trial, fold, rows).score)
     known = np.isfinite(np.concatenate([part.score for part in parts]))
     rows = np.concatenate(list(tested.values()))[known]
@@ -101,6 +111,5 @@ def _hide(ensemble: Ensemble, step: Step, effort: Effort, context: Context) -> H
         f"{len(rows):,} samples in {len(np.unique(groups[rows])):,} {'holes' if by_hole else 'blocks'} were hidden, a "
         f"quarter of the drilling at a time, and {'the grid' if whole else 'the cells around them'} simulated again."
     )
-    return Hidden(
-        samples.xyz[rows], samples.values[rows], groups[rows], scores, np.concatenate(usual)[known], _DRAWS, how
-    )
+    baseline, leeway = np.concatenate(usual)[known], 0.0 if whole else _LEEWAY
+    return Hidden(samples.xyz[rows], samples.values[rows], groups[rows], scores, baseline, _DRAWS, how, leeway)

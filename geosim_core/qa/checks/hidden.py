@@ -21,7 +21,8 @@ _TOO_VAGUE = "The realizations are too vague between holes: too short a range, t
 class Hidden:
     """Hidden samples at `xyz`, in holes or blocks `groups`, with their `truth` and the `scores` of `draws` of each.
 
-    The `baseline` is the score of the histogram alone, and `how` tells what was run.
+    The `baseline` is the score of the histogram alone, and `how` tells what was run. If that was a shortcut, it
+    may itself put a share `leeway` more of them inside an interval.
     """
 
     xyz: np.ndarray
@@ -31,6 +32,7 @@ class Hidden:
     baseline: np.ndarray
     draws: int
     how: str
+    leeway: float = 0.0
 
 
 def check_hidden(hidden: Hidden, rows: np.ndarray, name: str, tolerances: Tolerances) -> Check:
@@ -65,8 +67,11 @@ def _intervals(hidden: Hidden, rows: np.ndarray, tolerances: Tolerances) -> tupl
         share = 100 * float(coverage(ranks, np.array([width]))[0])
         measure = f"Gap in points: {share:.0f} % of hidden samples lie in the {100 * width:.0f} % interval"
         gap, part = share - 100 * width, f"{100 * width:.0f} % interval"
-        verdicts.append(Verdict(NAME, measure, abs(gap), allowed(width), _TOO_VAGUE if gap > 0 else _TOO_SURE, part))
-    band = (100 * _WIDTHS + np.outer([-1, 1], [allowed(width) for width in _WIDTHS])).clip(0, 100)
+        tolerance = allowed(width) + 100 * hidden.leeway * (gap > 0)
+        verdicts.append(Verdict(NAME, measure, abs(gap), tolerance, _TOO_VAGUE if gap > 0 else _TOO_SURE, part))
+    band = (
+        100 * _WIDTHS + np.outer([-1, 1], [allowed(width) for width in _WIDTHS]) + [[0], [100 * hidden.leeway]]
+    ).clip(0, 100)
     series = [
         Series("band", 100 * _WIDTHS, band, "Allowed", "#999999"),
         _diagonal(),

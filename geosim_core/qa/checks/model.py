@@ -26,6 +26,7 @@ _TARGETS, _NEIGHBOURS = 1500, 20
 _LEAST_NUGGET = 0.08
 # The model decides lags shorter than the drilling, up to this share of the sill. Farther out, the samples take over.
 _SHORT_LAGS = 0.55
+_LEAST_SILL, _FEWEST_TO_SCORE = 0.5, 30
 _LAGS, _HEADS, _REALIZATIONS = 8, 3000, 12
 
 
@@ -126,12 +127,22 @@ def _between_samples(model: VariogramModel, cells: np.ndarray, xyz: np.ndarray) 
 
 def _check_kept(evidence: Evidence, given: Given, tolerances: Tolerances, monitor: Monitor) -> Check:
     ensemble, grid, verdicts, charts = evidence.ensemble, evidence.ensemble.grid, [], []
+    if len(evidence.samples) < _FEWEST_TO_SCORE:
+        return not_checked(KEPT, f"It takes {_FEWEST_TO_SCORE} samples.")
     heads = np.random.default_rng(0).permutation(evidence.cells)[:_HEADS]
     indices, start = grid.indices(heads), given.placed(grid.centres(heads))
     for feature in evidence.features:
         if (model := given.models.get(feature.name)) is None:
             continue
         panels, variance = [], np.cov(feature.of(evidence.samples.values), aweights=evidence.samples.weights)
+        if ensemble.classes:
+            # A class's sill goes with its share, and each realization has its own.
+            shares = [feature.of(row[np.isfinite(row)]).mean() for row in evidence.scattered[:_REALIZATIONS]]
+            sampled, variance = variance, np.mean([share * (1 - share) for share in shares])
+            if variance < _LEAST_SILL * sampled:
+                reason = "The class is far rarer or commoner in the model than in the samples."
+                verdicts += not_checked(KEPT, reason, feature.name).verdicts
+                continue
         short = min(_between_samples(model, start, given.placed(evidence.samples.xyz)), _SHORT_LAGS)
         for title, axis in named_axes(model, grid).items():
             part, steps = title.lower() + f", {feature.name}" * bool(ensemble.classes), _steps(evidence, model, axis)
@@ -158,6 +169,8 @@ def _check_kept(evidence: Evidence, given: Given, tolerances: Tolerances, monito
                 f"The realizations are {'less continuous' if gaps.mean() > 0 else 'smoother'} than their variogram "
                 "model: too few neighbours or too small a search, or samples that disagree with the model."
             )
+            if ensemble.classes and gaps.mean() > 0:
+                hint += " SIS itself speckles thin or minor classes: compare it with high-order rock types."
             measure = f"Typical gap at short lags, as a share of the sill ({title.lower()}, {feature.name})"
             figure = float(np.sqrt(np.mean(gaps.mean(axis=0) ** 2)))
             verdicts.append(Verdict(KEPT, measure, figure, tolerances.variogram + 2 * chance, hint, part))

@@ -41,7 +41,12 @@ def _standard(evidence: Evidence) -> tuple[Samples, float]:
         samples = replace(samples.take(inside), declustering=samples.weights[inside])
     if evidence.fitted is None:
         return samples, 1 / len(samples)
-    return samples, sampling_variance(evidence.fitted.model, samples, grid.centres(evidence.cells))
+    variance = sampling_variance(evidence.fitted.model, samples, grid.centres(evidence.cells))
+    if samples.classes is None and len(samples) < len(evidence.samples):
+        # That is a share of the variance of all the samples, and those of one part vary less.
+        whole, part = (_spread(evidence.features[0].of(one.values), one.weights) for one in (evidence.samples, samples))
+        variance *= (whole / np.clip(part, whole / 2, whole)) ** 2
+    return samples, variance
 
 
 def _allowed(given: float | None, variance: np.ndarray, drawn: np.ndarray, tolerances: Tolerances) -> np.ndarray:

@@ -2,7 +2,9 @@
 
 import pytest
 
-from geosim_core.model.monitor import Monitor
+from geosim_core.model.findings import Findings
+from geosim_core.model.monitor import Monitor, Note
+from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.workflow.runner import rerun, run_step
 from geosim_core.workflow.step import Step, step_of
@@ -55,3 +57,10 @@ def test_a_report_on_the_curves_has_them_once_on_its_first_page(project, source,
     page = (tmp_path / "report.html").read_text(encoding="utf-8").partition("Signature")[0]
     assert "ITS MODEL FAILED A CHECK" in page and "Verdicts: checks" in page and "Not checked: " in page
     assert page.count(FEW) == page.count("less continuous than the samples") == 1
+
+
+def test_a_checks_warning_about_its_inputs_is_no_failure(project, source):
+    findings = Findings(notes=[Note("Its domains have changed, so it is checked as a whole.", True)])
+    entry = Entry("checks", "check", settings={"source": source}, inputs={source: project.entry(source).id})
+    project.add(entry, None, findings)
+    assert "failed a check" not in said(project.findings("curves"))

@@ -141,3 +141,24 @@ def test_the_sampling_error_is_that_of_many_truths():
     errors = np.average(truths[rows], axis=0, weights=weights) - truths.mean(axis=0)
     samples = Samples(cells[rows], truths[rows, 0], declustering=weights)
     assert sampling_variance(law, samples, cells) == pytest.approx(errors.var(), rel=0.1)
+
+
+def test_the_leeway_of_a_shortcut_excuses_only_wide_intervals():
+    def verdict(spread, leeway):
+        rng = np.random.default_rng(0)
+        truth = rng.normal(size=4000)
+        scores = score_realizations(spread * rng.normal(size=(100, 4000)), truth, rng)
+        hidden = Hidden(np.zeros((4000, 3)), truth, np.arange(4000), scores, np.ones(4000), 100, "", leeway)
+        return check_hidden(hidden, np.ones(4000, bool), "v", Tolerances()).verdicts[0].result
+
+    assert [verdict(1.2, 0), verdict(1.2, 0.04), verdict(0.81, 0.04)] == ["warning", "pass", "warning"]
+
+
+def test_a_class_that_the_grid_lacks_is_not_held_to_its_variogram(project):
+    grid, rng = Grid((0, 0, 0), (10, 10, 10), (40, 30, 1)), np.random.default_rng(0)
+    xyz = grid.centres(rng.choice(grid.cell_count, 250, replace=False))
+    put(project, "rocks", points_of(xyz, np.where(xyz[:, 0] > 280, 2.0, xyz[:, 1] > 150)))
+    put(project, "west", BlockModel(grid.masked(grid.centres()[:, 0] < 200)))
+    run(project, "sis", samples="rocks", variable=GRADE, grid="west", realizations=3)
+    parts = checked(project, "sis", hidden_holes="none").tables["Parts"]
+    assert parts.query("Of == 'Model kept' and Part == '2'")["Result"].tolist() == ["not checked"]

@@ -100,6 +100,10 @@ def _verdicts(reported: list[Reported]) -> list[Block]:
     if len(checks) <= _MOST_CHECKS_IN_FULL:
         for each, table in checks:
             heading = f"Verdicts: {each.entry.name}" + " (OUT OF DATE)" * bool(each.stale)
+            if {"Measure", "Likely cause"} <= set(table):  # what was not checked has a reason in place of a measure
+                table = table.assign(
+                    Measure=table["Likely cause"].where(table["Result"] == "not checked", table["Measure"])
+                )
             blocks += table_blocks(heading, table.drop(columns="Likely cause", errors="ignore"))
         return blocks
     rows = [

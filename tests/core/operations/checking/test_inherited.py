@@ -56,6 +56,7 @@ def test_a_report_on_the_curves_has_them_once_on_its_first_page(project, source,
     run(project, "report", sources=["curves"], path=str(tmp_path / "report.html"))
     page = (tmp_path / "report.html").read_text(encoding="utf-8").partition("Signature")[0]
     assert "ITS MODEL FAILED A CHECK" in page and "Verdicts: checks" in page and "Not checked: " in page
+    assert "It was switched off." in page
     assert page.count(FEW) == page.count("less continuous than the samples") == 1
 
 

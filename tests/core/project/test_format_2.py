@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -30,6 +31,13 @@ def test_it_opens_whole_with_its_units_and_tonnes(old):
     assert api.run(old, "limit_grid", "cut", grid="cells", wireframe="ground").grid.filled_volume == pytest.approx(
         cells.filled_volume, rel=1e-3
     )
+
+
+def test_it_keeps_several_grades_and_resampled_variograms(old):
+    together = old.load("together")
+    assert together.names == ["Cu %", "density"]
+    assert 2.6 <= np.nanmin(together.of("density").realizations[1]) < 2.7
+    assert len(old.load("kernels").target.errors[0]) == 3
 
 
 def test_its_workflow_still_runs(project):

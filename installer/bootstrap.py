@@ -50,7 +50,9 @@ def install_python_packages(extra: str) -> None:
             install_debian_packages(["python{}.{}-venv".format(*sys.version_info)])
         run(sys.executable, "-m", "venv", str(VENV))
     target = f".[{extra}]" if extra else "."
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-c", str(PINS), "-e", target)
+    # Tests use a small part of the libraries, which Python compiles as it goes.
+    options = ["--quiet", "--disable-pip-version-check", *["--no-compile"] * (extra == "test")]
+    run(PYTHON, "-m", "pip", "install", *options, "-c", str(PINS), "-e", target)
     for stamp in stamps:
         stamp.write_text(wanted)
 
@@ -59,6 +61,10 @@ def main(task: str, arguments: list[str]) -> None:
     needs_window = task != "start" or not {"run", "--version", "--help", "-h", "--compile"} & set(arguments[:1])
     if needs_window and (packages := missing_packages(virtual_screen=task != "start")):
         install_debian_packages(packages)
+    if task == "test":
+        os.environ.pop(
+            "PYTHONDONTWRITEBYTECODE", None
+        )  # or every process that a test starts compiles the libraries again
     install_python_packages(EXTRAS[task])
     if task == "start":
         command = [str(TOOLS / "geosim"), *arguments]
@@ -76,6 +82,8 @@ def main(task: str, arguments: list[str]) -> None:
         run(PYTHON, "-m", "ruff", "format", "--check", ".")
         run(PYTHON, "-m", "mypy")
         run(str(TOOLS / "lint-imports"))
+        # Each core has a test process, so the idle threads of a linear algebra library would only spin against it.
+        os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
         run(PYTHON, "-m", "pytest", "-q", "-rs", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal")
 
 

@@ -55,7 +55,9 @@ class User:
             busy = not self.window.tasks.idle
             if self.bench is not None:
                 busy |= bool(self.bench.workspace.jobs.active) or not self.bench.workspace.tasks.idle
-                busy |= any(
+                if self.bench.workspace.jobs.active:
+                    time.sleep(0.02)  # each look takes the interpreter from the job
+                busy = busy or any(
                     t.isActive() and t.isSingleShot() and t.interval() < 500 for t in self.bench.findChildren(QTimer)
                 )
             calm[:] = [] if busy else [*calm, True]

@@ -72,7 +72,8 @@ def test_copper_keeps_all_seven_rock_types(project):
     points, _ = run(project, "import_points", "holes", path=shared("copper/muestras.dat"))
     run(project, "grid", "blocks", corner=[0, 0, 0], cell_size=[10, 10, 12], shape=[40, 60, 12])
     settings = INPUTS | {"variable": list(points.variables)[-1], "realizations": 10}
-    ensemble, findings = run(project, "high_order_categorical", **settings)
+    # Drawn proportions of the rare classes differ too much for ten realizations to show the steering.
+    ensemble, findings = run(project, "high_order_categorical", **settings, histogram_uncertainty=False)
     made = np.bincount(np.concatenate(list(ensemble.realizations.values()))) / 2880
     np.testing.assert_allclose(made, findings.tables["Proportions"]["Declustered (%)"], rtol=0.35)
     assert len(made) == 7 and "Few cells hold a sample of '54'" in said(findings)

@@ -141,6 +141,7 @@ def test_holes_are_drawn_named_and_clipped_to_the_corridor(user, tmp_path):
     assert not annotations.annotations.labels
 
 
+@pytest.mark.long
 def test_babbitt_from_three_tables_and_a_solid_to_a_block_model(user, tmp_path):
     user.drop(*sorted(path for path in shared("babbitt").iterdir() if path.suffix != ".md"))
     wizard = user.form.assistant
@@ -181,6 +182,7 @@ def test_babbitt_from_three_tables_and_a_solid_to_a_block_model(user, tmp_path):
     assert np.fromfile(tmp_path / "model.dm", "<f8", 25)[24] == 456789  # marks Datamine's extended precision
 
 
+@pytest.mark.long
 def test_marvin_from_four_tables_to_grades_within_rock_types(user, tmp_path):
     wizard = user.menu("import_drillholes").assistant
     for name, button in {

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from PySide6.QtWidgets import QLabel
 
 from geosim_app.main import main
@@ -84,6 +85,7 @@ def test_copper_from_its_file_to_an_exported_block_model(user, tmp_path):
     assert pd.read_csv(tmp_path / "copper.csv").shape == (33_600, 33)
 
 
+@pytest.mark.long
 def test_copper_from_rock_types_to_grades_within_them_to_a_comparison_and_a_report(user, tmp_path):
     user.drop(shared("copper/muestras.dat"))
     user.run()
@@ -104,6 +106,7 @@ def test_copper_from_rock_types_to_grades_within_them_to_a_comparison_and_a_repo
     assert "ranks first" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.long
 def test_stanford_v_from_a_training_image_to_cumulant_maps(user, tmp_path):
     user.drop(shared("stanford_v/StanfordV.gslib.gz"))
     user.screenshot(tmp_path / "1.png")

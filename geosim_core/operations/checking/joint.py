@@ -12,12 +12,11 @@ from geosim_core.model.units import conversion
 from geosim_core.model.variable import Variable
 from geosim_core.project.entry import Entry
 from geosim_core.qa.checks import Background, Tolerances, check_ensemble
-from geosim_core.qa.checks.joint import Limit, check_limits, check_relations
+from geosim_core.qa.checks.joint import SPARSELY_ASSAYED, Limit, check_limits, check_relations
 from geosim_core.qa.checks.verdict import Check, Verdict
 from geosim_core.workflow.operation import Context
 
 _LEVELS = ("Mean", "Histogram", "Swaths")
-_WELL_ASSAYED = 0.8
 _ONE_ONLY = "This is done for one variable. Choose it as the model's variable."
 
 
@@ -36,7 +35,7 @@ def check_together(
     most = max(len(each.samples or ()) for each in ensemble.members)
     for number, name in enumerate(names):
         own, share = ensemble.of(name), context.monitor.part(0.8 * number / len(names), 0.8 * (number + 1) / len(names))
-        sparse = len(own.samples or ()) < _WELL_ASSAYED * most
+        sparse = len(own.samples or ()) < SPARSELY_ASSAYED * most
         known = replace(background, hidden=_ONE_ONLY, directions=_ONE_ONLY) if number else background
         for check in check_ensemble(own, tolerances.among(len(names)), None if number else reference, share, known):
             verdicts = [replace(_fair(each, sparse), name=f"{name}: {each.name}") for each in check.verdicts]

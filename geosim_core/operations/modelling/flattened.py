@@ -35,13 +35,14 @@ class FlatGrid:
         monitor.count(
             int(beyond.sum()), "cells lie beyond the edge of a surface, whose nearest height goes on.", warning=True
         )
-        size = np.array(grid.cell_size)
+        local, size = grid.to_local(xyz), np.array(grid.cell_size)
+        extent = np.ptp(local, axis=0)
         crossed = np.abs(grid.axes @ flattening.frame[2]) * size
         for axis in np.argsort(-crossed):
-            cells = np.prod(np.ptp(grid.to_local(xyz), axis=0) / size + 1)
+            cells = np.prod(extent / size + 1)
             if crossed[axis] > crossed.max() / slices and cells * slices < _MOST_SLICED_CELLS:
                 size[axis] /= slices
-        positions = (grid.to_local(xyz) / size - 0.5).round(6)
+        positions = (local / size - 0.5).round(6)
         low, high = np.floor(positions.min(axis=0)), np.ceil(positions.max(axis=0))
         flat = Grid(triple(grid.to_world(low * size)), triple(size), tuple(high - low + 1), grid.azimuth)
         require_memory(flat.cell_count * 8, f"A flattened grid of {flat.describe()}", "Use larger cells.", "grid")

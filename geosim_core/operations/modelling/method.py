@@ -199,16 +199,12 @@ class Simulation(Operation):
             return UniformSimulator(own.values[0] if own.classes else np.float32(own.values[0]), grid)
 
         simulators = found.each(prepare, context)
-        if 1 < len(found.maps) < parameters.realizations:
-            context.monitor.warn(f"There are only {len(found.maps)} realizations of the domains, so they are reused.")
-        own = in_own_domain(samples, found.codes, found.domains, found.maps)
+        simulator, honoured = merged_domains(found, simulators, samples, weighted, parameters.realizations, context)
         context.monitor.count(
-            int((~own & (found.codes != NO_CLASS)).sum()),
+            int((found.codes != NO_CLASS).sum()) - len(honoured),
             "samples lie in a cell of another domain. They inform their own domain, but do not set that cell.",
         )
-        parts = [(domain.name, domain.code, each) for domain, each in zip(found.domains, simulators, strict=True)]
-        weights = found.joined_weights(samples, weighted, own)
-        return DomainSimulator(parts, found.maps), replace(samples.take(own), declustering=weights)
+        return simulator, honoured
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -306,6 +302,23 @@ def named_domains(parameters: ModellingParameters, samples: Samples, grid: Grid,
     model = context.load(parameters.domain_model or parameters.grid, BlockModel, Ensemble)
     assert isinstance(model, BlockModel | Ensemble)
     return find_domains(samples, labels, model, parameters.domain, grid, context)
+
+
+def merged_domains(
+    found: Domains,
+    simulators: list[Simulator],
+    samples: Samples,
+    weighted: list[Samples],
+    realizations: int,
+    context: Context,
+) -> tuple[Simulator, Samples]:
+    """One simulator from each domain's, and the samples that it can honour, with the weights they had there."""
+    if 1 < len(found.maps) < realizations:
+        context.monitor.warn(f"There are only {len(found.maps)} realizations of the domains, so they are reused.")
+    own = in_own_domain(samples, found.codes, found.domains, found.maps)
+    parts = [(domain.name, domain.code, each) for domain, each in zip(found.domains, simulators, strict=True)]
+    weights = found.joined_weights(samples, weighted, own)
+    return DomainSimulator(parts, found.maps), replace(samples.take(own), declustering=weights)
 
 
 def _inputs(parameters: ModellingParameters, context: Context, classes: bool) -> tuple[Samples, Grid]:

@@ -8,7 +8,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 
-from geosim_core.engine.domains import DomainSimulator, in_own_domain
 from geosim_core.engine.gaussian_simulator import GaussianSimulator
 from geosim_core.engine.simulator import Simulator
 from geosim_core.methods.multivariate.constraints import Constraints
@@ -32,6 +31,7 @@ from geosim_core.operations.modelling.method import (
     chosen_flattening,
     declustered,
     domain_labels,
+    merged_domains,
     method_cost,
     named_domains,
     require_near_grid,
@@ -127,12 +127,8 @@ def cosimulate(parameters: CosimulationParameters, context: Context) -> PlannedE
         return _joint(parameters, assays, own, constraints, cells, context)
 
     if found := named_domains(shared, samples, grid, context):
-        simulators = zip(found.domains, found.each(prepare, context), strict=True)
-        simulator: Simulator = DomainSimulator([(each.name, each.code, own) for each, own in simulators], found.maps)
-        if 1 < len(found.maps) < parameters.realizations:
-            context.monitor.warn(f"There are only {len(found.maps)} realizations of the domains, so they are reused.")
-        kept = in_own_domain(samples, found.codes, found.domains, found.maps)
-        samples = replace(samples.take(kept), declustering=found.joined_weights(samples, weighted, kept))
+        simulators = found.each(prepare, context)
+        simulator, samples = merged_domains(found, simulators, samples, weighted, parameters.realizations, context)
     else:
         simulator, samples = prepare(samples, grid, context), weighted[0]
     ensemble = Ensemble(grid, "", parameters.realizations).with_members(_members(assays, samples, grid, context))
@@ -188,11 +184,12 @@ def _joint(
     monitor.note(
         f"{count} independent factors remain after {len(transform.pursuit.directions)} steps of projection pursuit."
     )
+    cells = grid if flat is None else flat.for_simulation()
     for number, column in enumerate(transform.factors.T):
         factor = replace(samples, values=column.copy(), name=f"factor {number + 1}", unit="")
         share = monitor.part(0.25 + 0.75 * number / count, 0.25 + 0.75 * (number + 1) / count, factor.name.capitalize())
         own = replace(context, monitor=replace(share, on_note=partial(_forward, context, number)), findings=Findings())
-        prepared = method.simulator(keys, factor, grid if flat is None else flat.for_simulation(), own)
+        prepared = method.simulator(keys, factor, cells, own)
         assert isinstance(prepared, GaussianSimulator)
         context.show(
             *(replace(chart, title=f"Factor {number + 1}: {chart.title}") for chart in own.findings.charts[:1])

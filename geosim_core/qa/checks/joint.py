@@ -21,7 +21,7 @@ _CELLS, _PAIRS, _POINTS, _PLOTTED, _REALIZATIONS = 20_000, 2000, 1500, 6, 40
 _FEWEST = 20
 # Each lag is the distance to a sample's n-th nearest neighbour.
 _NEIGHBOURS = (1, 2, 4, 8, 16, 32, 64, 128, 256, 512)
-_SPARSELY_ASSAYED = 0.8
+SPARSELY_ASSAYED = 0.8
 _ROUNDING = 1e-5
 
 
@@ -127,7 +127,7 @@ def _pair(one: Ensemble, other: Ensemble) -> _Pair | None:
     if (both := distances == 0).sum() < _FEWEST:
         return None
     samples = replace(one.samples.take(both), declustering=one.samples.weights[both])
-    sparse = both.sum() < _SPARSELY_ASSAYED * max(len(one.samples), len(other.samples))
+    sparse = both.sum() < SPARSELY_ASSAYED * max(len(one.samples), len(other.samples))
     return _Pair(one, other, samples, other.samples.values[rows[both]], bool(sparse))
 
 

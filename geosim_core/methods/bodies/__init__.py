@@ -1,0 +1,1 @@
+"""Training images drawn from a few sizes: channels, lenses, veins and layers."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from geosim_core.engine.bending import Bending, BentSearch, unlimited
+from geosim_core.engine.neighbourhood import Search
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import CellAssignment, Samples, assign_to_cells
@@ -24,6 +26,7 @@ class CellSamples:
     """One sample per lattice cell. `codes` index `present`, the classes that were sampled at all.
 
     `places` are lengths along the grid's `axes`: those along which the grid or the samples have any extent.
+    With a `bending`, lags between samples are measured along its axes instead.
     """
 
     grid: Grid
@@ -34,9 +37,12 @@ class CellSamples:
     weights: np.ndarray
     proportions: np.ndarray
     holes: np.ndarray | None = None
+    bending: Bending | None = None
 
     @classmethod
-    def of(cls, samples: Samples, grid: Grid, monitor: Monitor = LOG_ONLY) -> "CellSamples":
+    def of(
+        cls, samples: Samples, grid: Grid, monitor: Monitor = LOG_ONLY, bending: Bending | None = None
+    ) -> "CellSamples":
         assignment = assign_to_cells(samples.xyz, grid, monitor)
         present, codes = np.unique(samples.values, return_inverse=True)
         spread = (np.array(grid.shape) > 1) | assignment.indices.any(axis=0)
@@ -47,7 +53,7 @@ class CellSamples:
         weights = np.bincount(cell, samples.weights)[cell[assignment.samples]]
         proportions = np.bincount(codes, samples.weights) / samples.weights.sum()
         kept, holes = assignment.samples, None if samples.holes is None else samples.holes[assignment.samples]
-        return cls(grid, assignment, axes, present, codes[kept], weights / weights.mean(), proportions, holes)
+        return cls(grid, assignment, axes, present, codes[kept], weights / weights.mean(), proportions, holes, bending)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -56,11 +62,37 @@ class CellSamples:
     def places(self) -> np.ndarray:
         return self.lengths(self.assignment.indices)
 
+    @property
+    def xyz(self) -> np.ndarray:
+        return self._centres(self.assignment.indices)
+
+    def lags(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """(n, m, dimensions) from each of the samples `first` (n,) to its `second` (n, m)."""
+        starts, ends = self.assignment.indices[first], self.assignment.indices[second]
+        if self.bending is None:
+            return self.lengths(ends - starts[:, None])
+        separations = (ends - starts[:, None]) @ self.grid.steps
+        return self.bending.straightened(self._centres(starts), separations)[..., : len(self.axes)]
+
+    def nearest(
+        self, indices: np.ndarray, among: np.ndarray, reducing: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For lattice `indices`, the nearest samples as positions `among` some, and their reduced distances."""
+        if self.bending is None:
+            tree = KDTree(self.places[among] @ reducing.T)
+            return tree.query(self.lengths(indices) @ reducing.T, k=np.arange(count) + 1)[::-1]
+        search = Search(unlimited(1 / np.diag(reducing)), count)
+        found = BentSearch(self.xyz[among], search, self.bending, spare=2).find(self._centres(indices))
+        return found.neighbours, np.linalg.norm(found.separations[..., : len(reducing)] @ reducing.T, axis=2)
+
     def gaps(self, reducing: np.ndarray) -> np.ndarray:
         """From cells spread through the grid, the distance to the nearest sample, measured through `reducing`."""
         cells = np.flatnonzero(self.grid.active)
-        probes = self.lengths(self.grid.indices(np.random.default_rng(0).choice(cells, min(len(cells), _PROBES))))
-        return KDTree(self.places @ reducing.T).query(probes @ reducing.T)[0]
+        probes = self.grid.indices(np.random.default_rng(0).choice(cells, min(len(cells), _PROBES)))
+        return self.nearest(probes, np.arange(len(self)), reducing, 1)[1][:, 0]
+
+    def _centres(self, indices: np.ndarray) -> np.ndarray:
+        return self.grid.to_world((indices + 0.5) * self.grid.cell_size)
 
     def lengths(self, offsets: np.ndarray) -> np.ndarray:
         return (offsets * np.asarray(self.grid.cell_size))[..., self.axes]
@@ -93,8 +125,7 @@ def sample_pairs(samples: CellSamples, reducing: np.ndarray, rng: np.random.Gene
 
     Ever thinner subsets supply the far pairs, so that closely sampled holes still reach one another.
     """
-    places = samples.places
-    reduced, shuffled = places @ reducing.T, rng.permutation(len(samples))
+    shuffled = rng.permutation(len(samples))
     centres, standing_for = _centres(samples.codes, rng)
     parts = []
     thinning = 1
@@ -102,19 +133,21 @@ def sample_pairs(samples: CellSamples, reducing: np.ndarray, rng: np.random.Gene
         subset = shuffled[::thinning]
         ranks = np.arange(1 if thinning == 1 else _NEAREST // _THINNING, min(_NEAREST + 1, len(subset)))
         if len(ranks):
-            found = subset[KDTree(reduced[subset]).query(reduced[centres], k=ranks + 1)[1]]
+            found = subset[
+                samples.nearest(samples.assignment.indices[centres], subset, reducing, ranks[-1] + 1)[0][:, ranks]
+            ]
             weight = thinning / (thinning * ranks + 2.0) ** _RANK_POWER
             parts.append((np.repeat(np.arange(len(centres)), len(ranks)), found.ravel(), np.tile(weight, len(centres))))
         thinning *= _THINNING
     if not parts:
-        return Pairs(places[:0], samples.codes[:0], samples.codes[:0], np.empty(0))
+        return Pairs(samples.places[:0], samples.codes[:0], samples.codes[:0], np.empty(0))
     centre, other, weight = map(np.concatenate, zip(*parts, strict=True))
     chance = np.minimum(weight * _MOST_PAIRS / weight.sum(), 1) if len(weight) > _MOST_PAIRS else np.ones(len(weight))
     kept = rng.permutation(np.flatnonzero(rng.random(len(weight)) < chance))
     first, second = centres[centre[kept]], other[kept]
     weights = (weight / chance * standing_for[centre])[kept] * np.sqrt(samples.weights[first] * samples.weights[second])
     weights *= _EVIDENCE_PER_SAMPLE * len(samples) / weights.sum()
-    return Pairs(places[second] - places[first], samples.codes[first], samples.codes[second], weights)
+    return Pairs(samples.lags(first, second[:, None])[:, 0], samples.codes[first], samples.codes[second], weights)
 
 
 def group_lags(

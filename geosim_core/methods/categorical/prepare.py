@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from geosim_core.engine.bootstrap import steering_weights
+from geosim_core.engine.bending import Bending
+from geosim_core.engine.steering import class_steering
+from geosim_core.methods.categorical.bent_simulator import BentSimulator
 from geosim_core.methods.categorical.options import CategoricalOptions
 from geosim_core.methods.categorical.pairs import CellSamples
 from geosim_core.methods.categorical.residuals import OrderFit, fit_residuals
@@ -11,7 +13,7 @@ from geosim_core.methods.categorical.tables import Residuals
 from geosim_core.methods.categorical.training_image import image_codes, image_scatters
 from geosim_core.methods.categorical.transitions import fit_transitions
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.grid import Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples
@@ -28,21 +30,26 @@ def prepare_categorical(
     options: CategoricalOptions | None = None,
     training_image: tuple[Grid, Variable] | None = None,
     monitor: Monitor = LOG_ONLY,
-) -> CategoricalSimulator | OneClass:
+    bending: Bending | None = None,
+    path_seed: int = 0,
+) -> CategoricalSimulator | BentSimulator | OneClass:
     """Fit the model to samples of classes, with their declustering weights. The fit does not depend on any seed.
 
     A `training_image` is read cell for cell, its classes matched by name, and informs only the residuals.
+    With a `bending` the model turns along a field, and realizations share the path that `path_seed` gives.
     """
     require_memory(grid.cell_count * BYTES_PER_CELL, "A realization", "Use larger cells or a smaller grid.", "grid")
     if samples.classes is not None and len(np.unique(samples.values)) == 1:
         monitor.warn(f"Every sample is of class '{samples.classes.names[samples.values[0]]}', so every cell is too.")
         return OneClass(grid, samples.classes.dtype.type(samples.values[0]))
-    fit = fit_categorical(samples, grid, options or CategoricalOptions(), training_image, monitor.part(0, 0.9))
+    fit = fit_categorical(samples, grid, options or CategoricalOptions(), training_image, monitor.part(0, 0.9), bending)
     _warn_of_thin_support(fit, monitor)
-    simulator = CategoricalSimulator(fit, monitor.part(0.9, 1, "Tabulating"))
-    weights = steering_weights(samples, grid, monitor.quiet())
-    simulator.steering_weights = samples.weights if weights is None else weights
-    return simulator
+    tabulating = monitor.part(0.9, 1, "Tabulating")
+    return (
+        BentSimulator(fit, samples, bending, path_seed, tabulating)
+        if bending
+        else CategoricalSimulator(fit, tabulating)
+    )
 
 
 def fit_categorical(
@@ -51,11 +58,12 @@ def fit_categorical(
     options: CategoricalOptions,
     training_image: tuple[Grid, Variable] | None = None,
     monitor: Monitor = LOG_ONLY,
+    bending: Bending | None = None,
 ) -> CategoricalFit:
     classes = samples.classes
     if classes is None:
         raise InputError(f"'{samples.name}' is a grade. Make classes from it with cut-offs first.", "variable")
-    placed = CellSamples.of(samples, grid, monitor)
+    placed = CellSamples.of(samples, grid, monitor, bending)
     names = [classes.names[code] for code in placed.present]
     if len(names) < 2:
         raise InputError(f"The samples of '{samples.name}' need at least two classes to show any pattern.", "variable")
@@ -66,6 +74,8 @@ def fit_categorical(
         )
     if training_image and options.mode != "residuals":
         raise InputError("A training image informs the residuals, and this mode has none.", "training_image")
+    if training_image and bending:
+        raise InputError("The residuals cannot take a training image along a field.", "field")
     image = (training_image[0], image_codes(*training_image, placed, names, monitor)) if training_image else None
     rng = np.random.default_rng(0)
     model = fit_transitions(placed, options, rng, monitor.part(0, 0.4, "Fitting the transitions"))
@@ -74,16 +84,11 @@ def fit_categorical(
         scatters = image_scatters(*image, placed, model.reducing, rng) if image else []
         progress = monitor.part(0.4, 1, "Fitting the residuals")
         residuals, orders = fit_residuals(placed, scatters, model, options, rng, progress)
-    return CategoricalFit(placed, classes, options, model, residuals, orders, _targets(samples, placed))
-
-
-def _targets(samples: Samples, placed: CellSamples) -> np.ndarray:
-    """The declustered proportions of the samples in the cells in use, tempered by the rest where those are few."""
-    cells = placed.grid.locate(samples.xyz)
-    inside = (cells != OUTSIDE) & placed.grid.active[cells]
-    codes = np.searchsorted(placed.present, samples.values[inside])
-    totals = np.bincount(codes, samples.weights[inside], len(placed.present)) + _RARE * placed.proportions
-    return totals / totals.sum()
+    steering: np.ndarray | None = samples.weights
+    if options.proportion_control:
+        steering = class_steering(samples, grid, model.variogram(placed), monitor)
+    totals = np.bincount(samples.values, samples.weights if steering is None else steering)[placed.present]
+    return CategoricalFit(placed, classes, options, model, residuals, orders, totals / totals.sum(), steering)
 
 
 def _warn_of_thin_support(fit: CategoricalFit, monitor: Monitor) -> None:

@@ -1,12 +1,13 @@
 """Replicates: around each sample, one other sample from each sector and ring within the range."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import comb
 
 import numpy as np
 
 from geosim_core.model.chunks import map_chunks
-from geosim_core.model.compiled import compiled
+from geosim_core.model.compiled import compiled, compiled_inline
 from geosim_core.model.monitor import Monitor
 
 RING_COUNTS = range(2, 9)
@@ -14,7 +15,7 @@ MOST_CENTRES = 4000
 SAME_SECTOR = -1
 _MOST_RINGS = RING_COUNTS[-1]
 _MOST_TRIPLES = 250_000
-_MOST_CANDIDATES = 30_000
+_MOST_CANDIDATES, _MOST_MEASURED = 30_000, 1000
 _EMPTY = -1
 
 
@@ -59,6 +60,16 @@ def sector_angles(dimensions: int) -> np.ndarray:
     return np.where(steps == 0, SAME_SECTOR, angles).astype(np.int32)
 
 
+@compiled_inline
+def _enter(x: float, y: float, z: float, flat: bool, bins: np.ndarray, row: int, other: int) -> None:
+    square = x * x + y * y + z * z
+    if 0 < square < 1:
+        length, sector = np.sqrt(square), _sector(x, y, z, flat)
+        for rings in range(2, _MOST_RINGS + 1):
+            if bins[row, rings, sector, int(length * rings)] == _EMPTY:
+                bins[row, rings, sector, int(length * rings)] = other
+
+
 @compiled
 def _fill_bins(places: np.ndarray, starts: np.ndarray, first: int, flat: bool, bins: np.ndarray) -> None:
     # The places are shuffled, so the first met in a bin, from a random start, is a random choice.
@@ -70,12 +81,14 @@ def _fill_bins(places: np.ndarray, starts: np.ndarray, first: int, flat: bool, b
             x = places[other, 0] - places[centre, 0]
             y = places[other, 1] - places[centre, 1]
             z = places[other, 2] - places[centre, 2]
-            square = x * x + y * y + z * z
-            if 0 < square < 1:
-                length, sector = np.sqrt(square), _sector(x, y, z, flat)
-                for rings in range(2, _MOST_RINGS + 1):
-                    if bins[row, rings, sector, int(length * rings)] == _EMPTY:
-                        bins[row, rings, sector, int(length * rings)] = other
+            _enter(x, y, z, flat, bins, row, other)
+
+
+@compiled
+def _fill_from_lags(lags: np.ndarray, others: np.ndarray, flat: bool, bins: np.ndarray) -> None:
+    for row in range(len(bins)):
+        for step in range(lags.shape[1]):
+            _enter(lags[row, step, 0], lags[row, step, 1], lags[row, step, 2], flat, bins, row, others[row, step])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +107,12 @@ class Replicates:
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """`bins[centre, ring count, sector, ring]` is a position in `order`, a shuffle of the samples at `places`."""
+    """`bins[centre, ring count, sector, ring]` is a position in `order`, a shuffle of the samples.
 
-    places: np.ndarray
+    `lags` gives the reduced lags (n, m, dimensions) from samples (n,) to others (n, m).
+    """
+
+    lags: Callable[[np.ndarray, np.ndarray], np.ndarray]
     order: np.ndarray
     bins: np.ndarray
 
@@ -112,7 +128,29 @@ class Template:
             _fill_bins(shuffled, starts[start:stop], start, dimensions == 2, bins[start:stop])
 
         map_chunks(fill, len(bins), 100, monitor)
-        return cls(places, order, bins)
+        return cls(lambda first, second: places[second] - places[first, None], order, bins)
+
+    @classmethod
+    def measure(
+        cls,
+        lags: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        count: int,
+        dimensions: int,
+        rng: np.random.Generator,
+        monitor: Monitor,
+    ) -> "Template":
+        """As `scan`, for lags that are not differences of coordinates. They are slow, so fewer candidates are tried."""
+        order = rng.permutation(count)
+        shape = (min(count, MOST_CENTRES), _MOST_RINGS + 1, sector_count(dimensions), _MOST_RINGS)
+        bins, starts = np.full(shape, _EMPTY, np.int32), rng.integers(count, size=shape[0])
+
+        def fill(start: int, stop: int) -> None:
+            others = (starts[start:stop, None] + np.arange(min(count, _MOST_MEASURED))) % count
+            found = in_space(lags(order[start:stop], order[others]).reshape(others.size, -1))
+            _fill_from_lags(found.reshape(*others.shape, 3), others, dimensions == 2, bins[start:stop])
+
+        map_chunks(fill, len(bins), 100, monitor)
+        return cls(lags, order, bins)
 
     def mean_count(self, order: int, rings: int) -> float:
         """Replicates of order 2 or 3 in the mean configuration of bins."""
@@ -134,5 +172,5 @@ class Template:
             for both in configurations:
                 found = link[:, both]
                 triples.append(found[(found != _EMPTY).all(axis=1) & (rng.random(len(found)) < chance)])
-        lags = self.places[others] - self.places[centres]
+        lags = self.lags(centres, others[:, None])[:, 0]
         return Replicates(centres, others, lags, np.concatenate(triples), 1 / chance)

@@ -63,15 +63,16 @@ class _HeldOut:
         places, codes, gaps = samples.places @ model.reducing.T, samples.codes, samples.gaps(model.reducing)
         self.folds = KDTree(rng.permutation(places)[:_BLOCKS]).query(places)[1] % _FOLDS
         self.parts = []
-        tree, ranks = KDTree(places), np.arange(2, min(_MOST_PASSED_OVER, len(codes)) + 1)
-        most = min(options.neighbour_count, len(ranks))
+        everyone, others = np.arange(len(codes)), min(_MOST_PASSED_OVER, len(codes)) - 1
+        most = min(options.neighbour_count, others)
         for fold in range(_FOLDS):
             targets = rng.permutation(np.flatnonzero(self.folds == fold))[: MOST_CENTRES // _FOLDS]
-            distances, nearest = tree.query(places[targets], k=ranks)
+            found = samples.nearest(samples.assignment.indices[targets], everyone, model.reducing, others + 1)
+            nearest, distances = (each[:, 1:] for each in found)
             clearing = rng.choice(np.append(gaps, 0), len(targets)) * (np.arange(len(targets)) % 2)
-            passed = np.minimum((distances < clearing[:, None]).sum(axis=1), len(ranks) - most)
+            passed = np.minimum((distances < clearing[:, None]).sum(axis=1), others - most)
             around = np.take_along_axis(nearest, passed[:, None] + np.arange(most), axis=1)
-            trend = Trend.at((places[around] - places[targets, None]).reshape(around.size, -1), model, options)
+            trend = Trend.at(samples.lags(targets, around).reshape(around.size, -1) @ model.reducing.T, model, options)
             self.parts.append((trend, codes[around], codes[targets]))
 
     def losses(self, fold: int, residuals: Residuals) -> np.ndarray:
@@ -150,6 +151,12 @@ class _Fitting:
         return replace(fit, penalty=penalty, image_weight=weight), residuals
 
 
+def _template(samples: CellSamples, reducing: np.ndarray, rng: np.random.Generator, monitor: Monitor) -> Template:
+    if samples.bending is None:
+        return Template.scan(samples.places @ reducing.T, rng, monitor)
+    return Template.measure(lambda *ends: samples.lags(*ends) @ reducing.T, len(samples), len(reducing), rng, monitor)
+
+
 def fit_residuals(
     samples: CellSamples,
     image: list[Scatter],
@@ -163,7 +170,7 @@ def fit_residuals(
     `image` holds scatters drawn from a training image, whose weight is chosen by how well it predicts the samples.
     """
     classes = len(model.proportions)
-    template = Template.scan(samples.places @ model.reducing.T, rng, monitor.part(0, 0.15))
+    template = _template(samples, model.reducing, rng, monitor.part(0, 0.15))
     fitting, held_out = _Fitting(samples, image, model, options, rng), None
     fits, residuals = [], [Residuals()] * (_FOLDS + 1)
     possible = len(samples) >= _FEWEST_SAMPLES and template.mean_count(2, 2) > 0

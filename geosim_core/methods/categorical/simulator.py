@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geosim_core.engine.bootstrap import Bootstrapped
+from geosim_core.engine.bootstrap import Bootstrap, Bootstrapped
 from geosim_core.engine.grid_search import GridSearch
 from geosim_core.engine.neighbourhood import Neighbourhoods, Search
 from geosim_core.engine.path import visiting_path
@@ -22,18 +22,22 @@ from geosim_core.model.orientation import triple
 from geosim_core.model.variable import NO_CLASS, Classes
 
 BYTES_PER_CELL = 30
-_SEARCH_RANGES = 1.5
+SEARCH_RANGES = 1.5
 _MOST_OFFSETS = 100_000
 # Cells are searched for by tree until the table of offsets holds this many times the neighbours wanted.
 _TABLE_FILL = 4
 # The running proportions start as if this many cells had been drawn on target.
 _CONTROL_INERTIA = 200.0
+_LEAST_TARGET = 1e-6
 _REMEMBERED_ARRANGEMENTS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
 class CategoricalFit:
-    """All that is learnt from the samples. `targets` are the proportions aimed at, of the classes `samples.present`."""
+    """All that is learnt from the samples. `targets` are the proportions aimed at, of the classes `samples.present`.
+
+    They are the samples' under the `steering_weights`. With none, realizations are not steered.
+    """
 
     samples: CellSamples
     classes: Classes
@@ -42,6 +46,7 @@ class CategoricalFit:
     residuals: Residuals
     orders: list[OrderFit]
     targets: np.ndarray
+    steering_weights: np.ndarray | None
 
     @property
     def names(self) -> list[str]:
@@ -67,36 +72,47 @@ class OneClass:
         return np.where(self.grid.active, self.code, NO_CLASS)
 
 
-class _Drawing:
-    """What one realization carries from each run of cells to the next."""
+class Drawing:
+    """What one realization carries from each run of cells to the next. With no `lattice`, neighbours must be given."""
 
     def __init__(
-        self, fit: CategoricalFit, lattice: GridSearch, tables: Tables, targets: np.ndarray, rng: np.random.Generator
+        self, fit: CategoricalFit, lattice: GridSearch | None, bootstrap: Bootstrap | None, rng: np.random.Generator
     ) -> None:
-        most = fit.options.neighbour_count
-        self._lattice, self._rng, self._none_given = lattice, rng, Neighbourhoods.empty(0, most, 3)
-        self._carried: tuple[Any, ...] = (
-            np.random.default_rng(0).integers(2**64, size=len(lattice.table), dtype=np.uint64),
-            np.zeros(_REMEMBERED_ARRANGEMENTS, np.uint64),
-            np.empty((_REMEMBERED_ARRANGEMENTS, max(most, len(fit.targets))), np.float32),
-            targets,
-            float(fit.options.proportion_control),
-            targets * _CONTROL_INERTIA,
-            workspace(tables, most),
+        most, targets = fit.options.neighbour_count, fit.targets
+        if bootstrap is not None:
+            targets = bootstrap.draw_proportions(len(targets), rng.spawn(1)[0]).of_grid(targets)
+        targets = np.maximum(targets, _LEAST_TARGET)
+        self._rng, self._most, self._none_given = rng, most, Neighbourhoods.empty(0, most, 3)
+        self._search: tuple[Any, Any] = (
+            (lattice.shape, lattice.table) if lattice else ((1, 1, 1), np.zeros((0, 4), np.int32))
         )
-        self.fallbacks = np.zeros(2, int)
+        remembered = _REMEMBERED_ARRANGEMENTS if lattice else 1
+        self._carried: tuple[Any, ...] = (
+            np.random.default_rng(0).integers(2**64, size=len(self._search[1]), dtype=np.uint64),
+            np.zeros(remembered, np.uint64),
+            np.empty((remembered, max(most, len(targets))), np.float32),
+            targets,
+            0.0 if fit.steering_weights is None else float(fit.options.proportion_control),
+            targets * _CONTROL_INERTIA,
+        )
+        self._fallbacks = np.zeros(2, int)
 
     def fill(self, state: np.ndarray, slots: np.ndarray, tables: Tables, given: Neighbourhoods | None = None) -> None:
         given, uniforms = given or self._none_given, self._rng.random(len(slots))
-        where = given.neighbours, given.counts, self._lattice.shape, self._lattice.table
-        self.fallbacks += np.array(simulate_slots(state, slots, uniforms, *where, tables, *self._carried))
+        where, work = (given.neighbours, given.counts, *self._search), workspace(tables, self._most)
+        carried: tuple[Any, ...] = (*self._carried, work)
+        self._fallbacks += np.array(simulate_slots(state, slots, uniforms, *where, tables, *carried))
+
+    def count_fallbacks(self, monitor: Monitor) -> None:
+        monitor.count(self._fallbacks[0], "cells had no neighbour in reach, and were drawn from the proportions.")
+        monitor.count(self._fallbacks[1], "cells had a negative moment, which was taken as zero.")
 
 
 class CategoricalSimulator(Bootstrapped):
     def __init__(self, fit: CategoricalFit, monitor: Monitor = LOG_ONLY) -> None:
         samples, ranges = fit.samples, fit.model.ellipsoid(fit.samples)
-        self.fit = fit
-        self._reach = replace(ranges, ranges=triple(np.multiply(ranges.ranges, _SEARCH_RANGES)))
+        self.fit, self.steering_weights = fit, fit.steering_weights
+        self._reach = replace(ranges, ranges=triple(np.multiply(ranges.ranges, SEARCH_RANGES)))
         self._lattice = GridSearch.build(samples.grid, self._reach, samples.assignment.indices, _MOST_OFFSETS)
         self._tables = fit.tables(samples.lengths(self._lattice.offsets), monitor)
 
@@ -106,10 +122,7 @@ class CategoricalSimulator(Bootstrapped):
         state, held = np.zeros(lattice.size, np.uint8), lattice.slots_at(samples.assignment.indices)
         state[held[held != OUTSIDE]] = samples.codes[held != OUTSIDE] + 1
         path = visiting_path(grid, rng, samples.assignment.cells, monitor=monitor)
-        targets = self.fit.targets
-        if self.bootstrap is not None:
-            targets = self.bootstrap.draw_proportions(len(targets), rng.spawn(1)[0]).of_grid(targets)
-        drawing, done = _Drawing(self.fit, lattice, self._tables, targets, rng), 0
+        drawing, done = Drawing(self.fit, lattice, self.bootstrap, rng), 0
         if lattice.radius < 1:
             done = min(_TABLE_FILL * most * grid.cell_count // max(len(lattice.table), 1), len(path))
             state[lattice.slots(path[:done])] = self._draw_far_apart(path[:done], drawing, monitor)
@@ -120,13 +133,12 @@ class CategoricalSimulator(Bootstrapped):
             slots = lattice.slots(path[done : done + min(256 + done // 2, largest)])
             drawing.fill(state, slots, self._tables)
             done += len(slots)
-        monitor.count(drawing.fallbacks[0], "cells had no neighbour in reach, and were drawn from the proportions.")
-        monitor.count(drawing.fallbacks[1], "cells had a negative moment, which was taken as zero.")
+        drawing.count_fallbacks(monitor)
         codes = np.array([NO_CLASS, *samples.present], self.fit.classes.dtype)[lattice.crop(state)]
         codes[~grid.active] = NO_CLASS
         return codes
 
-    def _draw_far_apart(self, cells: np.ndarray, drawing: _Drawing, monitor: Monitor) -> np.ndarray:
+    def _draw_far_apart(self, cells: np.ndarray, drawing: Drawing, monitor: Monitor) -> np.ndarray:
         """The states of the first cells, whose neighbours lie beyond the table when the range spans very many cells."""
         samples, grid = self.fit.samples, self.fit.samples.grid
         points = np.vstack([samples.assignment.indices, grid.indices(cells)]) @ grid.steps

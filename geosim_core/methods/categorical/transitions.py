@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq, minimize
 
+from geosim_core.engine.bent_fit import fit_along_field
 from geosim_core.engine.variogram_fit import fit_class_axes
 from geosim_core.methods.categorical.options import CategoricalOptions
 from geosim_core.methods.categorical.pairs import CellSamples, Pairs, group_lags, sample_pairs
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
+from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.stats.symmetric import SymmetricExponential, products, symmetric
 
 CORRELATION_AT_RANGE = 0.05
@@ -71,13 +73,23 @@ class TransitionModel:
         return max(float(1 - self.correlation(0.0)), 0.0)
 
     def ellipsoid(self, samples: CellSamples) -> Ellipsoid:
-        """The practical ranges in the world. Across a plane of samples, the shortest range is repeated."""
+        """The practical ranges in the world. Across a plane of samples, the shortest range is repeated.
+
+        Along a field, the angles are its usual ones.
+        """
         ranges = 1 / np.linalg.norm(self.reducing, axis=1)
+        if samples.bending:
+            return Ellipsoid(triple([*ranges, ranges[-1]][:3]), triple(angles_from_axes(samples.bending.usual)))
         major, minor = ((self.reducing * ranges[:, None]) @ samples.grid.axes[samples.axes])[:2]
         # Axes have no sign: report the major one as plunging down, or if level, towards the east.
         major = major * (-np.sign(major[2]) if abs(major[2]) > 1e-9 else np.sign(major[0]) or 1)
         angles = angles_from_axes(np.array([major, minor, np.cross(major, minor)]))
         return Ellipsoid(triple([*ranges, ranges[-1]][:3]), triple(angles + 0.0))
+
+    def variogram(self, samples: CellSamples) -> VariogramModel:
+        """About that of all the indicators together, with a sill of 1."""
+        reach = self.ellipsoid(samples)
+        return VariogramModel(self.nugget, (Structure("exponential", 1 - self.nugget, reach.ranges, reach.angles),))
 
 
 def _generators(rates: np.ndarray, proportions: np.ndarray) -> np.ndarray:
@@ -171,18 +183,25 @@ def _principal_axes(reducing: np.ndarray) -> np.ndarray:
     return (vectors * signs * np.sqrt(squares)).T
 
 
+def _first_axes(samples: CellSamples, options: CategoricalOptions, monitor: Monitor) -> np.ndarray:
+    """The matrix that reduces lags to the ranges that were given, or that serve all the indicators."""
+    size, bending = len(samples.axes), samples.bending
+    if options.ranges is not None:
+        matrix = _principal_axes(options.ranges.matrix @ samples.grid.axes[samples.axes].T)
+        return np.diag(np.linalg.norm(matrix, axis=1)) if bending else matrix
+    if bending:
+        indicators = samples.codes[:, None] == np.unique(samples.codes)
+        model = fit_along_field(samples.xyz, indicators, samples.holes, bending, any_shape=False, monitor=monitor)
+        return np.diag(1 / np.array(model.ellipsoid.ranges[:size]))
+    shape = fit_class_axes(np.pad(samples.places, ((0, 0), (0, 3 - size))), samples.codes, samples.holes, monitor)
+    return _principal_axes(shape.matrix[:, :size] if shape else np.eye(size) / (3 * max(samples.grid.cell_size)))
+
+
 def fit_transitions(
     samples: CellSamples, options: CategoricalOptions, rng: np.random.Generator, monitor: Monitor = LOG_ONLY
 ) -> TransitionModel:
     """Maximise a weighted likelihood of sample pairs. Rare contacts are drawn towards what the others have."""
-    if options.ranges is not None:
-        matrix = options.ranges.matrix @ samples.grid.axes[samples.axes].T
-    else:
-        size = len(samples.axes)
-        places = np.pad(samples.places, ((0, 0), (0, 3 - size)))
-        shape = fit_class_axes(places, samples.codes, samples.holes, monitor.part(0, 0.4))
-        matrix = shape.matrix[:, :size] if shape else np.eye(size) / (3 * max(samples.grid.cell_size))
-    reducing = 3 * _principal_axes(matrix)
+    reducing = 3 * _first_axes(samples, options, monitor.part(0, 0.4))
     contacts = len(samples.proportions) * (len(samples.proportions) - 1) // 2
     model = TransitionModel(samples.proportions, reducing, np.tile(np.eye(len(reducing)), (contacts, 1, 1)))
     pairs = sample_pairs(samples, reducing, rng)

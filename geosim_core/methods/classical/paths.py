@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geosim_core.engine.bending import Bending
+from geosim_core.engine.bent_sequence import BYTES_PER_CELL, BentSequence
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.path import visiting_path
 from geosim_core.engine.sequence import GridSequence, Visits, batch_size_for, working_memory
@@ -26,10 +28,16 @@ class Paths:
         shared_seed: int | None,
         bytes_per_slot: int,
         monitor: Monitor,
+        bending: Bending | None = None,
     ) -> None:
-        walking = working_memory(grid) * (monitor.workers if shared_seed is None else 1)
+        walking = working_memory(grid) + (BYTES_PER_CELL * grid.active_count if bending else 0)
+        walking *= monitor.workers if shared_seed is None else 1
         require_memory(walking, f"Simulating {grid.describe()}", "Use larger cells or fewer workers.", "grid")
-        self.sequence = GridSequence(samples, grid, search, monitor)
+        self.sequence = (
+            BentSequence(samples, grid, search, bending, monitor)
+            if bending
+            else GridSequence(samples, grid, search, monitor)
+        )
         self._multigrid, self._shared_seed = multigrid, shared_seed
         each = bytes_per_slot * self.sequence.size
         affordable = int((free_memory() - walking) / 2 // each)

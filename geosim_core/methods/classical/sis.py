@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from geosim_core.engine.bootstrap import Bootstrapped, steering_weights
-from geosim_core.engine.margins import with_margins
+from geosim_core.engine.bending import Bending
+from geosim_core.engine.bootstrap import Bootstrapped
 from geosim_core.engine.neighbourhood import Search, search_ellipsoid
 from geosim_core.engine.sequence import SEARCH_RANGES, Visits
 from geosim_core.engine.simulator import BatchSimulator, Streams
 from geosim_core.engine.solver import Solver, stabilised
+from geosim_core.engine.steering import class_steering
 from geosim_core.methods.classical.paths import Paths
 from geosim_core.model.chunks import map_ahead
 from geosim_core.model.compiled import compiled_fast
@@ -55,6 +56,7 @@ class SequentialIndicator(BatchSimulator, Bootstrapped):
     The means are `proportions`, by default the declustered ones. Probabilities outside 0 to 1 are clipped, and all
     are scaled to sum to 1. With a `control`, each is multiplied by that power of its share in `targets` over its
     share so far. With a `shared_path_seed`, a batch of realizations share one path and its kriging.
+    With a `bending`, the models and the search are in its straightened coordinates.
     """
 
     def __init__(
@@ -69,6 +71,7 @@ class SequentialIndicator(BatchSimulator, Bootstrapped):
         multigrid: bool = True,
         control: float = 0.0,
         shared_path_seed: int | None = None,
+        bending: Bending | None = None,
         monitor: Monitor = LOG_ONLY,
     ) -> None:
         sampled = class_proportions(samples)
@@ -78,15 +81,19 @@ class SequentialIndicator(BatchSimulator, Bootstrapped):
         if not (shares.min() >= 0 and shares.sum() > 0):
             raise InputError(f"Proportions cannot be negative or all zero, as in {shares.tolist()}.", "proportions")
         self._proportions = shares / shares.sum()
-        self.model = pooled_model(models, self._proportions)
-        search = search or Search(search_ellipsoid(self.model, SEARCH_RANGES))
-        self._paths = Paths(samples if conditional else None, grid, search, multigrid, shared_path_seed, 2, monitor)
+        pooled = pooled_model(models, self._proportions)
+        self.model = bending.in_world(pooled) if bending else pooled
+        search = search or Search(search_ellipsoid(pooled, SEARCH_RANGES))
+        honoured = samples if conditional else None
+        self._paths = Paths(honoured, grid, search, multigrid, shared_path_seed, 2, monitor, bending)
         self._codes, self.targets = samples.values[self._paths.sequence.sample_rows], self._proportions
-        self.steering_weights = steering_weights(samples, grid, monitor) if control and conditional else samples.weights
-        self._control = 0.0 if self.steering_weights is None else float(control)
-        if self.steering_weights is not None and self._control and conditional and proportions is None:
-            self.steering_weights = with_margins(samples.xyz, self.steering_weights, grid, self.model)
-            self.targets = np.bincount(samples.values, self.steering_weights, len(shares))
+        self.steering_weights, self._control = samples.weights, float(control)
+        if control and conditional:
+            self.steering_weights = class_steering(samples, grid, self.model, monitor)
+            if self.steering_weights is None:
+                self._control = 0.0
+            elif proportions is None:
+                self.targets = np.bincount(samples.values, self.steering_weights, len(shares))
         # Weights do not depend on the sill, so classes whose variograms have one shape share a solver.
         shapes = [_shape_of(model) if share else None for model, share in zip(models, shares, strict=True)]
         distinct = [shape for shape in dict.fromkeys(shapes) if shape is not None]

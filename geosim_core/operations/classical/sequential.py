@@ -7,8 +7,13 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 
+from geosim_core.engine.bending import ALONG_FIELD, Bending
+from geosim_core.engine.bent_fit import fit_along_field
+from geosim_core.engine.bent_sequence import BYTES_PER_CELL, SECONDS_PER_NEIGHBOUR
+from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.sequence import SEARCH_RANGES, batch_size_for, working_memory
 from geosim_core.engine.variogram_fit import fit_samples
+from geosim_core.methods.categorical.persistence import persistence_chart
 from geosim_core.methods.classical import SequentialGaussian, SequentialIndicator
 from geosim_core.methods.classical.costs import SECONDS_PER_WEIGHT, seconds_per_cell
 from geosim_core.methods.classical.sgs import NEIGHBOURS
@@ -17,6 +22,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel, Variography
+from geosim_core.operations.modelling.following import FieldSettings, followed_axes
 from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation, SimulationParameters
 from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.operations.variography.charts import model_table
@@ -62,7 +68,7 @@ class SgsParameters(TailSettings, SequentialSettings, SimulationParameters):
     domain_variograms: list[Annotated[str, Input(Variography)]] = domain_variograms_option()
 
 
-class SisParameters(SequentialSettings, ClassSimulationParameters):
+class SisParameters(SequentialSettings, FieldSettings, ClassSimulationParameters):
     variograms: list[Annotated[str, Input(Variography)]] = option(
         [],
         "Variograms",
@@ -111,10 +117,15 @@ def _given_models(parameters: SisParameters, samples: Samples, context: Context)
     return given
 
 
-def _class_models(parameters: SisParameters, samples: Samples, context: Context) -> list[VariogramModel]:
+def _class_models(
+    parameters: SisParameters, samples: Samples, bending: Bending | None, context: Context
+) -> list[VariogramModel]:
     """One for each class, commonest first, so that a rare class can borrow the first."""
     assert samples.classes is not None
     names, given = samples.classes.names, _given_models(parameters, samples, context)
+    if bending and given:
+        given = {name: bending.aligned(model) for name, model in given.items()}
+        context.monitor.note("The variograms keep their ranges, and the field's directions replace their angles.")
     counts, shares = np.bincount(samples.values, minlength=len(names)), class_proportions(samples)
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     models: dict[str, VariogramModel] = {}
@@ -130,21 +141,51 @@ def _class_models(parameters: SisParameters, samples: Samples, context: Context)
                 )
         elif model is None:
             sill = shares[code] * (1 - shares[code]) if len(order) > 1 else None
-            model = fit_samples(own, sill, monitor.part(0, 0.7))
+            if bending:
+                model = fit_along_field(own.xyz, own.values[:, None], own.holes, bending, monitor=monitor)
+            else:
+                model = fit_samples(own, sill, monitor.part(0, 0.7))
             monitor.note("Classes with no variogram given had one fitted.")
         if len(order) > 1:
             model = model.with_sill(shares[code] * (1 - shares[code]))
-            show_model(own, model, context, monitor.part(0.7, 1))
+            if not bending:
+                show_model(own, model, context, monitor.part(0.7, 1))
         models[name] = model
-    context.tabulate("Variogram models", model_table(models))
+    table = model_table(models)
+    if bending:
+        context.tabulate("Variogram models along the field", table.loc[:, :"Minor range"])
+    else:
+        context.tabulate("Variogram models", table)
     return [models.get(name, models[names[order[0]]]) for name in names]
 
 
+def _follow(
+    samples: Samples, models: list[VariogramModel], search: Search, bending: Bending, context: Context
+) -> Search:
+    """Plot the models along the field, and give the search its directions."""
+    assert samples.classes is not None
+    shares, labels = class_proportions(samples), list(zip(samples.classes.names, samples.classes.colours, strict=True))
+
+    def persisting(lags: np.ndarray) -> np.ndarray:
+        return shares + (1 - shares) * np.column_stack([model.covariance(lags) / model.sill for model in models])
+
+    ranges = np.array(pooled_model(models, shares).ellipsoid.ranges[: bending.size])
+    context.show(persistence_chart(samples.xyz, samples.values, labels, bending, ranges, persisting))
+    if search.ellipsoid.angles != ALONG_FIELD:
+        context.monitor.warn("The search turns with the field, so its own angles are not used.")
+    return replace(search, ellipsoid=replace(search.ellipsoid, angles=ALONG_FIELD))
+
+
 def prepare_sis(parameters: SisParameters, samples: Samples, grid: Grid, context: Context) -> SequentialIndicator:
-    models, monitor = _class_models(parameters, samples, context), context.monitor.part(1, 1)
+    axes = followed_axes(parameters, samples, grid, context)
+    bending = Bending.of(axes, samples.xyz) if axes else None
+    models, monitor = _class_models(parameters, samples, bending, context), context.monitor.part(1, 1)
     pooled = pooled_model(models, class_proportions(samples))
-    search = parameters.search.search(pooled, SEARCH_RANGES)
-    warn_of_poor_settings(samples, grid, pooled, search, monitor)
+    search = placed = parameters.search.search(pooled, SEARCH_RANGES)
+    if bending:
+        search, pooled = _follow(samples, models, search, bending, context), bending.in_world(pooled)
+        placed = replace(search, ellipsoid=replace(search.ellipsoid, angles=pooled.ellipsoid.angles))
+    warn_of_poor_settings(samples, grid, pooled, placed, monitor)
     simulator = SequentialIndicator(
         samples,
         grid,
@@ -154,6 +195,7 @@ def prepare_sis(parameters: SisParameters, samples: Samples, grid: Grid, context
         multigrid=parameters.path == "multigrid",
         control=parameters.proportion_control,
         shared_path_seed=parameters.seed if parameters.shared_path else None,
+        bending=bending,
         monitor=monitor,
     )
     assert samples.classes is not None
@@ -172,8 +214,10 @@ def _cost(parameters: SgsParameters | SisParameters, grid: Grid, most: int, syst
     search, count = parameters.search, parameters.realizations
     batch = min(batch_size_for(bytes_each * grid.cell_count), count) if parameters.shared_path else 1
     solving = seconds_per_cell(most, bool(search.per_octant or search.per_hole), systems=systems)
+    bent = getattr(parameters, "field", None) is not None
+    solving += bent * most * SECONDS_PER_NEIGHBOUR
     each = math.ceil(count / batch) * solving + count * systems * most * SECONDS_PER_WEIGHT
-    memory = working_memory(grid) + batch * bytes_each * grid.cell_count
+    memory = working_memory(grid) + batch * bytes_each * grid.cell_count + bent * BYTES_PER_CELL * grid.active_count
     return Cost(systems * FITTING_SECONDS + each * grid.active_count, memory)
 
 

@@ -67,7 +67,7 @@ def class_patterns(parameters: PatternParameters, context: Context) -> None:
     if ensemble.classes is None or ensemble.samples is None:
         raise InputError(f"'{parameters.simulation}' is not a simulation of classes from samples.", "simulation")
     options = CategoricalParameters(**entry.settings).options() if entry.operation == KEY else CategoricalOptions()
-    if entry.operation != KEY or entry.settings.get("domain"):
+    if entry.operation != KEY or entry.settings.get("domain") or entry.settings.get("field"):
         context.monitor.note("The model plotted is fitted here to all the samples. It is not the one simulated.")
     quiet = context.monitor.part(0, 0.3).quiet()
     fit = fit_categorical(ensemble.samples, ensemble.grid, replace(options, mode="boundary"), monitor=quiet)

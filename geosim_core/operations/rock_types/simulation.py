@@ -5,15 +5,21 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import PositiveFloat
 
+from geosim_core.engine import bent_sequence
+from geosim_core.engine.bending import Bending
+from geosim_core.engine.sequence import batch_size_for
 from geosim_core.engine.simulator import Simulator
 from geosim_core.methods.categorical import CategoricalOptions, charts, prepare_categorical
+from geosim_core.methods.categorical.bent_simulator import BentSimulator
 from geosim_core.methods.categorical.patterns import Patterns
+from geosim_core.methods.categorical.persistence import persistence_chart
 from geosim_core.methods.categorical.simulator import BYTES_PER_CELL, CategoricalFit, CategoricalSimulator
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.orientation import Ellipsoid, Triple
 from geosim_core.model.samples import Samples
 from geosim_core.model.variable import Variable, likely_classes
+from geosim_core.operations.modelling.following import FieldSettings, followed_axes
 from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation
 from geosim_core.workflow.operation import Context, Cost
 from geosim_core.workflow.parameters import Input, VariableOf, option
@@ -21,7 +27,7 @@ from geosim_core.workflow.parameters import Input, VariableOf, option
 KEY = "high_order_categorical"
 
 
-class CategoricalParameters(ClassSimulationParameters):
+class CategoricalParameters(FieldSettings, ClassSimulationParameters):
     mode: Literal["residuals", "boundary"] = option(
         "residuals",
         "Mode",
@@ -100,7 +106,7 @@ class CategoricalParameters(ClassSimulationParameters):
     angles: Triple = option(
         (0.0, 0.0, 0.0),
         "Angles",
-        "Of those ranges, as in GSLIB: azimuth clockwise from north, and dip negative downward.",
+        "Of those ranges, as in GSLIB: azimuth clockwise from north, and dip negative downward. A field replaces them.",
         unit="°",
         parts=("azimuth", "dip", "rake"),
         advanced=True,
@@ -130,17 +136,29 @@ def class_counts(samples: Samples, fit: CategoricalFit) -> np.ndarray:
     return np.bincount(samples.values)[fit.samples.present]
 
 
-def _describe(fit: CategoricalFit, samples: Samples, context: Context) -> None:
-    found = fit.model.ellipsoid(fit.samples)
-    ranges = " × ".join(f"{length:.4g}" for length in found.ranges[: len(fit.samples.axes)])
-    context.monitor.note(
-        f"Practical ranges {ranges}, at {found.describe_angles()}. Nugget {fit.model.nugget:.0%} of the sill."
-    )
+def _plot_model(fit: CategoricalFit, context: Context) -> None:
+    if bending := fit.samples.bending:
+        reducing, labels = fit.model.reducing, list(zip(fit.names, fit.colours, strict=True))
+
+        def persisting(lags: np.ndarray) -> np.ndarray:
+            return np.diagonal(fit.model.transitions(lags[:, : len(reducing)] @ reducing.T), axis1=1, axis2=2)
+
+        ranges = 1 / np.diag(reducing)
+        context.show(persistence_chart(fit.samples.xyz, fit.samples.codes, labels, bending, ranges, persisting))
+        return
     patterns = Patterns(fit, context.monitor.part(0.95, 1, "Plotting"))
     context.show(*(charts.transition_chart(patterns, axis) for axis in patterns.offsets))
     trios = patterns.usual_trios()
     for plane in patterns.planes:
         context.show(charts.moment_chart(patterns, plane, trios, "Model", patterns.modelled_moments(plane, trios)))
+
+
+def _describe(fit: CategoricalFit, samples: Samples, context: Context) -> None:
+    found = fit.model.ellipsoid(fit.samples)
+    ranges = " × ".join(f"{length:.4g}" for length in found.ranges[: len(fit.samples.axes)])
+    turned = "along the field's axes" if fit.samples.bending else f"at {found.describe_angles()}"
+    context.monitor.note(f"Practical ranges {ranges}, {turned}. Nugget {fit.model.nugget:.0%} of the sill.")
+    _plot_model(fit, context)
     context.tabulate("Proportions", charts.proportion_table(fit, class_counts(samples, fit)))
     context.tabulate("Contacts in the model", charts.contact_table(fit))
     if fit.orders:
@@ -156,8 +174,10 @@ def _describe(fit: CategoricalFit, samples: Samples, context: Context) -> None:
 
 def prepare(parameters: CategoricalParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
     image = _training_image(parameters, grid, context)
-    simulator = prepare_categorical(samples, grid, parameters.options(), image, context.monitor.part(0, 0.95))
-    if isinstance(simulator, CategoricalSimulator):
+    axes, monitor = followed_axes(parameters, samples, grid, context), context.monitor.part(0, 0.95)
+    bending = Bending.of(axes, samples.xyz) if axes else None
+    simulator = prepare_categorical(samples, grid, parameters.options(), image, monitor, bending, parameters.seed)
+    if isinstance(simulator, CategoricalSimulator | BentSimulator):
         _describe(simulator.fit, samples, context)
         if image and not any(order.image_weight for order in simulator.fit.orders):
             context.monitor.warn("The training image did not help to predict the samples, so it was given no weight.")
@@ -169,7 +189,15 @@ def _cost(parameters: CategoricalParameters, sample_count: int, grid: Grid) -> C
     most = options.neighbour_count
     each = 3e-7 + (6e-9 * most * 2**most if options.published else 6e-9 * most**2)
     fitting = (0.5 + min(sample_count, 10_000) / 10_000) * (3 if options.mode == "residuals" else 1)
-    return Cost(fitting + each * parameters.realizations * grid.active_count, 2e8 + BYTES_PER_CELL * grid.cell_count)
+    seconds, memory = (
+        fitting + each * parameters.realizations * grid.active_count,
+        2e8 + BYTES_PER_CELL * grid.cell_count,
+    )
+    if parameters.field is not None:
+        batch = min(batch_size_for(grid.cell_count), parameters.realizations)
+        seconds += -(-parameters.realizations // batch) * most * bent_sequence.SECONDS_PER_NEIGHBOUR * grid.active_count
+        memory += bent_sequence.BYTES_PER_CELL * grid.active_count + batch * grid.cell_count
+    return Cost(seconds, memory)
 
 
 OPERATIONS = [
@@ -183,6 +211,7 @@ OPERATIONS = [
         parameters=CategoricalParameters,
         prepare=prepare,
         cost_of=_cost,
+        batched=lambda parameters: parameters.field is not None and parameters.training_image is None,
         manual="rock-types",
     ),
 ]

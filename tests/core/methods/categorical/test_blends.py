@@ -163,7 +163,8 @@ def scattered_evidence(blend):
 
 def test_replicates_take_one_sample_from_each_occupied_bin():
     template, evidence = scattered_evidence("log_linear")
-    found, places = evidence.replicates, template.places
+    found = evidence.replicates
+    places = template.lags(np.array([0]), np.arange(len(template.order))[None])[0]
 
     def bin_of(centre, other):
         x, y = places[other] - places[centre]

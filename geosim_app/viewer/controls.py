@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QColorDialog, QFormLayout, QLayout, QLineEdit, QSl
 from geosim_app.theme import icon
 from geosim_app.viewer.colouring import Colouring
 from geosim_app.widgets import STRETCH, combo_box, label, row, scroll_past, tick_box, tip, tool_button
+from geosim_core.model.numbers import figures
 from geosim_core.model.variable import Classes
 from geosim_core.reporting.legend import COLOUR_MAPS, MOST_CUTOFFS, Scale
 
@@ -45,6 +46,10 @@ class NumberBox(QLineEdit):
         self.show_value(number if accepted else self.value)
         if accepted:
             self._chosen(number)
+
+
+def _plain(value: float) -> str:
+    return figures(value).replace(",", "")  # as it would be typed
 
 
 def _cutoffs_in(text: str) -> list[float] | None:
@@ -192,8 +197,8 @@ class Controls(QWidget):
             swatches = [self._swatch(*each, partial(recolour, place)) for place, each in enumerate(used.key()[::-1])]
             self._rows.addRow(row(STRETCH, *swatches, spacing=0))
             return
-        low = NumberBox(chosen.get("low"), lambda value: choose(low=value), f"{used.low:.3g}")
-        high = NumberBox(chosen.get("high"), lambda value: choose(high=value), f"{used.high:.3g}")
+        low = NumberBox(chosen.get("low"), lambda value: choose(low=value), _plain(used.low))
+        high = NumberBox(chosen.get("high"), lambda value: choose(high=value), _plain(used.high))
         log = tick_box("Log", used.log, "Space the colours by ratio, which suits skewed grades.")
         log.toggled.connect(lambda ticked: choose(log=ticked))
         for widget, key in ((low, "low"), (high, "high"), (log, "log")):

@@ -8,6 +8,7 @@ import numpy as np
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.kinds import Item
+from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Ellipsoid, Triple, triple
 
 Shape = Literal["spherical", "exponential", "gaussian"]
@@ -101,10 +102,10 @@ class VariogramModel:
 
     def describe(self) -> str:
         parts = [
-            f"{one.shape} {one.sill:.3g} ({' / '.join(f'{length:.4g}' for length in one.ranges)})"
+            f"{one.shape} {figures(one.sill)} ({' / '.join(f'{figures(length, 4)}' for length in one.ranges)})"
             for one in self.structures
         ]
-        return " + ".join([f"nugget {self.nugget:.3g}", *parts])
+        return " + ".join([f"nugget {figures(self.nugget)}", *parts])
 
 
 WHOLE_VARIABLE = ""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geosim_core.engine.kriging import Kriged
 from geosim_core.model.chart import Chart, Panel, Series
+from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 
 _MOST_DRAWN = 20_000
@@ -51,8 +52,8 @@ class KrigingErrors:
     def table(self) -> pd.DataFrame:
         rows = [
             ("Samples checked", len(self.true), ""),
-            ("Mean error", self.error.mean(), f"near 0, beside a mean of {self.true.mean():.4g}"),
-            ("Root mean squared error", self.rmse, f"below {self.true.std():.4g}, that of the mean"),
+            ("Mean error", self.error.mean(), f"near 0, beside a mean of {figures(self.true.mean(), 4)}"),
+            ("Root mean squared error", self.rmse, f"below {figures(self.true.std(), 4)}, that of the mean"),
             ("Mean absolute error", np.abs(self.error).mean(), "small"),
             ("Correlation", self.correlation, "near 1"),
             ("Slope of true on estimate", self.slope, "near 1; less means high estimates are too high"),
@@ -115,6 +116,6 @@ def side_by_side(samples: Samples, results: Mapping[str, Kriged]) -> tuple[pd.Da
         }
         for name, own in errors.items()
     ]
-    panels = [own.against_truth(f"{name}: RMSE {own.rmse:.3g}") for name, own in errors.items()]
+    panels = [own.against_truth(f"{name}: RMSE {figures(own.rmse)}") for name, own in errors.items()]
     caption = "Each sample is estimated without its own fold. Lower RMSE is better."
     return pd.DataFrame(rows), Chart("Cross-validation", panels, caption)

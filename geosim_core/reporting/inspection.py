@@ -9,6 +9,7 @@ from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import BlockModel
+from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.units import DENSITY_UNIT, conversion, with_unit
 from geosim_core.model.variable import Variable, likely_classes
@@ -79,10 +80,8 @@ def inspect_block(
         panel = Panel(heading, "", "Realizations (%)", [bars], categories=list(model.classes.names))
     else:
         values = values.astype(float)
-        facts.append(("Mean, std dev.", f"{_mean(model).values[0]:.4g}, {values.std():.3g} {grade_unit}"))
-        facts.append(
-            ("P10, P50, P90", "{:.3g}, {:.3g}, {:.3g} ".format(*np.percentile(values, [10, 50, 90])) + grade_unit)
-        )
+        facts.append(("Mean, std dev.", f"{figures(_mean(model).values[0], 4)}, {figures(values.std())} {grade_unit}"))
+        facts.append(("P10, P50, P90", f"{', '.join(map(figures, np.percentile(values, [10, 50, 90])))} {grade_unit}"))
         counts, edges = np.histogram(values, int(np.clip(2 * np.sqrt(len(values)), 4, 25)))
         series = [Series("histogram", edges, counts, colour=0), *guides]
         panel = Panel(heading, with_unit(model.name, grade_unit), "Realizations", series)

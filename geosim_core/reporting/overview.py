@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from geosim_core.model.chart import Chart, Panel
 from geosim_core.model.findings import Findings
+from geosim_core.model.numbers import figures
 
 MARKS = {"pass": "✓", "warning": "⚠"}
 TITLE = "All checks"
@@ -57,7 +58,7 @@ def check_overview(findings: Findings) -> tuple[Chart, list[int | None]] | None:
             continue
         title = f"{MARKS[result]} {name}: {result}"
         if "Figure" in row and "Tolerance" in row:
-            title += f"\n{row['Figure']:.3g}, against {row['Tolerance']:.3g} allowed"
+            title += f"\n{figures(row['Figure'])}, against {figures(row['Tolerance'])} allowed"
         # The verdict is that of the worst variable and direction, which its measure names.
         offered = [
             (

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Triple, triple
 from geosim_core.model.surface import Surface
 
@@ -80,7 +81,7 @@ class Section:
             place = square or f"through E {x}, N {y}" + f", Z {z}" * (self.dip != 90)
             dip = f", dipping {self.dip:.4g}°" * (self.dip != 90)
             text = f"Section along {self.azimuth:03.0f}°{dip} {place}, looking {(self.azimuth - 90) % 360:03.0f}°"
-        return text + f", ± {self.within:.4g} {unit}" * math.isfinite(self.within)
+        return text + f", ± {figures(self.within, 4)} {unit}" * math.isfinite(self.within)
 
     def window_in(self, corners: np.ndarray) -> np.ndarray | None:
         """Lowest and highest local coordinates (2, 2) of the cut through a box, or None if it misses."""

@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 from geosim_core.stats.influence import influence_areas
 from geosim_core.stats.strings import find_strings, sheet_normal
@@ -193,7 +194,9 @@ def _crowding_weights(
         monitor.note("The drilling is regular, so declustering changes nothing.")
         return np.ones(len(xyz))
     closest, widest = np.sqrt(np.quantile(areas, [0.02, 0.98]))
-    monitor.note(f"Declustered by the area around each hole or sample, for spacings of {closest:.3g} to {widest:.3g}.")
+    monitor.note(
+        f"Declustered by the area around each hole or sample, for spacings of {figures(closest)} to {figures(widest)}."
+    )
     return areas
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from geosim_core.model.grid import Grid
+from geosim_core.model.numbers import figures
 from geosim_core.model.units import MASS_SHARES, TROY_OUNCE_GRAMS, cubic_metres, format_tonnes
 from geosim_core.model.variable import Variable
 
@@ -54,7 +55,7 @@ def in_round_units(label: str, values: np.ndarray) -> tuple[str, np.ndarray]:
 def format_metal(content: float, grade_unit: str) -> str:
     """Tonnes × grade in words, with precious metals in troy ounces too."""
     if grade_unit not in MASS_SHARES:
-        return f"{content:,.4g} tonnes × grade"
+        return f"{figures(content, 4)} tonnes × grade"
     tonnes = content * MASS_SHARES[grade_unit]
     ounces = float(f"{tonnes * 1e6 / TROY_OUNCE_GRAMS:.3g}")
     return format_tonnes(tonnes) + (f" ({ounces:,.10g} oz)" if grade_unit in ("g/t", "oz/t") else "")

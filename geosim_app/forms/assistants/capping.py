@@ -16,6 +16,7 @@ from geosim_app.widgets import column, combo_box, label, row
 from geosim_core.model.chart import Chart
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.units import with_unit
 from geosim_core.operations.analysis.exploring import Explored
 from geosim_core.operations.analysis.sample_charts import Group, natural_scale, probability_panel
@@ -67,7 +68,7 @@ class CapCanvas(Canvas):
             painter.setPen(QPen(shade := QColor(theme.colour("error")), 2))
             painter.drawLine(QPointF(x, box.top()), QPointF(x, box.bottom()))
             text = QRectF(x - 206, box.bottom() - 24, 200, 20)
-            painter.drawText(text, Qt.AlignmentFlag.AlignRight, f"Cap {self.cap:.4g}")
+            painter.drawText(text, Qt.AlignmentFlag.AlignRight, f"Cap {figures(self.cap, 4)}")
             shade.setAlpha(24)
             painter.fillRect(QRectF(QPointF(x, box.top()), box.bottomRight()), shade)
 
@@ -153,9 +154,10 @@ class CapEditor(FormAssistant):
             cap = float(weighted_quantiles(group.values, group.weights, parameters.percentile / 100))
         effect = capping_effect(group.values, group.weights, cap)
         self.effect.setText(
-            f"A cap of {cap:.4g} removes {effect['Metal removed (%)']:.3g} % of the metal, from {effect['Capped']:,} "
-            f"of {effect['Count']:,} samples.\nThe mean goes from {effect['Mean before']:.4g} to "
-            f"{effect['Mean after']:.4g}, and the CV from {effect['CV before']:.3g} to {effect['CV after']:.3g}."
+            f"A cap of {figures(cap, 4)} removes {effect['Metal removed (%)']:.3g} % of the metal, from "
+            f"{effect['Capped']:,} of {effect['Count']:,} samples.\n"
+            f"The mean goes from {figures(effect['Mean before'], 4)} to {figures(effect['Mean after'], 4)}, "
+            f"and the CV from {effect['CV before']:.3g} to {effect['CV after']:.3g}."
         )
         self.canvas.cap = cap
         self.canvas.update()

@@ -13,6 +13,7 @@ from geosim_app.viewer.slices import Slices
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.variable import Classes, Variable
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
@@ -106,7 +107,9 @@ class CellLayer(Layer[Gridded]):
                 self._shell = key, self._make_shell(only.apply(variable, self.grid), scale, settings, monitor)
             pieces.append(self._shell[1])
             if scale.classes is None:
-                caption += f", shell {'below' if settings['below'] else 'above'} {self._cutoff(settings, scale):.4g}"
+                caption += (
+                    f", shell {'below' if settings['below'] else 'above'} {figures(self._cutoff(settings, scale), 4)}"
+                )
         return Drawing(pieces, caption=caption)
 
     def read(self, pointer: Pointer, settings: Settings, slices: Slices) -> Reading | None:

@@ -8,6 +8,7 @@ from geosim_app.viewer.layer import Layer, Settings
 from geosim_app.viewer.slices import Slices
 from geosim_core.model.lines import Lines, Polyline
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 
 _REFERENCE = "#9aa3ad"
 _COLOURS = ("#e8412c", "#e69f00", "#cc79a7", "#56b4e9", "#009e73", "#0072b2", "#f0e442", "#7b3294")
@@ -55,5 +56,5 @@ class LinesLayer(Layer[Lines], kind=Lines.kind):
     def _described(self, line: Polyline) -> str:
         """Its length on the ground comes first: the anisotropic distance is longer where it crosses the grain."""
         length = np.linalg.norm(np.diff(line.vertices, axis=0), axis=1).sum()
-        text, distance = f"{line.name}: {length:.4g} {self.unit}", line.variables.get("distance")
-        return text if distance is None else f"{text}, counts as {distance.values[-1]:.4g}"
+        text, distance = f"{line.name}: {figures(length, 4)} {self.unit}", line.variables.get("distance")
+        return text if distance is None else f"{text}, counts as {figures(distance.values[-1], 4)}"

@@ -9,6 +9,7 @@ from geosim_app.viewer.drawing import Drawing, Piece, ellipsoid, polylines
 from geosim_app.viewer.layer import Layer, Settings
 from geosim_app.viewer.slices import Slices
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Ellipsoid, triple
 from geosim_core.model.variogram import VariogramModel, Variography
 from geosim_core.reporting.section import box_corners
@@ -41,7 +42,7 @@ def model_drawing(model: VariogramModel, box: np.ndarray, solid: bool) -> Drawin
         key.append((f"{number + 1}: {one.shape}, {one.sill / model.sill:.0%}", colour))
     reach = model.ellipsoid
     labels = [
-        (centre + axis * np.copysign(length * size, axis[2] + 1e-9), f"{name} {length:.4g}")
+        (centre + axis * np.copysign(length * size, axis[2] + 1e-9), f"{name} {figures(length, 4)}")
         for name, axis, length in zip(("major", "semi-major", "minor"), reach.axes, reach.ranges, strict=True)
     ]
     return Drawing(pieces, labels, f"Ellipsoid drawn at {size:.0%} of its ranges" if size < 1 else "", key)

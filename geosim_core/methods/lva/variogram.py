@@ -13,6 +13,7 @@ from geosim_core.methods.lva.scaling import Pairs
 from geosim_core.methods.lva.spaces import Space
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import triple
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import Shape, Structure, VariogramModel, correlation
@@ -159,5 +160,5 @@ def adjusted(model: VariogramModel, practical_range: float | None, nugget_share:
 
 
 def describe(model: VariogramModel) -> str:
-    parts = [f"{one.shape} {one.sill:.3g} with a range of {one.ranges[0]:.4g}" for one in model.structures]
-    return " + ".join([f"nugget {model.nugget:.3g}", *parts])
+    parts = [f"{one.shape} {figures(one.sill)} with a range of {figures(one.ranges[0], 4)}" for one in model.structures]
+    return " + ".join([f"nugget {figures(model.nugget)}", *parts])

@@ -8,6 +8,7 @@ import numpy as np
 from geosim_core.methods.moving_average.annealing import Norm, Regulariser
 from geosim_core.methods.moving_average.bands import Lattice
 from geosim_core.model.kinds import Item
+from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.variograms import ExperimentalVariogram
@@ -122,4 +123,4 @@ class KernelFit(Item, kind="kernel_fit", label="Kernel fit"):
         return max(float(np.abs(curve.errors).max()) for curve in self.lags if curve.in_cost)
 
     def describe(self) -> str:
-        return f"{self.variable}: {len(self.weights)} kernels of radius {self.radii.ranges[0]:.3g}"
+        return f"{self.variable}: {len(self.weights)} kernels of radius {figures(self.radii.ranges[0])}"

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from geosim_core.model.chart import Chart, Panel, Series
+from geosim_core.model.numbers import figures
 from geosim_core.stats.declustering import DeclusteringScan
 from geosim_core.stats.univariate import cumulative_shares, describe, metal_removed, moments, weighted_quantiles
 
@@ -61,7 +62,9 @@ def _histogram(group: Group, edges: np.ndarray) -> Series:
 
 def _statistics_box(group: Group) -> str:
     found = describe(group.values, group.weights)
-    lines = (f"{name} {found[name]:.4g}" for name in ("Mean", "Std. dev.", "CV", "Minimum", "Median", "Maximum"))
+    lines = (
+        f"{name} {figures(found[name], 4)}" for name in ("Mean", "Std. dev.", "CV", "Minimum", "Median", "Maximum")
+    )
     return "\n".join([f"Count {len(group.values):,}", *(line for line in lines if not line.endswith("nan"))])
 
 

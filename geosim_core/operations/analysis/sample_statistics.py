@@ -11,6 +11,7 @@ from geosim_core.model.chart import Chart
 from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
+from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import select_samples
 from geosim_core.model.variable import PALETTE, unknown_name
@@ -214,9 +215,10 @@ def declustering(parameters: DeclusteringParameters, context: Context) -> None:
     ratios = cell_ratios(xyz, automatic_cell_size(xyz) or usual_spacing(xyz) or largest)
     scan = scan_cell_sizes(xyz, values, largest * np.linspace(0.1, 1, 30) ** 2, ratios, monitor=context.monitor)
     automatic = float(np.average(values, weights=with_declustering(samples, context.monitor.part(1, 1)).weights))
-    context.monitor.note(f"The weights that simulations use give a mean of {automatic:.4g}.")
+    context.monitor.note(f"The weights that simulations use give a mean of {figures(automatic, 4)}.")
     context.monitor.note(
-        f"The plain mean is {scan.means[0]:.4g}. The lowest is {scan.means.min():.4g}, at {scan.best_size:.4g}."
+        f"The plain mean is {figures(scan.means[0], 4)}. "
+        f"The lowest is {figures(scan.means.min(), 4)}, at {figures(scan.best_size, 4)}."
     )
     context.show(charts.declustering_chart(scan, automatic, parameters.variable))
     context.tabulate("Declustering", pd.DataFrame({"Cell size": scan.sizes, "Mean": scan.means}))

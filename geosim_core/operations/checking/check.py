@@ -8,6 +8,7 @@ import pandas as pd
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import select_samples
 from geosim_core.model.variable import Variable, likely_grade
@@ -187,7 +188,8 @@ def _check(parameters: CheckParameters, context: Context) -> None:
     for verdict in failed:
         where = f" ({verdict.part})" * bool(verdict.part)
         context.monitor.warn(
-            f"{verdict.name}{where}: {verdict.figure:.3g} against {verdict.tolerance:.3g} allowed. {verdict.hint}"
+            f"{verdict.name}{where}: {figures(verdict.figure)} against {figures(verdict.tolerance)} allowed. "
+            f"{verdict.hint}"
         )
 
 

@@ -18,6 +18,7 @@ from geosim_core.model.lines import Lines
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.memory import format_bytes
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
 from geosim_core.model.units import LENGTH_NAMES, MASS_SHARES, split_unit
@@ -75,7 +76,7 @@ def _block_model(sheet: Sheet, key: str, parameters: ExportParameters, monitor: 
     if grid.fill is not None and (excess := grid.active_count * grid.cell_volume / grid.filled_volume - 1) > 0:
         monitor.warn(
             f"Some blocks are part filled. Have the mine software multiply each block's volume by the column "
-            f"'{FILLED}', or it will find {100 * excess:.3g} % too much rock."
+            f"'{FILLED}', or it will find {figures(100 * excess)} % too much rock."
         )
     if own := [column.name for column in sheet.columns if column.cover or column.density]:
         monitor.note(

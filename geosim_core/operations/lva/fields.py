@@ -18,6 +18,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.lines import Lines
 from geosim_core.model.lva_field import LvaField
+from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import select_samples
 from geosim_core.model.surface import Surface
@@ -89,7 +90,7 @@ def from_lines(parameters: LineParameters, context: Context) -> LvaField:
 
 def _note_shape(field: LvaField, window: float, context: Context) -> None:
     context.monitor.note(
-        "The window is {:.3g}. The ratios r1 and r2 are {:.2g} and {:.2g}.".format(window, *field.ratios[0])
+        "The window is {}. The ratios r1 and r2 are {:.2g} and {:.2g}.".format(figures(window), *field.ratios[0])
     )
 
 
@@ -143,7 +144,7 @@ def from_samples(parameters: SampleParameters, context: Context) -> LvaField:
 def smoothed(parameters: SmoothParameters, context: Context) -> LvaField:
     field = context.load(parameters.field, LvaField)
     window = parameters.window or default_window(field.grid)
-    context.monitor.note(f"The window is {window:.3g}.")
+    context.monitor.note(f"The window is {figures(window)}.")
     return _shown(smooth_field(field, window, parameters.keep_ratios, context.monitor), context)
 
 

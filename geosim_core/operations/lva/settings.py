@@ -13,6 +13,7 @@ from geosim_core.methods.lva.spaces import EmbeddedSpace, Engine, LvaSearch, Spa
 from geosim_core.methods.lva.variogram import FEWEST_SAMPLES, adjusted, describe, isotropic_model, pair_values
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 from geosim_core.model.unfolding import Unfolding
 from geosim_core.model.variogram import Shape, VariogramModel
@@ -100,7 +101,7 @@ def report_embedding(space: Space, context: Context) -> None:
         return
     text = (
         f"The unfolded coordinates (an embedding) have {embedding.dimensions} dimensions. "
-        f"Distances up to {embedding.reach:.3g} are out by {100 * embedding.error:.1f} % (root mean square)."
+        f"Distances up to {figures(embedding.reach)} are out by {100 * embedding.error:.1f} % (root mean square)."
     )
     if embedding.error > _LARGE_EMBEDDING_ERROR:
         context.monitor.warn(f"{text} That is much: smooth the field, or weaken its anisotropy.")
@@ -151,8 +152,8 @@ def variogram_in(
     monitor.note(f"Variogram of {name}: {describe(model)}.")
     if model.covariance(np.array([pairs.spacing])) < _SHORT_RANGE_SHARE * model.sill:
         monitor.warn(
-            f"Neighbouring samples, about {pairs.spacing:.3g} apart in anisotropic distance, are all but uncorrelated. "
-            "Estimates will be flat and realizations speckled, and neither will show the folds."
+            f"Neighbouring samples, about {figures(pairs.spacing)} apart in anisotropic distance, are all but "
+            "uncorrelated. Estimates will be flat and realizations speckled, and neither will show the folds."
         )
     usual = pairs.lags_for(model)
     separation = lags[0] or usual.separation

@@ -8,6 +8,7 @@ from pydantic import Field, PositiveFloat, field_validator
 from geosim_core.engine.kriging import Kriged
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 from geosim_core.workflow.operation import Cost
 from geosim_core.workflow.parameters import Parameters, option
@@ -63,7 +64,7 @@ class SupportAndPasses(Parameters):
 def default_mean(values: np.ndarray, declustering: np.ndarray, monitor: Monitor) -> float:
     """For simple kriging that was given none."""
     mean = float(np.average(values, weights=declustering))
-    monitor.note(f"Simple kriging uses the declustered mean, {mean:.4g}.")
+    monitor.note(f"Simple kriging uses the declustered mean, {figures(mean, 4)}.")
     return mean
 
 

@@ -12,6 +12,7 @@ from geosim_core.engine.simulator import Simulator, named_seed
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
+from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.units import split_unit
@@ -339,7 +340,9 @@ def require_near_grid(samples: Samples, grid: Grid, name: str, context: Context)
         return
     local = grid.to_local(samples.xyz)
     gap = float(np.linalg.norm(local - np.clip(local, 0, grid.extent), axis=1).min())
-    text = f"No sample of '{name}' lies in the grid, and the nearest is {gap:,.4g} {context.length_unit} from it."
+    text = (
+        f"No sample of '{name}' lies in the grid, and the nearest is {figures(gap, 4)} {context.length_unit} from it."
+    )
     if gap > max(float(np.linalg.norm(np.ptp(local, axis=0))), *grid.cell_size):
         raise InputError(f"{text} Check the grid's corner.", "grid")
     context.monitor.warn(f"{text} Every cell is extrapolated.")

@@ -15,6 +15,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 from geosim_core.operations.modelling.flattened import Honoured
 from geosim_core.stats.flattening import Flattening
@@ -173,7 +174,9 @@ def find_trend(
         fitted = fit_trend(local[:count], scores.scores, samples.weights, groups, context.monitor)
         trend = fitted.at(local)
         widths = [
-            f"over {width:.3g} along {axis}" for axis, width in zip("xyz", fitted.widths, strict=True) if width < np.inf
+            f"over {figures(width)} along {axis}"
+            for axis, width in zip("xyz", fitted.widths, strict=True)
+            if width < np.inf
         ]
         context.monitor.note(f"The trend is smoothed {', '.join(widths)}." if widths else "No trend was found.")
     residuals = scores.scores - trend[:count]

@@ -23,6 +23,7 @@ from geosim_core.methods.moving_average.resampling import with_errors
 from geosim_core.methods.moving_average.simulator import MovingAverageSimulator, working_memory
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Ellipsoid, Triple
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
@@ -190,9 +191,11 @@ def _present(fit: KernelFit, context: Context) -> None:
     for title, table in fit_tables(fit).items():
         context.tabulate(title, table)
     ranges = fit.radii.ranges
-    shape = f"is round, with radius {ranges[0]:.4g}"
+    shape = f"is round, with radius {figures(ranges[0], 4)}"
     if np.ptp(ranges):
-        shape = "has radii {:.4g}, {:.4g} and {:.4g}, at ".format(*ranges) + fit.radii.describe_angles()
+        shape = (
+            "has radii {}, {} and {}, at ".format(*(figures(each, 4) for each in ranges)) + fit.radii.describe_angles()
+        )
     context.monitor.note(f"The kernel {shape}. Every fitted lag is within {fit.worst_error:.3f} of its target.")
     errors = np.concatenate([np.abs(curve.errors) for curve in fit.lags if curve.in_cost])
     if len(errors) < 3:

@@ -9,6 +9,7 @@ from geosim_core.methods.multivariate.constraints import ROUNDING, Constraints, 
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.units import conversion
@@ -139,7 +140,7 @@ def _within_total(assays: Assays, values: np.ndarray, constraints: Constraints, 
     what, shares = " + ".join(assays.names[at] for at in sorted(columns)), constraints.sums(values) / total
     if (far := shares > 1 + _MOST_EXCESS).any():
         raise InputError(
-            f"{what} reaches {shares.max() * total:.4g}, and the total is {total:g}: {assays.named(far)}. "
+            f"{what} reaches {figures(shares.max() * total, 4)}, and the total is {total:g}: {assays.named(far)}. "
             "Correct or filter out those samples, or check the total and the units.",
             "total",
         )

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
+from geosim_core.model.numbers import figures
 from geosim_core.model.units import format_tonnes, with_unit
 from geosim_core.operations.tonnage.weighing import (
     DensityParameters,
@@ -150,7 +151,7 @@ def _headline(cutoff: float, tonnes: np.ndarray, content: np.ndarray, unit: str)
     start = f"At a cut-off of {f'{cutoff:g} {unit}'.strip()}"
     if not tonnes.any():
         return f"{start} there is nothing."
-    grade = f"{content.sum() / tonnes.sum():.3g} {unit}".strip()
+    grade = f"{figures(content.sum() / tonnes.sum())} {unit}".strip()
     mean = f", as the mean of {len(tonnes)} realizations" if len(tonnes) > 1 else ""
     return f"{start}: {format_tonnes(tonnes.mean())} at {grade}, holding {format_metal(content.mean(), unit)}{mean}."
 

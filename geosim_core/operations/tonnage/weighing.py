@@ -9,6 +9,7 @@ import numpy as np
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.numbers import figures
 from geosim_core.model.units import (
     DENSITY_UNIT,
     LENGTH_NAMES,
@@ -241,7 +242,9 @@ def made_of_mining_blocks(source: str, context: Context) -> bool:
 
 def _warn_if_not_rock(density: float, context: Context) -> None:
     if not ROCK_DENSITIES[0] <= density <= ROCK_DENSITIES[1]:
-        context.monitor.warn(f"No rock has a density of {density:.4g} {DENSITY_UNIT}. Check the variable and its unit.")
+        context.monitor.warn(
+            f"No rock has a density of {figures(density, 4)} {DENSITY_UNIT}. Check the variable and its unit."
+        )
 
 
 def _share_random_numbers(one: str, other: str, context: Context) -> bool:

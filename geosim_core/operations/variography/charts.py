@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geosim_core.model.chart import Chart, Image, Panel, Series
+from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import plane_from_angles
 from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel
 from geosim_core.stats.variogram_maps import VariogramMap
@@ -111,6 +112,6 @@ def map_chart(title: str, maps: Sequence[VariogramMap], variance: float) -> Char
         )
     caption = (
         "The dark valley through the centre runs along the direction of greatest continuity. "
-        f"The variance is {variance:.3g}. Blank pixels have fewer than {_FEWEST_MAP_PAIRS} pairs."
+        f"The variance is {figures(variance)}. Blank pixels have fewer than {_FEWEST_MAP_PAIRS} pairs."
     )
     return Chart(title, panels, caption, 2 if len(panels) > 1 else 1)

@@ -10,6 +10,7 @@ from geosim_core.engine.variogram_fit import fit_samples
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import WHOLE_VARIABLE, Transform, VariogramModel, Variography
 from geosim_core.operations.variography.charts import model_chart, model_table
@@ -92,7 +93,9 @@ def grade_model(
         if sill is None and stored.transform != transform:
             sill = float(np.cov(samples.values, aweights=samples.weights, ddof=0)) or None
         if sill is not None and not np.isclose(model.sill, sill, rtol=1e-3):
-            context.monitor.note(f"The variogram's total sill was scaled from {model.sill:.4g} to {sill:.4g}.")
+            context.monitor.note(
+                f"The variogram's total sill was scaled from {figures(model.sill, 4)} to {figures(sill, 4)}."
+            )
         model = model.with_sill(sill or model.sill)
     show_model(samples, model, context, monitor.part(0.7, 1))
     context.tabulate("Variogram model", model_table({WHOLE_VARIABLE: model}))

@@ -10,6 +10,7 @@ from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 from geosim_core.qa.checks.evidence import gather
 from geosim_core.qa.checks.values import check_swaths
@@ -64,7 +65,7 @@ def check_estimate(estimate: Estimate, tolerances: Tolerances, monitor: Monitor 
     own, theirs = means.iloc[:2, 2]
     bias = Verdict(
         "Global bias",
-        f"Gap between the estimate's {own:.4g} and the declustered samples' {theirs:.4g}, in {unit}",
+        f"Gap between the estimate's {figures(own, 4)} and the declustered samples' {figures(theirs, 4)}, in {unit}",
         abs(float(means["Bias (%)"][1])),
         100 * (tolerances.mean or _USUAL_BIAS),
         "High grades spread into sparsely drilled ground, a grid that reaches far beyond the drilling, or populations "

@@ -7,6 +7,7 @@ import numpy as np
 
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.grid import OUTSIDE
+from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 from geosim_core.qa.checks.evidence import Evidence
 from geosim_core.qa.checks.fitted import sampling_variance
@@ -112,14 +113,14 @@ def check_histogram(evidence: Evidence, tolerances: Tolerances) -> Check:
     verdicts = [
         Verdict(
             "Mean",
-            f"Gap between the realizations' {means.mean():.4g} and the samples' {mean:.4g}, in {unit}",
+            f"Gap between the realizations' {figures(means.mean(), 4)} and the samples' {figures(mean, 4)}, in {unit}",
             100 * abs(means.mean() - mean) / scale,
             float(_allowed(tolerances.mean, variance, means / scale, tolerances)),
             _BIASED,
         ),
         Verdict(
             "Histogram",
-            f"Gap between the cumulative histograms, in % of cells, at {levels[level]:.3g}",
+            f"Gap between the cumulative histograms, in % of cells, at {figures(levels[level])}",
             100 * max(float(gaps[level]), 0.0),
             float(allowed[level]),
             "Smoothing, if the spread is too narrow. Otherwise: " + _BIASED[0].lower() + _BIASED[1:],

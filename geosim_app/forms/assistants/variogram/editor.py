@@ -16,6 +16,7 @@ from geosim_app.viewer.layers.variogram import model_drawing
 from geosim_app.widgets import STRETCH, button, column, holding, label, row, scrolling, tip
 from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.variable import likely_grade
 from geosim_core.model.variogram import VariogramModel
 from geosim_core.operations.variography.charts import variogram_panels
@@ -111,7 +112,7 @@ class VariogramEditor(FormAssistant):
             self.tolerance.setPlaceholderText(f"{found.variograms[0].direction.azimuth_tolerance:g}")
             self.sliders.set_scales(variance or 1.0, float(np.ptp(samples.xyz, axis=0).max()) or 1.0)
             how = "Your model" if found.parameters.structures else "The automatic fit"
-            self.status.setText(f"{how} of {samples.name}. Variance {variance:.3g}.")
+            self.status.setText(f"{how} of {samples.name}. Variance {figures(variance)}.")
             if earlier is None or earlier.subjects is not found.subjects:
                 for field, names in (
                     ("class_name", (one.key for one in found.subjects)),

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QLayout, QSlider, QWidget
 
 from geosim_app.viewer.controls import slider
 from geosim_app.widgets import column, combo_box, label, row, tick_box, tip, tool_button
+from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Triple, angles_from_plane, plane_from_angles, triple
 from geosim_core.model.variogram import SHAPES, Structure, VariogramModel
 
@@ -117,9 +118,9 @@ class ModelSliders(QWidget):
         self.shape.setCurrentIndex(SHAPES.index(chosen.shape))
         self.add.setEnabled(len(model.structures) < _MOST_STRUCTURES)
         self.remove.setEnabled(len(model.structures) > 1)
-        self.total.setText(f"Total sill {model.sill:.4g}, with {model.nugget / model.sill:.0%} nugget.")
+        self.total.setText(f"Total sill {figures(model.sill, 4)}, with {model.nugget / model.sill:.0%} nugget.")
         for name, sill in (("nugget", model.nugget), ("sill", chosen.sill)):
-            self._put(name, sill / (1.5 * self._variance) * _STEPS, f"{sill:.4g}")
+            self._put(name, sill / (1.5 * self._variance) * _STEPS, f"{figures(sill, 4)}")
         for name, length in zip(_AXES, chosen.ranges, strict=True):
             share = math.log(length / self._extent / _SHORTEST) / math.log(_LONGEST / _SHORTEST)
             self._put(name, share * _STEPS, f"{length:.5g}")

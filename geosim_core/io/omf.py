@@ -113,7 +113,7 @@ class OmfFile:
         attributes = [self.index[key] for key in element.get("data", [])]
         found = {}
         titles = distinct_names([attribute.get("name", "") for attribute in attributes])
-        options = options.for_columns(titles)
+        options = options.for_arrays(titles, monitor)
         for name, attribute in zip(titles, attributes, strict=True):
             kind = attribute["__class__"]
             if attribute["location"] != location or kind not in ("ScalarData", "MappedData", "StringData"):

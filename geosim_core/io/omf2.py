@@ -113,7 +113,7 @@ class Omf2File(OmfFile):
         attributes, found = element.get("attributes", []), {}
         elsewhere = {"cells": "Subblocks", "sub-blocks": "Primitives"}.get(location)
         titles = distinct_names([attribute.get("name", "") for attribute in attributes])
-        options = options.for_columns(titles)
+        options = options.for_arrays(titles, monitor)
         for name, attribute in zip(titles, attributes, strict=True):
             data = attribute["data"]
             if attribute["location"] == elsewhere:

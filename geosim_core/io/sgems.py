@@ -51,7 +51,7 @@ class _Cursor:
         return distinct_names([self.text() for _ in range(self.count())])
 
     def variables(self, names: list[str], count: int, monitor: Monitor) -> dict[str, Variable]:
-        options = self.options.for_columns(names)
+        options = self.options.for_arrays(names, monitor)
         return {name: number_variable(name, self.floats(count), "", monitor, options) for name in names}
 
 

@@ -65,7 +65,7 @@ def read_numpy(path: Path, given: GridDefinition, options: TableOptions, monitor
         raise InputError(f"{path.name} has the shape {array.shape}, which does not fit {grid.describe()}.", "shape")
     with np.errstate(invalid="ignore", over="ignore"):
         values = array.astype(np.float32 if dtype == np.float32 else np.float64, order="C").ravel()
-    variable = number_variable("value", values, "", monitor, options.for_columns(["value"]))
+    variable = number_variable("value", values, "", monitor, options.for_arrays(["value"], monitor))
     return BlockModel(grid, split_realizations({"value": variable}, grid.cell_count))
 
 

@@ -115,7 +115,7 @@ def read_vti(path: Path, options: TableOptions, account: Account, monitor: Monit
         account.state_unit(units.get("length", ""), path.name, monitor)
         stored, variables = image.findall(f"Piece/{where}/*"), {}
         names = distinct_names([each.get("Name", "") for each in stored])
-        options = options.for_columns(names)
+        options = options.for_arrays(names, monitor)
         for name, array in zip(names, stored, strict=True):
             if array.get("NumberOfComponents", "1") != "1" or array.get("type") == "String":
                 monitor.warn(f"'{name}' is not one number for each cell, and was left out.")

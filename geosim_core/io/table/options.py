@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from geosim_core.io.columns import named_column
 from geosim_core.model.errors import InputError
+from geosim_core.model.monitor import Monitor
 
 Separator = Literal["comma", "semicolon", "tab", "bar", "spaces"]
 Decimal = Literal["point", "comma"]
@@ -53,6 +54,16 @@ class TableOptions:
         if both := set(spelt["class_columns"]) & set(spelt["number_columns"]):
             raise InputError(f"'{min(both)}' is in both `class_columns` and `number_columns`.", "number_columns")
         return replace(self, **spelt)
+
+    def for_arrays(self, names: Sequence[str], monitor: Monitor) -> "TableOptions":
+        """For a file that is no table. Release 1.0 passed over `class_columns` there, so a wrong one only warns."""
+        known = []
+        for name in self.class_columns:
+            try:
+                known.append(named_column(names, name, "class_columns"))
+            except InputError as error:
+                monitor.warn(f"'{name}' in `class_columns` was passed over. {error}")
+        return replace(self, class_columns=tuple(known)).for_columns(names)
 
 
 AUTOMATIC = TableOptions()

@@ -6,7 +6,7 @@ import numpy as np
 
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.point_search import PointSearch
-from geosim_core.engine.variogram_fit import fit_samples
+from geosim_core.engine.variogram_fit import fit_samples, fit_variogram
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
@@ -65,6 +65,41 @@ def given_models(
     return models
 
 
+def _is_of_codes(name: str, context: Context) -> bool:
+    """Whether it has a model for each whole-number code, though its step asked for no indicators.
+
+    Release 1.0 read such codes as numbers, so there the same step gave one model of them.
+    """
+    stored, made_with = context.load(name, Variography), context.entry(name).settings
+    asked = made_with.get("transform", "none") != "none" or made_with.get("class_name")
+    numbered = all(key.removeprefix("-").isdecimal() for key in stored.models)
+    return bool(stored.variable) and numbered and not asked and set(stored.models) != {"0", "1"}
+
+
+def _of_codes_as_numbers(
+    name: str, samples: Samples, transform: Transform, context: Context, monitor: Monitor
+) -> VariogramModel:
+    stored, made_with = context.load(name, Variography), context.entry(name).settings
+    if made_with.get("structures"):
+        model, done = next(iter(stored.models.values())), "The model typed in it is used"
+    else:
+        model = fit_variogram(
+            samples.xyz,
+            samples.values,
+            samples.declustering,
+            holes=samples.holes,
+            nugget=made_with.get("nugget") if transform == "none" else None,
+            isotropic=made_with.get("isotropic", False),
+            monitor=monitor,
+        )
+        done = f"One was fitted to the numbers instead: {model.describe()}"
+    context.monitor.warn(
+        f"'{stored.variable}' was read as codes, so '{name}' has a variogram for each. {done}. A mean of codes is "
+        "no class: if they are quantities, import them with `number_columns`."
+    )
+    return model
+
+
 def grade_model(
     settings: Any, variable: str, samples: Samples, transform: Transform, context: Context, monitor: Monitor
 ) -> VariogramModel:
@@ -75,7 +110,10 @@ def grade_model(
     sill, model = 1.0 if transform == "normal_scores" else None, None
     names = [*filter(None, [settings and settings.variogram]), *getattr(settings, "domain_variograms", [])]
     for name in names:
-        if models := given_models(
+        if _is_of_codes(name, context):
+            model = _of_codes_as_numbers(name, samples, transform, context, monitor.part(0, 0.7))
+            made_for = transform
+        elif models := given_models(
             name, samples, variable, transform, bool(getattr(settings, "flatten_to", None)), context
         ):
             if set(models) == {"0", "1"}:  # a flag is its own indicator
@@ -84,13 +122,13 @@ def grade_model(
                 raise InputError(
                     f"'{name}' holds the variograms of classes, and this needs that of a grade.", "variogram"
                 )
-            model, stored = models[WHOLE_VARIABLE], context.load(name, Variography)
+            model, made_for = models[WHOLE_VARIABLE], context.load(name, Variography).transform
     if model is None:
         model = fit_samples(samples, sill, monitor.part(0, 0.7))
         missing = "No variogram given is of this domain" if names else "No variogram was given"
         context.monitor.note(f"{missing}, so one was fitted: {model.describe()}.")
     else:
-        if sill is None and stored.transform != transform:
+        if sill is None and made_for != transform:
             sill = float(np.cov(samples.values, aweights=samples.weights, ddof=0)) or None
         if sill is not None and not np.isclose(model.sill, sill, rtol=1e-3):
             context.monitor.note(

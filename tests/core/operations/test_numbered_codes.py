@@ -64,3 +64,30 @@ def test_named_classes_are_the_domains_unless_others_are_chosen(project, table):
     np.testing.assert_allclose(model.variables["estimate"].values, table["Au"], rtol=1e-5)
     _, findings = run(project, "grade_tonnage", source="model", variable="Au", domain_model="model", density=2)
     assert any("'Pit' is the variable used" in note.text for note in findings.notes)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [{}, {"isotropic": True, "nugget": 100}, {"structures": [{"shape": "spherical", "sill": 7, "ranges": [50] * 3}]}],
+)
+def test_codes_are_kriged_as_numbers_with_a_variogram_made_from_them(project, table, tmp_path, model):
+    run(project, "import_points", "plain", path=str(tmp_path / "a.csv"), number_columns=["ZONE"])
+    run(project, "grid", "cells", around="plain", cell_size=[13, 13, 1])
+    found = {}
+    for name in "samples", "plain":
+        inputs = {"samples": name, "variable": "ZONE"}
+        run(project, "variogram_model", f"of {name}", **inputs, **model)
+        found[name] = run(project, "kriging", f"from {name}", **inputs, grid="cells", variogram=f"of {name}")
+    for key in "estimate", "variance":
+        np.testing.assert_allclose(*(each[0].variables[key].values for each in found.values()), rtol=1e-4)
+    assert [
+        ["`number_columns`" in note.text for note in each[1].notes if note.warning].count(True)
+        for each in found.values()
+    ] == [1, 0]
+
+
+def test_a_misspelt_column_of_classes_in_an_array_is_only_warned_of(project, tmp_path):
+    np.save(tmp_path / "a.npy", np.eye(3))
+    model, findings = run(project, "import_grid", path=str(tmp_path / "a.npy"), class_columns=["valeu"])
+    assert model.variables["value"].classes is None
+    assert any(note.warning and "Did you mean 'value'?" in note.text for note in findings.notes)

@@ -16,7 +16,8 @@ from geosim_core.io.source import damage_reported, plain_spelling, require_size,
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
 
-_ZIP, _OLD_EXCEL = WORKBOOK_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+WORKBOOK_MAGIC = b"PK\x03\x04", _OLD_EXCEL
 _LAST_ROW = 1_048_576
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]+):[A-Z]{1,3}([0-9]+)"')
 
@@ -87,6 +88,16 @@ def _fill_merged(rows: Rows, spans: Iterable[tuple[int, int, int]], monitor: Mon
     monitor.count(filled, "cells are merged with the one above, and took its value.")
 
 
+def _warn_of_hidden(numbers: list[int], path: Path, monitor: Monitor) -> None:
+    """A filter that was left on hides good rows, and a hand may hide rejected ones. Only the user knows which."""
+    if numbers:
+        text = (
+            f"rows of {path.name} are hidden or filtered out, from row {numbers[0]}, and were read like the rest. "
+            "Delete from the sheet whatever should be left out."
+        )
+        monitor.count(len(numbers), text, warning=True)
+
+
 @lru_cache(maxsize=1024)
 def _column_number(letters: str) -> int:
     from openpyxl.utils import column_index_from_string
@@ -135,7 +146,7 @@ class _Book:
         content = self.archive.read(member)
         stream = io.BytesIO(content)
         rows: Rows = []
-        unstored, cell_count = [], 0
+        unstored, hidden, cell_count = [], [], 0
         for _, element in ElementTree.iterparse(stream):
             if not element.tag.endswith("}row"):
                 continue
@@ -151,6 +162,8 @@ class _Book:
                     _put(rows[number - 1], column, text)
                 elif cell.find(f"{space}f") is not None and cell.get("t") != "str":
                     unstored.append(place or f"row {number}")
+            if element.get("hidden") in ("1", "true") and rows[number - 1]:
+                hidden.append(number)
             element.clear()
             cell_count += len(rows[number - 1])
             if number % 500 == 0:
@@ -163,6 +176,7 @@ class _Book:
                 "were taken as missing. Open the workbook in a spreadsheet and save it, to work them out.",
                 warning=True,
             )
+        _warn_of_hidden(hidden, self.path, monitor)
         spans = _MERGED.findall(content, max(0, content.rfind(b"sheetData>")))
         _fill_merged(rows, ((_column_number(c.decode()), int(top) - 1, int(end)) for c, top, end in spans), monitor)
         return rows
@@ -200,6 +214,8 @@ def _old_sheets(content: bytes, path: Path) -> dict[str, Sheet]:
         for row in rows:
             while row and not row[-1]:
                 row.pop()
+        hidden = {number for number, look in sheet.rowinfo_map.items() if look.hidden}
+        _warn_of_hidden([number + 1 for number, row in enumerate(rows) if row and number in hidden], path, monitor)
         _fill_merged(rows, ((column, top, end) for top, end, column, _ in sheet.merged_cells), monitor)
         return rows
 

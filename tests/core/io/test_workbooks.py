@@ -43,7 +43,7 @@ def strict():
     return stream.getvalue()
 
 
-def old():
+def old(change=lambda sheet: None):
     book, stream = xlwt.Workbook(), io.BytesIO()
     sheet = book.add_sheet("Assays", cell_overwrite_ok=True)
     for number, row in enumerate(ROWS):
@@ -51,6 +51,7 @@ def old():
             shown = {2: "0.00%", 4: "yyyy-mm-dd"}.get(column, "General")
             sheet.write(number, column, cell, xlwt.easyxf(num_format_str=shown))
     sheet.write_merge(1, 2, 3, 3, "Granite")
+    change(sheet)
     book.save(stream)
     return stream.getvalue()
 
@@ -78,3 +79,14 @@ def test_a_style_in_the_last_column_adds_no_columns(project, tmp_path):
         sheet["XFD2"].number_format = "0.0"
 
     assert list(imported(project, tmp_path, modern(style))[0].variables) == list(EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("make", "row"), [(modern, lambda sheet: sheet.row_dimensions[3]), (old, lambda sheet: sheet.row(2))]
+)
+def test_hidden_rows_are_read_with_a_warning(project, tmp_path, make, row):
+    points, findings = imported(project, tmp_path, make(lambda sheet: setattr(row(sheet), "hidden", True)))
+    assert len(points) == 2
+    assert any(
+        note.warning and "1 row of a.xlsx is hidden or filtered out, from row 3" in str(note) for note in findings.notes
+    )

@@ -31,7 +31,7 @@ _FEWEST_LAGS = 3
 _FEWEST_FOR_SHAPE = 50
 _MOST_PAIRS = 30_000_000
 _NEAR_SILL = 0.98
-_ABOVE_SILL = 1.2
+_ABOVE_SILL, _FALL, _POOLED_LAGS = 1.3, 0.25, 3
 _RELATED = 0.25
 _CONE = 22.5
 _CLOSE_LAGS = 6
@@ -127,13 +127,16 @@ def _axis_directions(shape: Ellipsoid, lattice: Lattice) -> list[tuple[Direction
 
 def _warn_of_structure(overview: ExperimentalVariogram, monitor: Monitor, related: bool = False) -> None:
     """Neighbouring cells may be known to be `related`, though the overview's first lag spans several thin layers."""
-    gamma = overview.gamma[overview.reliable]
-    if not related and np.average(gamma[:2], weights=overview.pairs[overview.reliable][:2]) > 0.9 and gamma[0] > 0.75:
+    gamma, pairs = overview.gamma[overview.reliable], overview.pairs[overview.reliable]
+    # One lag alone swings by chance, and in layers by whether its pairs lie down the holes or between them.
+    window = np.ones(min(_POOLED_LAGS, len(gamma)))
+    pooled = np.convolve(gamma * pairs, window, "valid") / np.convolve(pairs, window, "valid")
+    if not related and np.average(gamma[:2], weights=pairs[:2]) > 0.9 and gamma[0] > 0.75:
         monitor.warn(
             "Even the closest samples are almost unrelated, so the range is below their spacing or the cell size. "
             "Realizations will look like noise, and each sample will affect little but its own cell."
         )
-    elif gamma.max() > _ABOVE_SILL or (np.maximum.accumulate(gamma) - gamma).max() > 0.25:
+    elif pooled.max() > _ABOVE_SILL or (np.maximum.accumulate(pooled) - pooled).max() > _FALL:
         monitor.warn(
             "The variogram rises above the sill or falls again, which no kernel can reproduce. A trend is the likely "
             "cause: conditional realizations still follow it near the samples. A fitted trend or domains may remove it."

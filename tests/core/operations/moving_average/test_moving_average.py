@@ -2,12 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from geosim_core.methods.moving_average.kernel import Lattice
 from scipy.spatial import KDTree
 
 from geosim_core.engine.driver import simulate
 from geosim_core.methods.moving_average import prepare_simulator
+from geosim_core.methods.moving_average.target import measure_target
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import assign_to_cells
@@ -15,6 +18,7 @@ from geosim_core.model.variable import Variable
 from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.stats.grid_variograms import grid_variograms
 from geosim_core.stats.lags import Direction, Lags
+from tests.support.coverage import scattered
 from tests.support.fields import gaussian_values
 from tests.support.kernels import COPPER_GRID, copper_points, cost_of_papers_start, unconditional_error, wave_field
 from tests.support.steps import put, run, said, save_charts
@@ -181,3 +185,12 @@ def test_what_cannot_be_simulated_gets_a_clear_message(project, count, constant,
     xyz, values = scatter(count)
     with pytest.raises(InputError, match=message):
         run(project, "moving_average", **setting(project, xyz, values * (not constant), grid))
+
+
+def test_chance_swings_of_a_variogram_are_seldom_blamed_on_a_trend():
+    notes = []
+    for seed in range(100, 120):
+        case = scattered(seed)
+        lattice, monitor = Lattice(case.grid.steps, (False, False, True)), Monitor(on_note=notes.append)
+        measure_target(case.grid.centres(case.cells), np.log(case.truth[case.cells]), lattice, monitor=monitor)
+    assert sum("A trend" in note.text for note in notes) <= 2

@@ -200,12 +200,7 @@ class Simulation(Operation):
             return UniformSimulator(own.values[0] if own.classes else np.float32(own.values[0]), grid)
 
         simulators = found.each(prepare, context)
-        simulator, honoured = merged_domains(found, simulators, samples, weighted, parameters.realizations, context)
-        context.monitor.count(
-            int((found.codes != NO_CLASS).sum()) - len(honoured),
-            "samples lie in a cell of another domain. They inform their own domain, but do not set that cell.",
-        )
-        return simulator, honoured
+        return merged_domains(found, simulators, samples, weighted, parameters.realizations, context)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -319,7 +314,12 @@ def merged_domains(
     own = in_own_domain(samples, found.codes, found.domains, found.maps)
     parts = [(domain.name, domain.code, each) for domain, each in zip(found.domains, simulators, strict=True)]
     weights = found.joined_weights(samples, weighted, own)
-    return DomainSimulator(parts, found.maps), replace(samples.take(own), declustering=weights)
+    honoured = replace(samples.take(own), declustering=weights)
+    context.monitor.count(
+        int((found.codes != NO_CLASS).sum()) - len(honoured),
+        "samples lie in a cell of another domain. They inform their own domain, but do not set that cell.",
+    )
+    return DomainSimulator(parts, found.maps), honoured
 
 
 def _inputs(parameters: ModellingParameters, context: Context, classes: bool) -> tuple[Samples, Grid]:

@@ -13,6 +13,7 @@ from geosim_core.model.variable import Classes, Variable
 from geosim_core.reporting.overview import check_overview
 from tests.support.compositions import GRID, OXIDES, put_iron_ore, whole_rock
 from tests.support.steps import put, run, said
+from tests.support.toy import put_inputs
 
 INPUTS = {"samples": "ore", "grid": "cells"}
 QUICK = {"method": "sgs", "realizations": 3}
@@ -240,3 +241,15 @@ def test_imputing_beyond_the_assayed_samples_is_warned_of(project, whim, warned)
     put_iron_ore(project, whim=whim)
     findings = run(project, "cosimulation", **INPUTS, variables=OXIDES, total=100, method="sgs", realizations=1)[1]
     assert ("are extrapolated" in said(findings)) == warned
+
+
+def test_samples_in_a_cell_of_another_domain_are_counted(project):
+    inputs = put_inputs(project)
+    points = project.load("holes")
+    zone, copper = points.variables["Zone"], points.variables["Cu"].values
+    swapped = Variable(np.where(np.arange(200) < 7, 1 - zone.values, zone.values).astype(np.int8), zone.classes)
+    silver = Variable(copper + np.random.default_rng(0).random(200))
+    put(project, "swapped", points.with_variables({"Zone": swapped, "Ag": silver}))
+    keys = {"variables": ["Cu", "Ag"], "domain": "Zone", "method": "sgs", "realizations": 1}
+    _, findings = run(project, "cosimulation", samples="swapped", grid=inputs["grid"], **keys)
+    assert [note.count for note in findings.notes if "cell of another domain" in note.text] == [7]

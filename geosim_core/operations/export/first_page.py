@@ -8,7 +8,7 @@ import pandas as pd
 
 from geosim_core import __version__
 from geosim_core.model.findings import Findings
-from geosim_core.project.entry import Entry
+from geosim_core.project.entry import Entry, line_of
 from geosim_core.project.inherited import Inherited
 from geosim_core.reporting.document import Block, Table, Text, table_blocks
 from geosim_core.workflow.registry import operations
@@ -122,11 +122,13 @@ def _verdicts(reported: list[Reported]) -> list[Block]:
 
 def _warnings(reported: list[Reported]) -> list[tuple[str, str]]:
     """Failed checks first. A warning that several objects share is given once."""
-    checked = {source.id for each in reported if each.verdicts is not None for source in each.inputs}
+    # A check's other inputs, such as simulated rock types for its domains, are not what it judged.
+    checks = [each.entry for each in reported if each.verdicts is not None]
+    checked = {line_of(check.inputs.get(check.settings.get("source", ""), "")) for check in checks}
     owners: dict[str, list[str]] = {}
     shown = {each.entry.id for each in reported}
     for each in sorted(reported, key=lambda each: each.verdicts is None):
-        unchecked = each.entry.planned > 0 and "samples" in each.entry.settings and each.entry.id not in checked
+        unchecked = each.entry.planned > 0 and "samples" in each.entry.settings and each.entry.line not in checked
         for text in each.apart_from(shown).warnings + ["Not checked against its samples."] * unchecked:
             owners.setdefault(text, []).append(each.entry.name)
     return [(", ".join(names), text) for text, names in owners.items()]

@@ -166,7 +166,7 @@ def _report(parameters: ReportParameters, context: Context) -> None:
         raise InputError("The project has nothing to report yet.", "sources")
     blocks = _blocks(parameters, entries, context)
     with replacing(path) as temporary:
-        write(parameters.title or context.project.folder.stem, blocks, temporary, context.monitor.part(0.4, 1))
+        write(parameters.title or context.project.folder.name, blocks, temporary, context.monitor.part(0.4, 1))
     context.monitor.note(f"Wrote a report of {len(entries)} objects to {path}.")
 
 

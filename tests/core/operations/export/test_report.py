@@ -20,6 +20,7 @@ from geosim_core.model.monitor import Monitor, Note
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Variable
 from geosim_core.project.entry import Entry
+from geosim_core.project.project import Project
 from geosim_core.reporting import plates
 from geosim_core.reporting.document import table_blocks
 from geosim_core.reporting.pdf import write_pdf
@@ -149,3 +150,18 @@ def test_a_resource_table_that_goes_on_below_names_its_rows_again(tmp_path):
     frame = pd.DataFrame({"Cut-off": [0.5], "Class": ["Inferred"], "Domain": ["Oxide"]} | figures)
     write_pdf("Wide", table_blocks("Table", frame), tmp_path / "wide.pdf")
     assert pdf_text(tmp_path / "wide.pdf").count("0.5 Inferred Oxide 175,000") == 2
+
+
+def test_rock_types_that_only_gave_a_check_its_domains_are_said_to_be_unchecked(tmp_path):
+    with Project(tmp_path / "Pit 2.1", create=True) as project:
+        made = {
+            name: project.add(Entry(name, "test", {"samples": "holes"}), Ensemble(GRID, "Cu", 1), Findings()).id
+            for name in ("rocks", "copper")
+        }
+        verdicts = pd.DataFrame({"Check": ["Mean"], "Result": ["pass"]})
+        check = Entry("check", "check", {"source": "copper", "domain_model": "rocks"}, made)
+        project.add(check, None, Findings([], [], {"Verdicts": verdicts}))
+        run(project, "report", path=tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert re.findall(r"([\w, ]+): Not checked against its samples", page) == ["rocks"]
+    assert "<title>Pit 2.1</title>" in page

@@ -5,15 +5,14 @@ from scipy.spatial import ConvexHull, KDTree
 
 from geosim_core.model.grid import Grid
 from geosim_core.model.variogram import VariogramModel
+from geosim_core.stats.declustering import spanned_axes
 
 _PROBES, _AT_ONCE = 20_000, 1000
 
 
 def _beyond(xyz: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Which cells, centred at `places`, lie wholly outside the samples' hull, in the line, plane or space it spans."""
-    centre = xyz.mean(axis=0)
-    _, spreads, axes = np.linalg.svd(xyz - centre, full_matrices=False)
-    axes = axes[spreads > 1e-3 * spreads[0]]
+    centre, axes = xyz.mean(axis=0), spanned_axes(xyz)
     points = (xyz - centre) @ axes.T
     faces = ConvexHull(points).equations if len(axes) > 1 else np.array([[1, -points.max()], [-1, points.min()]])
     normals = faces[:, :-1] @ axes

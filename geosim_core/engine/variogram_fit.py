@@ -15,7 +15,7 @@ from geosim_core.engine.likelihood import drilled_holes
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
-from geosim_core.model.samples import Samples
+from geosim_core.model.samples import Samples, some_rows
 from geosim_core.model.variogram import Shape, Structure, VariogramModel, correlation
 from geosim_core.stats.spacing import unitless
 
@@ -122,10 +122,6 @@ def _stretched(round_model: VariogramModel, ratios: Ellipsoid | None) -> Variogr
     return replace(round_model, structures=tuple(own))
 
 
-def _some(count: int) -> np.ndarray:
-    return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_SAMPLES])
-
-
 def fit_variogram(
     xyz: np.ndarray,
     values: np.ndarray,
@@ -149,7 +145,7 @@ def fit_variogram(
     if sill is not None and nugget is not None and nugget >= sill:
         raise InputError(f"The nugget, {nugget:g}, must be below the total sill, {sill:g}.", "nugget")
     known = np.flatnonzero(np.isfinite(values))
-    known = known[_some(len(known))]
+    known = known[some_rows(len(known), _MOST_SAMPLES)]
     xyz, values = xyz[known], np.asarray(values[known], dtype=np.float64)
     weights = np.ones(len(known)) if weights is None else weights[known]
     if len(values) < FEWEST_SAMPLES or not np.ptp(values) or np.ptp(xyz, axis=0).max() < 1e-6:
@@ -190,7 +186,7 @@ def fit_class_axes(
     xyz: np.ndarray, codes: np.ndarray, holes: np.ndarray | None, monitor: Monitor = LOG_ONLY
 ) -> Ellipsoid | None:
     """The one ellipsoid that best serves the indicators of all the classes, or None if the samples are too few."""
-    rows = _some(len(codes))
+    rows = some_rows(len(codes), _MOST_SAMPLES)
     indicators = codes[rows, None] == np.unique(codes[rows])
     if len(rows) < FEWEST_SAMPLES or indicators.shape[1] < 2:
         return None

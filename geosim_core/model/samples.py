@@ -182,3 +182,8 @@ def assign_to_cells(xyz: np.ndarray, grid: Grid, monitor: Monitor = LOG_ONLY) ->
             "Composite to the cells' size, or use smaller cells."
         )
     return CellAssignment(kept, indices[kept], grid.cells_at(indices[kept]))
+
+
+def some_rows(count: int, most: int) -> np.ndarray:
+    """In order, and the same on every call."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])

@@ -12,6 +12,7 @@ TROY_OUNCE_GRAMS = 31.1034768
 _SHORT_TON_GRAMS = 907_184.74
 # Mass of metal in a unit mass of rock. An ounce a ton is a troy ounce in a short ton, as North American mines mean it.
 MASS_SHARES = {"%": 1e-2, "ppm": 1e-6, "g/t": 1e-6, "ppb": 1e-9, "oz/t": TROY_OUNCE_GRAMS / _SHORT_TON_GRAMS}
+MASSES = ((1e9, "Gt"), (1e6, "Mt"), (1e3, "kt"), (1.0, "t"), (1e-3, "kg"), (1e-6, "g"))
 DENSITY_UNIT = "t/m³"
 # From peat and pumice to massive galena.
 ROCK_DENSITIES = (0.3, 8.0)
@@ -86,6 +87,5 @@ def format_length(length: float, unit: str) -> str:
 
 def format_tonnes(tonnes: float) -> str:
     """Three figures, as in "1.25 Mt"."""
-    steps = ((1e9, "Gt"), (1e6, "Mt"), (1e3, "kt"), (1.0, "t"), (1e-3, "kg"), (1e-6, "g"))
-    size, unit = next((step for step in steps if abs(tonnes) >= 0.9995 * step[0]), (1.0, "t"))
+    size, unit = next((step for step in MASSES if abs(tonnes) >= 0.9995 * step[0]), (1.0, "t"))
     return f"{float(f'{tonnes / size:.3g}'):,.10g} {unit}"

@@ -5,12 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from geosim_core.model.units import format_tonnes
+from geosim_core.model.units import MASSES, format_tonnes
 
 _TONNES = re.compile(r"\btonnes\b|\(t\)", re.IGNORECASE)
 _A_SHARE = re.compile(r"%\)?$|\bper\b|\bshare\b|[/×]|\([kMG]t\)", re.IGNORECASE)
 _CASE = re.compile(r"\bP\d+\b|\b(mean|before|after|low|high)\b|\W", re.IGNORECASE)
-_UNITS = ((1e9, "Gt"), (1e6, "Mt"), (1e3, "kt"), (1.0, "t"), (1e-3, "kg"), (1e-6, "g"))
 
 
 def holds_tonnes(column: object) -> bool:
@@ -34,7 +33,7 @@ def tonne_units(frame: pd.DataFrame) -> list[tuple[float, str] | None]:
         sizes = np.abs(frame.loc[:, [each == family for each in families]].to_numpy(float, na_value=np.nan))
         sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
         usual = np.median(sizes) if len(sizes) else 1.0
-        units[family] = next((unit for unit in _UNITS if usual >= 0.9995 * unit[0]), _UNITS[-1])
+        units[family] = next((unit for unit in MASSES if usual >= 0.9995 * unit[0]), MASSES[-1])
     return [units.get(family) for family in families]
 
 

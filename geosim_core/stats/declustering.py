@@ -87,11 +87,10 @@ def scan_cell_sizes(
     return DeclusteringScan(tried, means, best, weights_at(best))
 
 
-def _own_coordinates(xyz: np.ndarray) -> np.ndarray:
-    """The samples in the line, plane or space that they span."""
-    centred = xyz - xyz.mean(axis=0)
-    _, spreads, axes = np.linalg.svd(centred, full_matrices=False)
-    return centred @ axes[spreads > 1e-3 * spreads[0]].T
+def spanned_axes(xyz: np.ndarray) -> np.ndarray:
+    """Unit rows along the line, plane or space that the samples span."""
+    _, spreads, axes = np.linalg.svd(xyz - xyz.mean(axis=0), full_matrices=False)
+    return axes[spreads > 1e-3 * spreads[0]]
 
 
 def _scatter_among(points: np.ndarray, count: int) -> np.ndarray:
@@ -125,7 +124,7 @@ def automatic_cell_size(xyz: np.ndarray) -> float | None:
     """
     if len(xyz) < _FEWEST_SAMPLES or not np.ptp(xyz, axis=0).any():
         return None
-    points = _own_coordinates(xyz)
+    points = (xyz - xyz.mean(axis=0)) @ spanned_axes(xyz).T
     tree = KDTree(points)
     probes = _scatter_among(points, _PROBES)
     gap = float(np.median(tree.query(probes)[0]))

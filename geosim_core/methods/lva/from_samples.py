@@ -14,7 +14,7 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import angles_from_axes
-from geosim_core.model.samples import Samples
+from geosim_core.model.samples import Samples, some_rows
 from geosim_core.model.unfolding import SplineLevel, Unfolding
 from geosim_core.stats.symmetric import SymmetricExponential
 
@@ -169,7 +169,7 @@ def fit_unfolding(
     """With no evidence, the samples were too few to try. `finest` is the least spacing of the surface's knots."""
     if len(samples) < FEWEST_SAMPLES or not np.ptp(samples.values):
         raise InputError(f"Directions need at least {FEWEST_SAMPLES} samples, with different values.", "variable")
-    samples = samples.take(np.sort(np.random.default_rng(0).permutation(len(samples))[:_MOST_SAMPLES]))
+    samples = samples.take(some_rows(len(samples), _MOST_SAMPLES))
     layout, values = Layout.of(samples.xyz), steadied(samples.values, samples.weights)[0][:, None]
     points, holes = layout.points, drilled_holes(layout.points, samples.holes)
     stationary = fit_covariance(points, values, holes, monitor=monitor.part(0, 0.1, "Fitting one ellipsoid"))

@@ -3,17 +3,16 @@
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 from geosim_core import __version__
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
-from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.operations.checking.directions import check_directions
 from geosim_core.operations.checking.hiding import Effort, hide_holes
 from geosim_core.operations.data.flattening import FlatteningSettings
 from geosim_core.operations.modelling.by_domain import domain_maps
+from geosim_core.operations.variography.charts import models_in_table
 from geosim_core.project.entry import Entry
 from geosim_core.qa.checks import Background
 from geosim_core.qa.checks.domains import Zone
@@ -23,7 +22,6 @@ from geosim_core.workflow.registry import operations
 from geosim_core.workflow.step import Step, step_of
 
 _MODEL_TABLES = ("Variogram model", "Variogram models")
-_RANGES, _ANGLES = ["Major practical range", "Semi-major range", "Minor range"], ["Azimuth", "Dip", "Rake"]
 
 
 def background_of(
@@ -78,9 +76,8 @@ def _given_models(entry: Entry, ensemble: Ensemble, step: Step | str, context: C
         place, obstacle = (None, step) if isinstance(step, str) else (_flattener(step, context), "")
     for title, table in context.project.findings(entry).tables.items():
         domain, _, kind = title.rpartition(": ")
-        if kind in _MODEL_TABLES and {"Structure", "Partial sill", *_RANGES, *_ANGLES} <= set(table):
-            owners = table["Class"] if "Class" in table else pd.Series(ensemble.name, table.index)
-            found[domain] = Given({str(name): _model(rows) for name, rows in table.groupby(owners)}, place, obstacle)
+        if kind in _MODEL_TABLES and (models := models_in_table(table)):
+            found[domain] = Given({name or ensemble.name: each for name, each in models.items()}, place, obstacle)
     return found
 
 
@@ -90,12 +87,3 @@ def _flattener(step: Step, context: Context) -> Callable[[np.ndarray], np.ndarra
     flattening = parameters.flattening(Context(context.project, context.monitor.quiet()))
     assert flattening is not None
     return lambda xyz: flattening.apply(xyz)[0]
-
-
-def _model(table: pd.DataFrame) -> VariogramModel:
-    nugget, *rows = table.to_dict("records")
-    structures = [
-        Structure(row["Structure"], row["Partial sill"], *(tuple(map(row.get, keys)) for keys in (_RANGES, _ANGLES)))
-        for row in rows
-    ]
-    return VariogramModel(nugget["Partial sill"], tuple(structures))

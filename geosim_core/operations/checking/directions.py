@@ -7,6 +7,7 @@ from geosim_core.methods.lva.from_samples import likeliest_fold
 from geosim_core.methods.lva.warps import Warp
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.samples import some_rows
 from geosim_core.qa.checks.evidence import Evidence, Feature
 from geosim_core.qa.checks.fitted import Fitted
 from geosim_core.qa.checks.run import DIRECTIONS
@@ -66,7 +67,7 @@ def check_directions(evidence: Evidence, monitor: Monitor) -> Check:
         return not_checked(DIRECTIONS, f"It takes {_FEWEST_SAMPLES} samples, with different values, to show a fold.")
     if len(fitted.layout.frame) < 2:
         return not_checked(DIRECTIONS, "The samples lie on a line.")
-    rows = np.sort(np.random.default_rng(0).permutation(len(fitted.rows))[:_MOST_SAMPLES])
+    rows = some_rows(len(fitted.rows), _MOST_SAMPLES)
     feature, values = max(evidence.features, key=lambda each: each.of(samples.values).var()), fitted.values[rows]
     if samples.classes is not None:
         values = feature.of(samples.values[fitted.rows[rows]])[:, None]

@@ -13,15 +13,16 @@ from geosim_core.methods.classical.kriging import UNBOUNDED
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.orientation import Ellipsoid, triple
+from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variable import Variable
-from geosim_core.model.variogram import Structure, VariogramModel, reducing_matrix
+from geosim_core.model.variogram import WHOLE_VARIABLE, reducing_matrix
 from geosim_core.operations.classical.kriging import KrigingParameters
 from geosim_core.operations.classical.yardsticks import NearestParameters, yardstick_search
 from geosim_core.operations.data.flattening import FlatteningSettings
 from geosim_core.operations.modelling.by_domain import find_domains
+from geosim_core.operations.variography.charts import models_in_table
 from geosim_core.operations.variography.settings import SearchSettings
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
@@ -38,19 +39,6 @@ def _replaced(project: Project, entry: Entry) -> bool:
     """Whether its source has been made again since."""
     source = entry.inputs.get(str(entry.settings.get("source")))
     return source is not None and project.by_id(source) is None
-
-
-def _variogram(table: pd.DataFrame) -> VariogramModel:
-    """`model_table` undone."""
-    first = list(table.columns).index("Total sill") + 1
-    rows = table[table["Structure"] != "nugget"]
-    structures = [
-        Structure(shape, sill, triple(numbers[:3]), triple(numbers[3:]))
-        for shape, sill, numbers in zip(
-            rows["Structure"], rows["Partial sill"], rows.iloc[:, first : first + 6].to_numpy(float), strict=True
-        )
-    ]
-    return VariogramModel(0.0, tuple(structures))
 
 
 def _in_domain(
@@ -81,11 +69,12 @@ def _search(entry: Entry, parameters: Parameters, samples: Samples, domain: str,
         return yardstick_search(parameters, samples, context)
     table = context.project.findings(entry).tables.get(f"{domain}: Variogram model" if domain else "Variogram model")
     settings = getattr(parameters, "search", None)
-    if table is None or "Class" in table or not isinstance(settings, SearchSettings):
+    model = None if table is None else models_in_table(table).get(WHOLE_VARIABLE)
+    if model is None or not isinstance(settings, SearchSettings):
         return None
     if isinstance(parameters, KrigingParameters):
-        return settings.search(_variogram(table), 1.0 if parameters.passes else UNBOUNDED)
-    return settings.search(_variogram(table), 2.0)
+        return settings.search(model, 1.0 if parameters.passes else UNBOUNDED)
+    return settings.search(model, 2.0)
 
 
 def _found_by(search: Search, passes: list[float], samples: Samples, place: np.ndarray) -> np.ndarray:

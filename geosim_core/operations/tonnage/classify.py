@@ -20,7 +20,7 @@ from geosim_core.operations.tonnage.weighing import (
     DensityParameters,
     Layer,
     choose_densities,
-    lineage,
+    made_from,
     warn_if_lengths_are_doubtful,
 )
 from geosim_core.operations.variography.models import FITTING_SECONDS, grade_model
@@ -135,7 +135,7 @@ def _own_samples(source: str, grades: Layer | None, grid: Grid, context: Context
         # A calculated grade is as well drilled as the first that was simulated.
         if samples := samples_behind(source, grid, context, name) or samples_behind(source, grid, context):
             return samples
-    if item.samples and lineage(source, context)[-1].settings.get("domain"):
+    if item.samples and made_from(source, context)[-1].settings.get("domain"):
         context.monitor.warn(
             f"Only the samples that '{source}' honours in every realization are known here, so the spacing is too wide "
             "near the domains' contacts. Choose the samples."
@@ -189,7 +189,7 @@ def _panel_errors(parameters: ClassifyParameters, grades: Layer, context: Contex
             f"{_AMPLE_REALIZATIONS} or more are better.",
             "source",
         )
-    if not lineage(grades.source, context)[-1].settings.get("conditional", True):
+    if not made_from(grades.source, context)[-1].settings.get("conditional", True):
         raise InputError(
             f"'{grades.source}' does not honour the samples, so its spread says nothing of the drilling. Classify a "
             "conditional simulation, or by spacing.",

@@ -23,6 +23,7 @@ from geosim_core.model.units import (
 )
 from geosim_core.model.variable import Variable
 from geosim_core.project.entry import Entry
+from geosim_core.reporting.lineage import lineage
 from geosim_core.tonnage.weights import USUAL_DENSITY, cell_tonnes
 from geosim_core.workflow.operation import Context
 from geosim_core.workflow.parameters import Input, Parameters, VariableOf, option
@@ -87,7 +88,7 @@ class Layer:
         self.first = first.as_classes(self.name, field) if classes and isinstance(item, BlockModel) else first
         if (self.first.classes is not None) != classes:
             raise InputError(f"'{self.name}' does not hold {'classes' if classes else 'numbers'}.", field)
-        blocks = [each for each in lineage(source, context) if each.operation == "mining_blocks"]
+        blocks = [each for each in made_from(source, context) if each.operation == "mining_blocks"]
         if any(each.version == "1.0.0" for each in blocks):
             context.monitor.warn(f"The tonnes of '{source}' may be wrong. {WHOLE_BLOCKS} Update the blocks.")
         if blocks and field == "domain_model":
@@ -225,19 +226,13 @@ def _warn_of_other_densities(source: str, own: np.ndarray, context: Context) -> 
             )
 
 
-def lineage(source: str, context: Context) -> list[Entry]:
+def made_from(source: str, context: Context) -> list[Entry]:
     """The object, then each that it was summarised, averaged or edited from, back to the one that was modelled."""
-    found = [context.entry(source)]
-    while "samples" not in (settings := found[-1].settings):
-        parent = context.project.by_id(found[-1].inputs.get(settings.get("source") or settings.get("grid", ""), ""))
-        if parent is None:
-            break
-        found.append(parent)
-    return found
+    return list(lineage(context.entry(source), context.project))
 
 
 def made_of_mining_blocks(source: str, context: Context) -> bool:
-    return any(each.operation == "mining_blocks" for each in lineage(source, context))
+    return any(each.operation == "mining_blocks" for each in made_from(source, context))
 
 
 def _warn_if_not_rock(density: float, context: Context) -> None:
@@ -251,13 +246,13 @@ def _share_random_numbers(one: str, other: str, context: Context) -> bool:
     """Release 1.0.0 gave every variable the same stream, and later ones go by the variable's name."""
 
     def stream(name: str) -> tuple[object, ...]:
-        entry = lineage(name, context)[-1]
+        entry = made_from(name, context)[-1]
         if not (entry.planned and "variable" in entry.settings):
             return (entry.id,)
         variable = "" if entry.version == "1.0.0" else split_unit(entry.settings["variable"])[0]
         return entry.settings.get("seed", 1), variable
 
-    return lineage(one, context)[-1].id != lineage(other, context)[-1].id and stream(one) == stream(other)
+    return made_from(one, context)[-1].id != made_from(other, context)[-1].id and stream(one) == stream(other)
 
 
 def grade_unit_of(grades: Layer, given: GradeUnitChoice | None, context: Context) -> str:
@@ -270,7 +265,7 @@ def grade_unit_of(grades: Layer, given: GradeUnitChoice | None, context: Context
         return unit
     if own or is_density(grades.item, grades.name):
         return own if own in MASS_SHARES else ""
-    modelled = lineage(grades.source, context)[-1].settings
+    modelled = made_from(grades.source, context)[-1].settings
     name = modelled["variable"] if "samples" in modelled and "variable" in modelled else grades.name
     if grades.name in _OF_THE_GRADE and (named := split_unit(name)[1]):
         context.monitor.note(f"'{grades.name}' was taken to be in {named}, as '{name}' is.")

@@ -7,14 +7,15 @@ import pandas as pd
 
 from geosim_core.model.chart import Chart, Image, Panel, Series
 from geosim_core.model.numbers import figures
-from geosim_core.model.orientation import plane_from_angles
-from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel
+from geosim_core.model.orientation import plane_from_angles, triple
+from geosim_core.model.variogram import WHOLE_VARIABLE, Structure, VariogramModel
 from geosim_core.stats.variogram_maps import VariogramMap
 from geosim_core.stats.variograms import FEW_PAIRS, ExperimentalVariogram
 
 _FAINT = "#b4bac2"
 _AXES = ("Separation east", "Separation north", "Separation up")
 _PLANES = {(0, 1): "Plan", (0, 2): "East-west section", (1, 2): "North-south section"}
+_RANGES, _ANGLES = ("Major practical range", "Semi-major range", "Minor range"), ("Azimuth", "Dip", "Rake")
 _FEWEST_MAP_PAIRS = 5
 
 
@@ -89,15 +90,33 @@ def model_table(models: Mapping[str, VariogramModel]) -> pd.DataFrame:
         rows.append(owner | {"Structure": "nugget", "Partial sill": total, "Total sill": total})
         for one in model.structures:
             total += one.sill
-            names = ("Major practical range", "Semi-major range", "Minor range", "Azimuth", "Dip", "Rake")
             plane = np.round(plane_from_angles(*one.angles), 1)
             rows.append(
                 owner
                 | {"Structure": one.shape, "Partial sill": one.sill, "Total sill": total}
-                | dict(zip(names, (*one.ranges, *one.angles), strict=True))
+                | dict(zip((*_RANGES, *_ANGLES), (*one.ranges, *one.angles), strict=True))
                 | dict(zip(("Plane's dip", "Dip direction", "Pitch"), plane, strict=True))
             )
     return pd.DataFrame(rows)
+
+
+def models_in_table(table: pd.DataFrame) -> dict[str, VariogramModel]:
+    """`model_table` undone, by class. Empty for any other table."""
+    if not {"Structure", "Partial sill", *_RANGES, *_ANGLES} <= set(table):
+        return {}
+    models = {}
+    for name, own in table.groupby(table.get("Class", pd.Series(WHOLE_VARIABLE, table.index))):
+        nugget, *rows = own.to_dict("records")
+        structures = [
+            Structure(
+                row["Structure"],
+                row["Partial sill"],
+                *(triple([row[key] for key in keys]) for keys in (_RANGES, _ANGLES)),
+            )
+            for row in rows
+        ]
+        models[str(name)] = VariogramModel(nugget["Partial sill"], tuple(structures))
+    return models
 
 
 def map_chart(title: str, maps: Sequence[VariogramMap], variance: float) -> Chart:

@@ -9,7 +9,7 @@ from geosim_core.engine.covariance_fit import ANY_SHAPE, Covariance, fit_covaria
 from geosim_core.engine.likelihood import drilled_holes
 from geosim_core.engine.variogram_fit import FEWEST_SAMPLES, Layout
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.samples import Samples
+from geosim_core.model.samples import Samples, some_rows
 from geosim_core.model.variogram import VariogramModel, correlation
 from geosim_core.stats.normal_scores import normal_scores
 
@@ -31,7 +31,7 @@ class Fitted:
     def of(cls, samples: Samples, monitor: Monitor) -> "Fitted | None":
         if len(samples) < FEWEST_SAMPLES or not np.ptp(samples.values):
             return None
-        rows = _some(len(samples), _MOST_FITTED)
+        rows = some_rows(len(samples), _MOST_FITTED)
         xyz, values, weights = samples.xyz[rows], samples.values[rows], samples.weights[rows]
         if samples.classes is None:
             columns = normal_scores(values, weights, xyz).scores[:, None]
@@ -52,7 +52,7 @@ class Fitted:
 
 def sampling_variance(model: VariogramModel, samples: Samples, cells: np.ndarray) -> float:
     """Of the samples' weighted mean about the mean of the places `cells`, as a share of the variance of one sample."""
-    sampled, filled = _some(len(samples), _MOST_PLACES), _some(len(cells), _MOST_PLACES)
+    sampled, filled = some_rows(len(samples), _MOST_PLACES), some_rows(len(cells), _MOST_PLACES)
     xyz, places = samples.xyz[sampled] - cells[0], cells[filled] - cells[0]
     weights, even = samples.weights[sampled] / samples.weights[sampled].sum(), np.full(len(places), 1 / len(places))
 
@@ -73,7 +73,3 @@ def sampling_variance(model: VariogramModel, samples: Samples, cells: np.ndarray
         within(xyz, weights, alone) + within(places, even, 1 / len(cells)) - 2 * weights @ between(xyz, places) @ even
     )
     return max(float(total), model.nugget * alone)
-
-
-def _some(count: int, most: int) -> np.ndarray:
-    return np.sort(np.random.default_rng(0).permutation(count)[:most])

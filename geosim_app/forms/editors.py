@@ -1,14 +1,14 @@
 """A widget for each simple kind of parameter. Editors hold plain values, as in a workflow file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QPlainTextEdit, QWidget
 
-from geosim_app.widgets import choose_path, column, combo_box, label, literal, row, tool_button
+from geosim_app.widgets import choose_path, column, combo_box, discard, label, literal, row, tool_button
 from geosim_core.model.units import LENGTH_NAMES, MASS_SHARES
 from geosim_core.workflow.parameters import File
 
@@ -157,12 +157,19 @@ class TupleEditor(Editor):
             box.setPlaceholderText(format_number(value))
 
 
-class ChoiceEditor(Editor):
-    """With a `blank`, its first entry stands for None."""
+def _with_lost(options: dict[Any, str], chosen: Iterable[Any]) -> dict[Any, str]:
+    return options | {name: f"{name} (missing)" for name in chosen if name is not None and name not in options}
 
-    def __init__(self, options: dict[Any, str], blank: str | None) -> None:
+
+class ChoiceEditor(Editor):
+    """With a `blank`, its first entry stands for None.
+
+    If it `keeps` its choice, one that is no longer on offer stays, for Run to refuse, and nothing takes its place.
+    """
+
+    def __init__(self, options: dict[Any, str], blank: str | None, keeps: bool = False) -> None:
         super().__init__()
-        self._blank = blank
+        self._blank, self._keeps = blank, keeps
         self._options: dict[Any, str] = {}
         self.box = combo_box()
         self.box.currentIndexChanged.connect(self._announce)
@@ -172,6 +179,7 @@ class ChoiceEditor(Editor):
     def offer(self, options: dict[Any, str], fallback: Any = None) -> None:
         """Keep the present choice if it is still among the options, else take `fallback`, else the first."""
         options = options if self._blank is None else {None: f"({self._blank})"} | options
+        options = _with_lost(options, [self.value()] if self._keeps else [])
         if list(options.items()) == list(self._options.items()):
             return
         before, self._options = self.value(), options
@@ -187,6 +195,9 @@ class ChoiceEditor(Editor):
         return list(self._options)[self.box.currentIndex()] if self.box.currentIndex() >= 0 else None
 
     def set_value(self, value: Any) -> None:
+        if self._keeps and value is not None and value not in self._options:
+            self._options = _with_lost(self._options, [value])
+            self.box.addItem(self._options[value])
         # A name that is gone leaves the box empty, rather than quietly meaning something else.
         self.box.setCurrentIndex(list(self._options).index(value) if value in self._options else -1)
 
@@ -194,8 +205,9 @@ class ChoiceEditor(Editor):
 class ChecklistEditor(Editor):
     wide = True
 
-    def __init__(self, options: dict[Any, str]) -> None:
+    def __init__(self, options: dict[Any, str], keeps: bool = False) -> None:
         super().__init__()
+        self._keeps = keeps
         self.boxes: dict[Any, QCheckBox] = {}
         self._column = column(spacing=2)
         self.setLayout(self._column)
@@ -203,14 +215,16 @@ class ChecklistEditor(Editor):
 
     def offer(self, options: dict[Any, str], fallback: Any = None) -> None:
         before = self.value()
+        options = self._options = _with_lost(options, before if self._keeps else [])
         for gone in self.boxes.keys() - options.keys():
-            self.boxes.pop(gone).setParent(None)
+            discard(self.boxes.pop(gone))  # not at once: it may be the one being clicked
         for key, title in options.items():
             if key not in self.boxes:
-                box = self.boxes[key] = QCheckBox(literal(title))
+                box = self.boxes[key] = QCheckBox()
                 box.setMinimumWidth(1)
                 box.toggled.connect(self._announce)
                 self._column.addWidget(box)
+            self.boxes[key].setText(literal(title))
         if self.value() != before:
             self._announce()
 
@@ -218,8 +232,15 @@ class ChecklistEditor(Editor):
         return [key for key, box in self.boxes.items() if box.isChecked()]
 
     def set_value(self, value: Any) -> None:
+        if self._keeps:
+            self.offer(_with_lost(self._options, value or ()))
+        # One announcement, at the end: each would have the boxes offered afresh, without those not yet ticked.
+        before, blocked = self.value(), self.blockSignals(True)
         for key, box in self.boxes.items():
             box.setChecked(key in (value or ()))
+        self.blockSignals(blocked)
+        if self.value() != before:
+            self._announce()
 
 
 class FileEditor(LineEditor):

@@ -228,7 +228,8 @@ class GroupEditor(Editor):
         raise TypeError(f"no editor for {field.title}, of type {kind.base}")
 
     def _chooser(self, kind: FieldType, blank: str | None, several: bool) -> Editor:
-        editor = editors.ChecklistEditor({}) if several else editors.ChoiceEditor({}, blank)
+        keeps = kind.marker(Input) is not None
+        editor = editors.ChecklistEditor({}, keeps) if several else editors.ChoiceEditor({}, blank, keeps)
         nothing = label("None to choose from yet.", "muted") if several else None
         if nothing is not None and (layout := editor.layout()) is not None:
             layout.addWidget(nothing)

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QLineEdit, QWidget
 
-from geosim_app.forms.editors import readable
+from geosim_app.forms.editors import FileEditor, readable
 from geosim_app.forms.group import GroupEditor
 from geosim_app.forms.naming import usual_name
 from geosim_app.forms.places import LocationEditor
@@ -122,6 +122,8 @@ class OperationForm(QWidget):
             return
         self.show_error(None)
         self.viewer.stop_picking()
+        for editor in self.findChildren(FileEditor):
+            editor.agreed = None  # to one run: the next would replace what this one writes
         if self.editing:
             self.job = self.workspace.rerun(self.editing, step)
         else:

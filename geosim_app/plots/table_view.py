@@ -14,6 +14,7 @@ from geosim_app.jobs.tasks import Tasks
 from geosim_app.plots.pager import Pager
 from geosim_app.widgets import choose_path, tip
 from geosim_core.io.export.names import spreadsheet_safe
+from geosim_core.model.errors import InputError
 from geosim_core.model.files import replacing
 from geosim_core.reporting.cells import in_unit, tonne_units, without_tonnes
 
@@ -33,6 +34,8 @@ def _for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def save_table(table: pd.DataFrame, path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".txt"):
+        raise InputError(f"A table cannot be saved as {path.name}. End the name with .csv.")
     with replacing(path) as temporary:
         # The byte-order mark is what makes Excel read it as UTF-8.
         _for_spreadsheets(table).to_csv(temporary, index=False, encoding="utf-8-sig", compression=None)
@@ -105,6 +108,7 @@ class FrameView(QTableView):
         super().__init__()
         self.frame_model = FrameModel(pd.DataFrame())
         self.setAlternatingRowColors(True)
+        self.setSelectionMode(QTableView.SelectionMode.ContiguousSelection)  # one block is all that can be copied
         self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         self.horizontalHeader().setResizeContentsPrecision(40)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)

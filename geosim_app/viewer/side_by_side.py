@@ -39,7 +39,7 @@ class Pane(QWidget):
 
     def offer(self, entries: list[Entry], position: int) -> None:
         """List the objects. A pane with nothing chosen takes the one at `position`, or a later realization."""
-        kept = next((entry for entry in entries if self._entry and entry.id == self._entry.id), None)
+        kept = next((entry for entry in entries if self._entry and entry.line == self._entry.line), None)
         self.source.clear()
         self.source.addItems([entry.name for entry in entries])
         self.viewport.overlay.annotations.hint = "" if entries else _EMPTY

@@ -12,34 +12,10 @@ from geosim_app.widgets import row
 # Inside an installed package, or beside the packages in a checkout.
 FOLDER = next((path for path in [theme.RESOURCES / "manual"] if path.is_dir()), Path(__file__).parents[2] / "docs")
 _ORDER = (
-    *(
-        "tutorial",
-        "import",
-        "drillholes",
-        "classical",
-        "defaults",
-        "moving-average",
-        "lva",
-        "high-order",
-        "training-images",
-        "rock-types",
-        "cosimulation",
-    ),
-    *(
-        "uncertainty",
-        "checking",
-        "tonnes",
-        "statement",
-        "export",
-        "updating",
-        "projects",
-        "workflows",
-        "operations",
-        "python",
-        "installing",
-        "benchmarks",
-        "architecture",
-    ),
+    *("tutorial", "import", "drillholes", "viewing", "classical", "defaults", "moving-average", "lva", "high-order"),
+    *("training-images", "rock-types", "cosimulation", "uncertainty", "checking", "tonnes", "statement", "report"),
+    *("export", "updating", "projects", "workflows", "operations", "python", "installing", "benchmarks"),
+    "architecture",
 )
 _PICTURE_WIDTH = 720
 

@@ -12,6 +12,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.variable import NO_CLASS, Variable
+from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
 from geosim_core.reporting.legend import Scale, as_shown
 from geosim_core.tonnage.summaries import summarise
@@ -114,14 +115,17 @@ class BlockFilter:
     hidden: tuple[str, ...] = ()
     domain_realization: int | None = None
 
+    @staticmethod
+    def domain_entry(settings: Mapping[str, Any], project: Project) -> Entry | None:
+        """The setting `domain` is an object's id and one of its variables, joined by a slash."""
+        return project.latest(str(settings.get("domain") or "").partition("/")[0])
+
     @classmethod
     def of(cls, settings: Mapping[str, Any], project: Project) -> "BlockFilter":
-        """The setting `domain` is an object's id and one of its variables, joined by a slash."""
         limits = cls(settings.get("least"), settings.get("most"))
-        identifier, _, name = str(settings.get("domain") or "").partition("/")
-        if (entry := project.latest(identifier)) is None:
+        if (entry := cls.domain_entry(settings, project)) is None:
             return limits
-        model = project.load(entry)
+        model, name = project.load(entry), settings["domain"].partition("/")[2]
         if isinstance(model, Ensemble):  # each realization was filled in the rock types of the same number, in turn
             indices = list(model.realizations)
             domains = model.realization(index := indices[settings.get("realization", 0) % len(indices)])

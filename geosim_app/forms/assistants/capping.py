@@ -68,7 +68,7 @@ class CapCanvas(Canvas):
             painter.setPen(QPen(shade := QColor(theme.colour("error")), 2))
             painter.drawLine(QPointF(x, box.top()), QPointF(x, box.bottom()))
             text = QRectF(x - 206, box.bottom() - 24, 200, 20)
-            painter.drawText(text, Qt.AlignmentFlag.AlignRight, f"Cap {figures(self.cap, 4)}")
+            painter.drawText(text, Qt.AlignmentFlag.AlignRight, f"Cap {figures(self.cap or 0, 4)}")
             shade.setAlpha(24)
             painter.fillRect(QRectF(QPointF(x, box.top()), box.bottomRight()), shade)
 
@@ -104,7 +104,8 @@ class CapEditor(FormAssistant):
         if (parameters := self._parameters()) is None:
             return
         wanted = parameters.samples, parameters.variable, parameters.domain, parameters.decluster
-        if wanted == self._loaded:
+        # Other samples that are still loading would arrive later, and take the place of these.
+        if wanted == self._loaded and not self._latest.busy:
             self._tell()
             return
         context = Context(self.form.workspace.project, Monitor().quiet())

@@ -90,6 +90,7 @@ class CellLayer(Layer[Gridded]):
             self._loaded = self.selection(settings), *self.load(settings, monitor)
         _, variable, scale = self._loaded
         wanted = [settings.get(name) for name in ("least", "most", "domain", "hidden_domains", "realization")]
+        wanted.append(BlockFilter.domain_entry(settings, self.project))  # it may have been made again since
         if self._filter[0] != wanted:
             self._filter = wanted, BlockFilter.of(settings, self.project)
         only = self._filter[1]

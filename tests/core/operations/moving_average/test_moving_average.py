@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from geosim_core.methods.moving_average.kernel import Lattice
 from scipy.spatial import KDTree
 
 from geosim_core.engine.driver import simulate
 from geosim_core.methods.moving_average import prepare_simulator
+from geosim_core.methods.moving_average.bands import Lattice
 from geosim_core.methods.moving_average.target import measure_target
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid

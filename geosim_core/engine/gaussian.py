@@ -1,5 +1,6 @@
 """Drawing a Gaussian field of mean zero, one place after another."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from geosim_core.engine.neighbourhood import Search, search_ellipsoid
 from geosim_core.engine.sequence import SEARCH_RANGES, Visits, point_visits
 from geosim_core.engine.solver import Solver, stabilised
-from geosim_core.model.compiled import compiled_fast
+from geosim_core.model.compiled import compiled, compiled_fast
+from geosim_core.model.lanes import LANES, load_singles, repeated, store, zero_rows
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.spacing import unitless
@@ -36,6 +38,18 @@ class GaussianRun:
         _draw(self.slots, self.neighbours, self.weights, noise, values)
 
 
+class FieldBatch:
+    """`count` fields drawn along one path. Their `values` at a slot lie together, so one trip to memory fetches all."""
+
+    def __init__(self, slots: int, count: int) -> None:
+        self._flat = np.zeros(slots * count + LANES, np.float32)
+        self.values = self._flat[: slots * count].reshape(slots, count)
+
+    def draw(self, run: GaussianRun, rngs: Collection[np.random.Generator]) -> None:
+        noise = np.array([rng.standard_normal(len(run.slots), np.float32) for rng in rngs]) * run.deviations
+        _draw_together(run.slots, run.neighbours, run.weights, noise, self._flat)
+
+
 def runs_through(xyz: np.ndarray, known: int, model: VariogramModel, monitor: Monitor) -> list[GaussianRun]:
     """For drawing at places in their order, given the first `known`."""
     search = Search(search_ellipsoid(model, SEARCH_RANGES), _POINT_NEIGHBOURS)
@@ -55,3 +69,18 @@ def _draw(
         for place in range(neighbours.shape[1]):
             value += weights[visit, place] * values[np.uint32(neighbours[visit, place])]
         values[slots[visit]] = value
+
+
+@compiled
+def _draw_together(
+    slots: np.ndarray, neighbours: np.ndarray, weights: np.ndarray, noise: np.ndarray, values: np.ndarray
+) -> None:
+    count, sums = len(noise), zero_rows(1)
+    for visit in range(len(slots)):
+        for first in range(0, count, LANES):
+            total = repeated(0.0)
+            for place in range(neighbours.shape[1]):
+                total += weights[visit, place] * load_singles(values, neighbours[visit, place] * count + first)
+            store(sums, 0, total)
+            for field in range(first, min(first + LANES, count)):
+                values[slots[visit] * count + field] = sums[0, field - first] + noise[field, visit]

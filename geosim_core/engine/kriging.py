@@ -9,6 +9,7 @@ from geosim_core.engine.point_search import PointSearch
 from geosim_core.engine.sequence import RUN
 from geosim_core.engine.solver import Solution, Solver, stabilised
 from geosim_core.model.chunks import map_chunks
+from geosim_core.model.compiled import compiled
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.variogram import VariogramModel, reducing_matrix
@@ -56,7 +57,7 @@ class Known:
 
     def estimate(self, targets: np.ndarray, weighed: Weighed, diagnostics: bool) -> Kriged:
         mean, solution = self.mean or 0.0, weighed.solution
-        estimate = mean + np.einsum("ij,ij->i", solution.weights, self.values.take(weighed.neighbours) - mean)
+        estimate = _weighed_sums(solution.weights, weighed.neighbours, self.values, float(mean))
         extra = self._diagnose(targets, weighed) if diagnostics else {}
 
         def where_found(values: np.ndarray | float) -> np.ndarray:
@@ -85,6 +86,17 @@ class Known:
             "distance": np.sqrt(np.where(used, squares, np.inf).min(axis=1)),
             "pass": np.broadcast_to(weighed.passes, len(targets)),
         }
+
+
+@compiled
+def _weighed_sums(weights: np.ndarray, neighbours: np.ndarray, values: np.ndarray, mean: float) -> np.ndarray:
+    sums = np.empty(len(weights))
+    for target in range(len(sums)):
+        total = 0.0
+        for place in range(weights.shape[1]):
+            total += weights[target, place] * (values[neighbours[target, place]] - mean)
+        sums[target] = mean + total
+    return sums
 
 
 def block_points(grid: Grid, counts: tuple[int, int, int]) -> np.ndarray | None:

@@ -13,10 +13,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from geosim_core.engine.cholesky import back_substitute, clear, empty_system, factorise, first_of
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.point_search import NO_HOLE, PointSearch
-from geosim_core.engine.solver import decay
-from geosim_core.model.compiled import compiled_fast
+from geosim_core.model.compiled import compiled, compiled_leaf
+from geosim_core.model.lanes import LANES, decay, if_below, load, repeated, root, store, zero_rows
 from geosim_core.model.orientation import Ellipsoid
 from geosim_core.model.variogram import SHAPES, Shape
 
@@ -24,6 +25,9 @@ _EVERYWHERE = Ellipsoid((1e9, 1e9, 1e9))
 _PER_HOLE = 4
 _FEWEST_HOLES = 5
 _LINKED_SPACINGS = 1.1
+_LEAST_VARIANCE = 1e-9
+# An unused place is filled with a neighbour this many ranges away.
+_REMOTE = 1e6
 
 
 def drilled_holes(points: np.ndarray, holes: np.ndarray | None) -> np.ndarray | None:
@@ -136,26 +140,39 @@ def losses(
     return found
 
 
-@compiled_fast
-def _correlate(shape: int, pairs: int, squares: np.ndarray, correlations: np.ndarray, slopes: np.ndarray) -> None:
-    """`slopes` are derivatives by half the squared distance."""
-    if shape == 0:
-        for pair in range(pairs):
-            square = min(squares[pair], 1.0)
-            distance = np.sqrt(square) + 1e-12
-            correlations[pair], slopes[pair] = 1 - distance * (1.5 - 0.5 * square), 1.5 * (square - 1) / distance
-    elif shape == 1:
-        for pair in range(pairs):
-            distance = np.sqrt(squares[pair]) + 1e-12
-            correlations[pair] = decay(3 * distance)
-            slopes[pair] = -3 * correlations[pair] / distance
-    else:
-        for pair in range(pairs):
-            correlations[pair] = decay(3 * squares[pair])
-            slopes[pair] = -6 * correlations[pair]
+@compiled_leaf
+def _correlate(shape: int, first: int, pairs: int, correlations: np.ndarray, slopes: np.ndarray) -> None:
+    """`correlations` come in as squared distances. `slopes` are derivatives by half of those."""
+    for pair in range(first, first + pairs):
+        square = load(correlations, pair)
+        if shape == 0:
+            square = if_below(square, 1.0, square, 1.0)
+            distance = root(square)
+            value, slope = 1 - distance * (1.5 - 0.5 * square), 1.5 * (square - 1) / (distance + 1e-12)
+        elif shape == 1:
+            distance = root(square) + 1e-12
+            value = decay(3 * distance)
+            slope = -3 * value / distance
+        else:
+            value = decay(3 * square)
+            slope = -6 * value
+        store(correlations, pair, value)
+        store(slopes, pair, slope)
 
 
-@compiled_fast
+@compiled_leaf
+def _square_distances(places: np.ndarray, at: int, axes: int, size: int, squares: np.ndarray, pair: int) -> None:
+    """Among the `places` from row `at`, which are by place and then axis, into the rows from `pair` on."""
+    for i in range(size):
+        for axis in range(axes):
+            own = load(places, at + i * axes + axis)
+            for j in range(i):
+                offset = own - load(places, at + j * axes + axis)
+                store(squares, pair + j, offset * offset + load(squares, pair + j) if axis else offset * offset)
+        pair += i
+
+
+@compiled
 def _losses(
     members: np.ndarray,
     counts: np.ndarray,
@@ -170,95 +187,96 @@ def _losses(
     by_points: np.ndarray,
     by_sills: np.ndarray,
 ) -> None:
-    """With b = (−weights, 1) and a = (K⁻¹y, 0), the variance changes by bᵀ dC b and the error by −bᵀ dC a."""
-    most, structures, dimensions, columns = members.shape[1], len(sills), points.shape[2], values.shape[1]
-    room = most * (most - 1) // 2
-    squares, pull = np.empty(room), np.empty(room)
-    correlations, slopes = np.empty((structures, room)), np.empty((structures, room))
-    factor, inverse, own = np.empty((most, most)), np.empty(most), np.empty((structures, dimensions, most))
-    rows, a, b, errors = np.empty(most, np.uint64), np.empty(most), np.empty(most), np.empty(columns)
-    for group in range(len(counts)):
-        # The target comes last, so that the factor's last row holds its kriging.
-        last = counts[group]
-        size, pairs = last + 1, last * (last + 1) // 2
-        for i in range(size):
-            rows[i] = members[group, (i + 1) % size]
-        for structure in range(structures):
-            for pair in range(pairs):
-                squares[pair] = 0.0
-            for axis in range(dimensions):
-                for i in range(size):
-                    own[structure, axis, i] = points[structure, rows[i], axis]
-                at = np.uint64(0)
-                for i in range(size):
-                    for j in range(i):
-                        squares[at] += (own[structure, axis, i] - own[structure, axis, j]) ** 2
-                        at += np.uint64(1)
-            _correlate(shapes[structure], pairs, squares, correlations[structure], slopes[structure])
-        at = np.uint64(0)
-        for i in range(size):
-            left = 1.0
-            for j in range(i):
-                entry = 0.0
-                for structure in range(structures):
-                    entry += sills[structure] * correlations[structure, at]
-                for k in range(j):
-                    entry -= factor[i, k] * factor[j, k]
-                factor[i, j] = entry * inverse[j]
-                left -= factor[i, j] ** 2
-                at += np.uint64(1)
-            inverse[i] = 1 / np.sqrt(max(left, 1e-9))
-        v = variance[group] = 1 / inverse[last] ** 2
-        for i in range(last):
-            b[i] = -factor[last, i]
-        b[last] = 1.0
-        for i in range(last - 1, -1, -1):
-            b[i] *= inverse[i]
-            for k in range(i):
-                b[k] -= factor[i, k] * b[i]
-        ratio = 0.0
-        for column in range(columns):
-            errors[column] = 0.0
+    """With b = (−weights, 1) and a = (K⁻¹y, 0), the variance changes by bᵀ dC b and the error by −bᵀ dC a.
+
+    Each lane has a group. Its target comes last, after any unused places, so that the last row holds its kriging.
+    """
+    size, structures, axes, columns = members.shape[1], len(sills), points.shape[2], values.shape[1]
+    last, pairs, width = size - 1, size * (size - 1) // 2, size | 1
+    system, inverse, b, a = empty_system(size + 1, width), zero_rows(size), first_of(last, width), first_of(size, width)
+    places, known = zero_rows(structures * size * axes), zero_rows(columns * size)
+    correlations, slopes, pull = zero_rows(structures * pairs), zero_rows(structures * pairs), zero_rows(pairs)
+    forces, errors, totals, rows = zero_rows(size), zero_rows(columns), zero_rows(3), np.empty((LANES, size), np.int64)
+    for start in range(0, len(counts), LANES):
+        lanes = min(LANES, len(counts) - start)
+        for lane in range(lanes):
             for i in range(size):
-                errors[column] += b[i] * values[rows[i], column]
-            ratio += errors[column] ** 2 / (columns * v)
-        error[group] = errors[0]
-        misfit = np.log1p(heaviness * ratio) * (1 + heaviness) / heaviness if heaviness else ratio
-        loss[group] = (np.log(v) + misfit) / 2
-        say = (1 + heaviness) / (1 + heaviness * ratio)
-        for i in range(last):
-            entry = 0.0
-            for column in range(columns):
-                entry += errors[column] * values[rows[i], column] * say / (columns * v)
-            for k in range(i):
-                entry -= factor[i, k] * a[k]
-            a[i] = entry * inverse[i]
-        a[last] = 0.0
-        for i in range(last - 1, -1, -1):
-            a[i] *= inverse[i]
-            for k in range(i):
-                a[k] -= factor[i, k] * a[i]
-        by_variance = (1 - say * ratio) / v
-        at = np.uint64(0)
-        for i in range(size):
-            for j in range(i):
-                pull[at] = (by_variance * b[i] - a[i]) * b[j] - b[i] * a[j]
-                at += np.uint64(1)
+                used = i < counts[start + lane] or i == last
+                row = rows[lane, i] = members[start + lane, 0 if i == last or not used else i + 1]
+                for structure in range(structures):
+                    for axis in range(axes):
+                        place = points[structure, row, axis] + (0.0 if used else _REMOTE * (i + 1))
+                        places[(structure * size + i) * axes + axis, lane] = place
+                for column in range(columns):
+                    known[column * size + i, lane] = values[row, column] if used else 0.0
+        clear(system, width, size + 1)
         for structure in range(structures):
-            total = 0.0
+            pair = structure * pairs
+            _square_distances(places, structure * size * axes, axes, size, correlations, pair)
+            _correlate(shapes[structure], pair, pairs, correlations, slopes)
+            for i in range(size):
+                for entry in range(first_of(i, width), first_of(i, width) + i):
+                    store(system, entry, load(system, entry) + sills[structure] * load(correlations, pair))
+                    pair += 1
+        factorise(system, width, last, size, _LEAST_VARIANCE, _LEAST_VARIANCE**-0.5, inverse)
+        v = repeated(1.0)
+        for i in range(last):
+            v -= load(system, b + i) * load(system, b + i)
+            store(system, b + i, 0.0 - load(system, b + i))
+        v = if_below(v, _LEAST_VARIANCE, _LEAST_VARIANCE, v)
+        back_substitute(system, width, last, last, inverse)
+        store(system, b + last, repeated(1.0))
+        ratio = repeated(0.0)
+        for column in range(columns):
+            total = repeated(0.0)
+            for i in range(size):
+                total += load(system, b + i) * load(known, column * size + i)
+            store(errors, column, total)
+            ratio += total * total / (columns * v)
+        store(totals, 0, v)
+        store(totals, 1, ratio)
+        for lane in range(lanes):
+            misfit = (
+                np.log1p(heaviness * totals[1, lane]) * (1 + heaviness) / heaviness if heaviness else totals[1, lane]
+            )
+            variance[start + lane], error[start + lane] = totals[0, lane], errors[0, lane]
+            loss[start + lane] = (np.log(totals[0, lane]) + misfit) / 2
+
+        say = (1 + heaviness) / (1 + heaviness * ratio)
+        scale, by_variance = say / (columns * v), (1 - say * ratio) / v
+        for i in range(last):
+            total = repeated(0.0)
+            for column in range(columns):
+                total += load(errors, column) * load(known, column * size + i) * scale
+            for k in range(i):
+                total -= load(system, first_of(i, width) + k) * load(system, a + k)
+            store(system, a + i, total * load(inverse, i))
+        back_substitute(system, width, last, size, inverse)
+        pair = 0
+        for i in range(size):
+            own = load(system, b + i)
+            weighed = by_variance * own - load(system, a + i)
+            for j in range(i):
+                store(pull, pair, weighed * load(system, b + j) - own * load(system, a + j))
+                pair += 1
+        for structure in range(structures):
+            total, first = repeated(0.0), structure * pairs
             for pair in range(pairs):
-                total += pull[pair] * correlations[structure, pair]
-                squares[pair] = pull[pair] * slopes[structure, pair] * sills[structure]
-            by_sills[structure] += total
-            for axis in range(dimensions):
-                at = np.uint64(0)
+                total += load(pull, pair) * load(correlations, first + pair)
+                store(slopes, first + pair, load(pull, pair) * load(slopes, first + pair) * sills[structure])
+            store(totals, 2, total)
+            for lane in range(lanes):
+                by_sills[structure] += totals[2, lane]
+            for axis in range(axes):
+                pair, at = first, structure * size * axes + axis
                 for i in range(size):
-                    total = 0.0
+                    total, own = repeated(0.0), load(places, at + i * axes)
                     for j in range(i):
-                        force = squares[at] * (own[structure, axis, i] - own[structure, axis, j])
+                        force = load(slopes, pair + j) * (own - load(places, at + j * axes))
                         total += force
-                        a[j] -= force
-                        at += np.uint64(1)
-                    a[i] = total
-                for i in range(size):
-                    by_points[structure, rows[i], axis] += a[i]
+                        store(forces, j, load(forces, j) - force)
+                    store(forces, i, total)
+                    pair += i
+                for lane in range(lanes):
+                    for i in range(size):
+                        by_points[structure, np.uint64(rows[lane, i]), axis] += forces[i, lane]

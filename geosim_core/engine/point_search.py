@@ -3,6 +3,7 @@
 import numpy as np
 
 from geosim_core.engine.neighbourhood import Neighbourhoods, Search
+from geosim_core.engine.point_pool import find_in_turn
 from geosim_core.engine.point_tree import build_tree, find_nearest, find_with_quotas
 from geosim_core.model.compiled import compiled
 from geosim_core.model.errors import InputError
@@ -26,7 +27,8 @@ class PointSearch:
         self._reducing = reducing_matrix(search.ellipsoid, points.shape[1])
         self._points = self._local(points)
         self._holes = np.full(len(points), NO_HOLE, np.int64) if holes is None else holes.astype(np.int64)
-        self._tree = build_tree(self._points @ self._reducing.T)
+        self._reduced = self._points @ self._reducing.T
+        self._tree = build_tree(self._reduced)
 
     def _local(self, points: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray((points - self._origin).round(_DECIMALS))
@@ -54,6 +56,8 @@ class PointSearch:
         if search.has_quotas or barred is not None or without is not None:
             quotas = search.per_octant or search.most, search.per_hole or search.most
             find_with_quotas(self._tree, reduced, None, limits, self._holes, *quotas, found.neighbours, found.counts)
+        elif before is None:
+            find_in_turn(self._tree, self._reduced, reduced, found.neighbours, found.counts)
         else:
             find_nearest(self._tree, reduced, limits[0], None, 1.0, found.neighbours, found.counts)
         found.counts[found.counts < search.least] = 0
@@ -66,7 +70,7 @@ def _separate(
     points: np.ndarray, targets: np.ndarray, neighbours: np.ndarray, counts: np.ndarray, separations: np.ndarray
 ) -> None:
     for target in range(len(targets)):
-        for place in range(counts[target]):
-            point = np.uint64(neighbours[target, place])
-            for axis in range(points.shape[1]):
-                separations[target, place, axis] = points[point, axis] - targets[target, axis]
+        for axis in range(points.shape[1]):
+            own = targets[target, axis]
+            for place in range(counts[target]):
+                separations[target, place, axis] = points[np.uint64(neighbours[target, place]), axis] - own

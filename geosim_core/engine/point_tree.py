@@ -42,7 +42,7 @@ def build_tree(points: np.ndarray) -> Tree:
 
 
 @compiled_inline
-def _gap(low: np.ndarray, high: np.ndarray, node: int, targets: np.ndarray, target: int) -> float:
+def box_gap(low: np.ndarray, high: np.ndarray, node: int, targets: np.ndarray, target: int) -> float:
     """Squared distance from a target to a node's box."""
     total = 0.0
     for axis in range(low.shape[1]):
@@ -110,8 +110,8 @@ def find_nearest(
                 continue
             if node < leaves:
                 if matrices is None:
-                    left = _gap(low, high, 2 * node, targets, target)
-                    right = _gap(low, high, 2 * node + 1, targets, target)
+                    left = box_gap(low, high, 2 * node, targets, target)
+                    right = box_gap(low, high, 2 * node + 1, targets, target)
                 else:
                     left = _turned_gap(low, high, 2 * node, targets, target, matrices)
                     right = _turned_gap(low, high, 2 * node + 1, targets, target, matrices)
@@ -227,7 +227,7 @@ def find_with_quotas(
             if entry < leaves:
                 for child in range(2 * entry, 2 * entry + 2):
                     if matrices is None:
-                        gap = _gap(low, high, child, targets, target)
+                        gap = box_gap(low, high, child, targets, target)
                     else:
                         gap = _turned_gap(low, high, child, targets, target, matrices)
                     if gap <= 1:

@@ -1,19 +1,20 @@
 """Kriging weights for many small neighbourhoods, in any number of dimensions.
 
-The systems are solved side by side: every innermost loop runs across `_LANES` of them, and so uses the processor's
-vector units in full, which the short rows of one system cannot.
+The systems are solved side by side, one in each lane. That uses the processor's vector units in full, which the short
+rows of one system cannot.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geosim_core.engine.cholesky import back_substitute, clear, empty_system, factorise, first_of
 from geosim_core.engine.neighbourhood import Neighbourhoods
-from geosim_core.model.compiled import compiled_fast, compiled_inline
+from geosim_core.model.compiled import compiled, compiled_leaf
+from geosim_core.model.lanes import LANES, decay, if_below, load, repeated, root, store, zero_rows
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.variogram import SHAPES, VariogramModel, reducing_matrix
 
-_LANES = 64
 # A neighbour whose variance, given the nearer ones, is below this share of the sill says nothing new, and is dropped.
 _REDUNDANT = 1e-10
 # An unused place is filled with a neighbour this many ranges away.
@@ -85,7 +86,9 @@ class Solver:
         if blocks is not None:
             support = self._support[:, :0].copy(), 0.0, 1.0, blocks[0]
         model, multiplier = (self._shapes, self._sills, self._reducing, *support), np.zeros(len(variance))
-        dropped = _solve(found.separations, found.counts, *model, self._ordinary, _LANES, weights, variance, multiplier)
+        dropped = _solve(
+            np.ascontiguousarray(found.separations), found.counts, *model, self._ordinary, weights, variance, multiplier
+        )
         monitor.count(dropped, "times a neighbour added nothing to nearer ones, and was given no weight.")
         own: np.ndarray | float = self._own_variance
         if blocks is not None:
@@ -93,86 +96,39 @@ class Solver:
         return Solution(weights, variance * self._sill, multiplier * self._sill, own * self._sill)
 
 
-@compiled_inline
-def decay(exponent: float) -> float:
-    """exp(−exponent) to eleven digits, by a short series and squaring. A call to `exp` would not vectorise."""
-    x = min(exponent, 40.0) * (-1 / 256)
-    value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040)))))))
-    for _ in range(8):
-        value *= value
-    return value
-
-
-@compiled_fast
-def _aligned(count: int) -> np.ndarray:
-    """Zeros that start on a cache line. numba aligns to half of one, where every widest load would straddle two."""
-    room = np.zeros(count + 8)
-    skip = -np.int64(room.ctypes.data) % 64 // 8
-    return room[skip : skip + count]
-
-
-@compiled_fast
-def _add_covariances(shape: int, sill: float, squares: np.ndarray, size: int, system: np.ndarray, row: int) -> None:
-    """Add the covariances at the first `size` squared reduced distances to a row."""
+@compiled_leaf
+def _add_covariances(
+    shape: int,
+    sill: float,
+    places: np.ndarray,
+    axes: int,
+    row: int,
+    squares: np.ndarray,
+    system: np.ndarray,
+    first: int,
+) -> None:
+    """Between one of the `places`, whose rows are by place and then axis, and those before it."""
+    for axis in range(0, axes, 3):
+        own = row * axes + axis
+        x, y, z = load(places, own), load(places, own + 1), load(places, own + 2)
+        for place in range(row):
+            other = place * axes + axis
+            dx, dy, dz = load(places, other) - x, load(places, other + 1) - y, load(places, other + 2) - z
+            square = dx * dx + dy * dy + dz * dz
+            store(squares, place, square + load(squares, place) if axis else square)
     if shape == 0:
-        for entry in range(size):
-            square = squares[entry] if squares[entry] < 1.0 else 1.0
-            system[row, entry] += sill * (1 - np.sqrt(square) * (1.5 - 0.5 * square))
-    elif shape == 1:
-        for entry in range(size):
-            system[row, entry] += sill * decay(3 * np.sqrt(squares[entry]))
-    else:
-        for entry in range(size):
-            system[row, entry] += sill * decay(3 * squares[entry])
+        for place in range(row):
+            square = if_below(load(squares, place), 1.0, load(squares, place), 1.0)
+            store(system, first + place, load(system, first + place) + sill * (1 - root(square) * (1.5 - 0.5 * square)))
+        return
+    if shape == 1:
+        for place in range(row):
+            store(squares, place, root(load(squares, place)))
+    for place in range(row):
+        store(system, first + place, load(system, first + place) + sill * decay(3 * load(squares, place)))
 
 
-@compiled_fast
-def _square_distances(places: np.ndarray, origin: int, count: int, squares: np.ndarray) -> None:
-    """From one place to the first `count`. `places` is [place, axis, lane] and `squares` is [place, lane]."""
-    for place in range(count):
-        for axis in range(0, places.shape[1], 3):
-            carried = 1.0 if axis else 0.0
-            for lane in range(places.shape[2]):
-                squares[place, lane] = (
-                    carried * squares[place, lane]
-                    + (places[place, axis, lane] - places[origin, axis, lane]) ** 2
-                    + (places[place, axis + 1, lane] - places[origin, axis + 1, lane]) ** 2
-                    + (places[place, axis + 2, lane] - places[origin, axis + 2, lane]) ** 2
-                )
-
-
-@compiled_fast
-def _factorise(system: np.ndarray, size: int, rows: int, inverse: np.ndarray, total: np.ndarray) -> int:
-    """Cholesky's method in place on [row, column, lane], with a unit diagonal implied and zeros from there on.
-
-    Rows from `size` to `rows` are right-hand sides, which end up forward-substituted. `inverse` receives the
-    reciprocals of the factor's diagonal. Returns the number of neighbours dropped.
-    """
-    dropped = 0
-    for row in range(rows):
-        for column in range(min(row + 1, size)):
-            for lane in range(len(total)):
-                total[lane] = system[row, column, lane]
-            for inner in range(0, column, 4):
-                for lane in range(len(total)):
-                    total[lane] -= (
-                        system[row, inner, lane] * system[column, inner, lane]
-                        + system[row, inner + 1, lane] * system[column, inner + 1, lane]
-                        + system[row, inner + 2, lane] * system[column, inner + 2, lane]
-                        + system[row, inner + 3, lane] * system[column, inner + 3, lane]
-                    )
-            if column < row:
-                for lane in range(len(total)):
-                    system[row, column, lane] = total[lane] * inverse[column, lane]
-            else:
-                for lane in range(len(total)):
-                    pivot = 1 + total[lane]
-                    inverse[row, lane] = 1 / np.sqrt(pivot) if pivot > _REDUNDANT else 0.0
-                    dropped += pivot <= _REDUNDANT
-    return dropped
-
-
-@compiled_fast
+@compiled
 def _solve(
     separations: np.ndarray,
     counts: np.ndarray,
@@ -184,86 +140,68 @@ def _solve(
     own_variance: float,
     towards: np.ndarray,
     ordinary: bool,
-    lanes: int,
     weights: np.ndarray,
     variance: np.ndarray,
     multiplier: np.ndarray,
 ) -> int:
     targets, most, dimensions = separations.shape
-    width, axes = (most + 3) // 4 * 4, reducing.shape[1]
-    system = _aligned((most + 2) * width * lanes).reshape((most + 2, width, lanes))
-    rows = system.reshape((most + 2, width * lanes))
-    world = _aligned(most * dimensions * lanes).reshape((most, dimensions, lanes))
-    places = _aligned((most + 1) * axes * lanes).reshape((most + 1, axes, lanes))
-    by_place = _aligned(3 * most * lanes).reshape((3, most, lanes))
-    squares, inverse, used = by_place[0], by_place[1], by_place[2]
-    flat_squares, total = squares.reshape(most * lanes), _aligned(lanes)
-    dropped = 0
-    for start in range(0, targets, lanes):
-        size = 0
-        for target in range(start, min(start + lanes, targets)):
-            size = max(size, counts[target])
+    width, axes, flat = most | 1, reducing.shape[1], separations.reshape((targets, most * dimensions))
+    system, world, places = empty_system(most + 2, width), zero_rows(most * dimensions), zero_rows((most + 1) * axes)
+    squares, inverse, totals = zero_rows(most), zero_rows(most), zero_rows(4)
+    dropped = 0.0
+    for start in range(0, targets, LANES):
+        size, lanes = 0, min(LANES, targets - start)
+        for lane in range(LANES):
+            totals[0, lane] = count = counts[start + lane] if lane < lanes else 0
+            size = max(size, count)
+            for entry in range(count * dimensions):
+                world[entry, lane] = flat[start + lane, entry]
+        filled = load(totals, 0)
         # Below the neighbours' rows come their covariances with the target, then ones for ordinary kriging.
-        for row in range(size + 2):
-            for entry in range(min(row + 4, width) * lanes):
-                rows[row, entry] = 0.0
-        for lane in range(lanes):
-            target = min(start + lane, targets - 1)
-            count = counts[target] if start + lane < targets else 0
-            for place in range(size):
-                square = 0.0
-                for axis in range(dimensions):
-                    world[place, axis, lane] = separations[target, place, axis]
-                    square += separations[target, place, axis] ** 2
-                used[place, lane] = system[size + 1, place, lane] = place < count
-                if square < _SAME_PLACE**2 and place < count:
-                    system[size, place, lane] = nugget
-            for place in range(count if len(towards) else 0):
-                system[size, place, lane] = towards[target, place]
+        target, ones = first_of(size, width), first_of(size + 1, width)
+        clear(system, width, size + 2)
+        for place in range(size):
+            square, used = repeated(0.0), if_below(place, filled, 1.0, 0.0)
+            for entry in range(place * dimensions, (place + 1) * dimensions):
+                square += load(world, entry) * load(world, entry)
+            store(system, ones + place, used)
+            store(system, target + place, if_below(square, _SAME_PLACE**2, nugget * used, 0.0))
+        for lane in range(lanes if len(towards) else 0):
+            for place in range(counts[start + lane]):
+                system[target + place, lane] = towards[start + lane, place]
 
         for structure in range(len(shapes)):
+            shape, sill = shapes[structure], sills[structure]
             for place in range(size):
                 for axis in range(axes):
-                    for lane in range(lanes):
-                        places[place, axis, lane] = (1 - used[place, lane]) * (_REMOTE * (place + 1))
+                    along = repeated(0.0)
                     for source in range(dimensions):
-                        factor = reducing[structure, axis, source]
-                        for lane in range(lanes):
-                            places[place, axis, lane] += factor * world[place, source, lane]
-            for row in range(1, size):
-                _square_distances(places, row, row, squares)
-                _add_covariances(shapes[structure], sills[structure], flat_squares, row * lanes, rows, row)
+                        along += reducing[structure, axis, source] * load(world, place * dimensions + source)
+                    store(places, place * axes + axis, if_below(place, filled, along, _REMOTE * (place + 1)))
+                _add_covariances(shape, sill, places, axes, place, squares, system, first_of(place, width))
             for point in range(support.shape[1]):
                 for axis in range(axes):
-                    for lane in range(lanes):
-                        places[size, axis, lane] = support[structure, point, axis]
-                _square_distances(places, size, size, squares)
-                share = sills[structure] / support.shape[1]
-                _add_covariances(shapes[structure], share, flat_squares, size * lanes, rows, size)
+                    store(places, size * axes + axis, repeated(support[structure, point, axis]))
+                _add_covariances(shape, sill / support.shape[1], places, axes, size, squares, system, target)
 
-        dropped += _factorise(system, size, size + 1 + ordinary, inverse, total)
-        for lane in range(min(lanes, targets - start)):
-            explained = 0.0
-            for place in range(size):
-                explained += system[size, place, lane] ** 2
-            if ordinary and counts[start + lane]:
-                shortfall, norm = 1.0, 0.0
-                for place in range(size):
-                    shortfall -= system[size, place, lane] * system[size + 1, place, lane]
-                    norm += system[size + 1, place, lane] ** 2
-                explained -= shortfall * shortfall / norm
-                multiplier[start + lane] = -shortfall / norm
-                for place in range(size):
-                    system[size, place, lane] += shortfall / norm * system[size + 1, place, lane]
-            variance[start + lane] = max(own_variance - explained, 0.0)
-            for place in range(size, most):
-                weights[start + lane, place] = 0.0
-        for row in range(size - 1, -1, -1):
-            for lane in range(lanes):
-                total[lane] = system[size, row, lane] * inverse[row, lane] * used[row, lane]
-            for column in range(row):
-                for lane in range(lanes):
-                    system[size, column, lane] -= system[row, column, lane] * total[lane]
-            for lane in range(min(lanes, targets - start)):
-                weights[start + lane, row] = total[lane]
-    return dropped
+        factorise(system, width, size, size + 1 + ordinary, _REDUNDANT, 0.0, inverse)
+        explained, shortfall, norm, redundant = repeated(0.0), repeated(1.0), repeated(0.0), repeated(0.0)
+        for place in range(size):
+            own, unit = load(system, target + place), load(system, ones + place)
+            explained += own * own
+            shortfall -= own * unit
+            norm += unit * unit
+            redundant += if_below(0.0, load(inverse, place), 0.0, 1.0)
+        shift = if_below(0.0, filled * ordinary, shortfall / norm, 0.0)
+        for place in range(size):
+            store(system, target + place, load(system, target + place) + shift * load(system, ones + place))
+        back_substitute(system, width, size, size, inverse)
+        store(totals, 1, own_variance - explained + shift * shortfall)
+        store(totals, 2, 0.0 - shift)
+        store(totals, 3, redundant)
+        for lane in range(lanes):
+            variance[start + lane], multiplier[start + lane] = max(totals[1, lane], 0.0), totals[2, lane]
+            dropped += totals[3, lane]
+            for place in range(most):
+                weights[start + lane, place] = system[target + place, lane] if place < counts[start + lane] else 0.0
+    return int(dropped)

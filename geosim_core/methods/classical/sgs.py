@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from geosim_core.engine.gaussian import GaussianRun
+from geosim_core.engine.gaussian import FieldBatch, GaussianRun
 from geosim_core.engine.gaussian_simulator import GaussianSimulator
 from geosim_core.engine.neighbourhood import Search, search_ellipsoid
 from geosim_core.engine.sequence import SEARCH_RANGES
@@ -52,12 +52,12 @@ class SequentialGaussian(GaussianSimulator):
         return self._paths.batch_size
 
     def fields(self, streams: Streams, scores: Sequence[np.ndarray | None], monitor: Monitor) -> Iterator[np.ndarray]:
-        sequence, fields = self._paths.sequence, []
-        for own in scores:
-            fields.append(np.zeros(sequence.size, np.float32))
-            fields[-1][sequence.sample_slots] = (self._values if own is None else own)[sequence.sample_rows]
+        sequence = self._paths.sequence
+        batch = FieldBatch(sequence.size, len(streams))
+        for field, own in zip(batch.values.T, scores, strict=True):
+            monitor.progress(0.0)
+            field[sequence.sample_slots] = (self._values if own is None else own)[sequence.sample_rows]
         solve = partial(GaussianRun.solved, solver=self._solver, monitor=monitor)
         for run in map_ahead(solve, self._paths.visits(streams, monitor), monitor.workers):
-            for field, rng in zip(fields, streams.values(), strict=True):
-                run.draw(field, rng)
-        return (sequence.crop(fields.pop(0), np.nan) for _ in streams)
+            batch.draw(run, streams.values())
+        return (sequence.crop(field, np.nan) for field in batch.values.T)

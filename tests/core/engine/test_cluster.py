@@ -1,4 +1,5 @@
 import socket
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -43,3 +44,17 @@ def test_a_scheduler_that_does_not_answer_is_named(project, toy, monkeypatch):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(InputError, match=f"No Dask scheduler answered at {address}"):
             run_step(project, Step("toy", "toy", put_inputs(project)), scheduler=address)
+
+
+@pytest.mark.parametrize("status", ["running", "closed"])
+def test_a_scheduler_that_dies_during_a_run_is_named(project, toy, monkeypatch, status):
+    from distributed.client import FutureCancelledError
+
+    client = MagicMock(status=status)
+    client.__enter__.return_value, client.nthreads.return_value = client, {"worker": 1}
+    lost = FutureCancelledError("draw", "scheduler-connection-lost") if status == "running" else OSError("closed")
+    client.submit.return_value.result.side_effect = lost
+    monkeypatch.setattr(cluster, "_connect", lambda address: client)
+    with pytest.raises(InputError, match=r"The scheduler at mock stopped answering\. Start it again, then resume"):
+        run_step(project, Step("toy", "toy", put_inputs(project)), scheduler="mock")
+    assert project.entry("toy").finished == 0

@@ -88,3 +88,16 @@ def test_point_search_in_other_dimensions(dimensions):
 def test_a_limit_per_hole_needs_holes():
     with pytest.raises(InputError, match="no drillholes"):
         PointSearch(np.eye(3), Search(TURNED, per_hole=2))
+
+
+@given(seeds, st.sampled_from([2, 3, 5]), st.sampled_from([1, 4, 24]), st.sampled_from([6, 99]), st.booleans())
+def test_close_targets_get_the_neighbours_that_each_would_get_alone(seed, dimensions, most, radius, tied):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, 20, (600, dimensions)).round(0 if tied else 4)
+    targets = rng.uniform(0, 20, dimensions).round() + np.arange(-100, 100)[:, None] * np.eye(dimensions)[0] / 4
+    search = PointSearch(points, Search(Ellipsoid((radius,) * 3), most))
+    found, every = search.find(targets), np.linalg.norm(points - targets[:, None], axis=2)
+    for row in range(0, len(targets), 3):
+        alone, count = search.find(targets[row : row + 1]), found.counts[row]
+        assert count == alone.counts[0] and set(found.neighbours[row]) == set(alone.neighbours[0])
+        np.testing.assert_allclose(every[row, found.neighbours[row, :count]], np.sort(every[row])[:count])

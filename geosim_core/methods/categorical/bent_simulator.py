@@ -1,18 +1,16 @@
-"""Drawing realizations along an anisotropy field. A batch of them share one path, as its search is most of the work."""
-
-from collections.abc import Iterator
+"""Drawing realizations along an anisotropy field."""
 
 import numpy as np
 
 from geosim_core.engine.bending import ALONG_FIELD, Bending
+from geosim_core.engine.bent_sequence import BYTES_PER_CELL, BentSequence
 from geosim_core.engine.bootstrap import Bootstrapped
 from geosim_core.engine.neighbourhood import Search
-from geosim_core.engine.simulator import BatchSimulator, Streams
+from geosim_core.engine.path import visiting_path
 from geosim_core.methods.categorical.replicates import in_space
 from geosim_core.methods.categorical.simulator import SEARCH_RANGES, CategoricalFit, Drawing
 from geosim_core.methods.categorical.tables import Tables, Trend
-from geosim_core.methods.classical.paths import Paths
-from geosim_core.model.chunks import map_ahead
+from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.orientation import Ellipsoid, triple
 from geosim_core.model.samples import Samples
@@ -51,32 +49,26 @@ class _AnyLag:
         )
 
 
-class BentSimulator(BatchSimulator, Bootstrapped):
-    def __init__(
-        self, fit: CategoricalFit, samples: Samples, bending: Bending, path_seed: int, monitor: Monitor = LOG_ONLY
-    ) -> None:
-        self.fit, self._model, self.steering_weights = fit, _AnyLag(fit, monitor), fit.steering_weights
+class BentSimulator(Bootstrapped):
+    """Each realization has its own path: with so few neighbours, a shared one would show in the probabilities."""
+
+    def __init__(self, fit: CategoricalFit, samples: Samples, bending: Bending, monitor: Monitor = LOG_ONLY) -> None:
+        grid = fit.samples.grid
+        needed = BYTES_PER_CELL * grid.active_count * monitor.workers
+        require_memory(needed, f"Simulating {grid.describe()}", "Use larger cells or fewer workers.", "grid")
+        self.fit, self._lags, self.steering_weights = fit, _AnyLag(fit, monitor), fit.steering_weights
         self.model = fit.model.variogram(fit.samples)
-        ranges = SEARCH_RANGES / np.diag(fit.model.reducing)
-        search = Search(Ellipsoid(triple([*ranges, ranges[-1]][:3]), ALONG_FIELD), fit.options.neighbour_count)
-        self._paths = Paths(samples, fit.samples.grid, search, True, path_seed, 1, monitor.quiet(), bending)
+        ranges = np.multiply(SEARCH_RANGES, self.model.ellipsoid.ranges)
+        search = Search(Ellipsoid(triple(ranges), ALONG_FIELD), fit.options.neighbour_count)
+        self._sequence = BentSequence(samples, grid, search, bending, monitor.quiet())
 
-    @property
-    def batch_size(self) -> int:
-        return self._paths.batch_size
-
-    def draw_batch(self, streams: Streams, monitor: Monitor) -> Iterator[np.ndarray]:
-        fit, sequence = self.fit, self._paths.sequence
-        states = np.zeros((len(streams), sequence.size), np.uint8)
-        states[:, sequence.sample_slots] = fit.samples.codes + 1
-        drawings = [Drawing(fit, None, self.bootstrap, rng) for rng in streams.values()]
-        visits = self._paths.visits(streams, monitor)
-        for run, tables in map_ahead(
-            lambda run: (run, self._model.tables(run.found.separations)), visits, monitor.workers
-        ):
-            for state, drawing in zip(states, drawings, strict=True):
-                drawing.fill(state, run.slots, tables, run.found)
-        for drawing in drawings:
-            drawing.count_fallbacks(monitor)
-        codes = np.array([NO_CLASS, *fit.samples.present], fit.classes.dtype)
-        return (codes[sequence.crop(state, 0)] for state in states)
+    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+        fit, sequence = self.fit, self._sequence
+        state = np.zeros(sequence.size, np.uint8)
+        state[sequence.sample_slots] = fit.samples.codes + 1
+        path = visiting_path(sequence.grid, rng, sequence.known, monitor=monitor)
+        drawing = Drawing(fit, None, self.bootstrap, rng)
+        for run in sequence.visits(path, monitor):
+            drawing.fill(state, run.slots, self._lags.tables(run.found.separations), run.found)
+        drawing.count_fallbacks(monitor)
+        return np.array([NO_CLASS, *fit.samples.present], fit.classes.dtype)[sequence.crop(state, 0)]

@@ -31,12 +31,11 @@ def prepare_categorical(
     training_image: tuple[Grid, Variable] | None = None,
     monitor: Monitor = LOG_ONLY,
     bending: Bending | None = None,
-    path_seed: int = 0,
 ) -> CategoricalSimulator | BentSimulator | OneClass:
     """Fit the model to samples of classes, with their declustering weights. The fit does not depend on any seed.
 
     A `training_image` is read cell for cell, its classes matched by name, and informs only the residuals.
-    With a `bending` the model turns along a field, and realizations share the path that `path_seed` gives.
+    With a `bending` the model turns along a field.
     """
     require_memory(grid.cell_count * BYTES_PER_CELL, "A realization", "Use larger cells or a smaller grid.", "grid")
     if samples.classes is not None and len(np.unique(samples.values)) == 1:
@@ -45,11 +44,7 @@ def prepare_categorical(
     fit = fit_categorical(samples, grid, options or CategoricalOptions(), training_image, monitor.part(0, 0.9), bending)
     _warn_of_thin_support(fit, monitor)
     tabulating = monitor.part(0.9, 1, "Tabulating")
-    return (
-        BentSimulator(fit, samples, bending, path_seed, tabulating)
-        if bending
-        else CategoricalSimulator(fit, tabulating)
-    )
+    return BentSimulator(fit, samples, bending, tabulating) if bending else CategoricalSimulator(fit, tabulating)
 
 
 def fit_categorical(

@@ -7,7 +7,6 @@ from pydantic import PositiveFloat
 
 from geosim_core.engine import bent_sequence
 from geosim_core.engine.bending import Bending
-from geosim_core.engine.sequence import batch_size_for
 from geosim_core.engine.simulator import Simulator
 from geosim_core.methods.categorical import CategoricalOptions, charts, prepare_categorical
 from geosim_core.methods.categorical.bent_simulator import BentSimulator
@@ -176,7 +175,7 @@ def prepare(parameters: CategoricalParameters, samples: Samples, grid: Grid, con
     image = _training_image(parameters, grid, context)
     axes, monitor = followed_axes(parameters, samples, grid, context), context.monitor.part(0, 0.95)
     bending = Bending.of(axes, samples.xyz) if axes else None
-    simulator = prepare_categorical(samples, grid, parameters.options(), image, monitor, bending, parameters.seed)
+    simulator = prepare_categorical(samples, grid, parameters.options(), image, monitor, bending)
     if isinstance(simulator, CategoricalSimulator | BentSimulator):
         _describe(simulator.fit, samples, context)
         if image and not any(order.image_weight for order in simulator.fit.orders):
@@ -189,15 +188,10 @@ def _cost(parameters: CategoricalParameters, sample_count: int, grid: Grid) -> C
     most = options.neighbour_count
     each = 3e-7 + (6e-9 * most * 2**most if options.published else 6e-9 * most**2)
     fitting = (0.5 + min(sample_count, 10_000) / 10_000) * (3 if options.mode == "residuals" else 1)
-    seconds, memory = (
-        fitting + each * parameters.realizations * grid.active_count,
-        2e8 + BYTES_PER_CELL * grid.cell_count,
-    )
+    bytes_each = BYTES_PER_CELL
     if parameters.field is not None:
-        batch = min(batch_size_for(grid.cell_count), parameters.realizations)
-        seconds += -(-parameters.realizations // batch) * most * bent_sequence.SECONDS_PER_NEIGHBOUR * grid.active_count
-        memory += bent_sequence.BYTES_PER_CELL * grid.active_count + batch * grid.cell_count
-    return Cost(seconds, memory)
+        each, bytes_each = each + most * bent_sequence.SECONDS_PER_NEIGHBOUR, bent_sequence.BYTES_PER_CELL
+    return Cost(fitting + each * parameters.realizations * grid.active_count, 2e8 + bytes_each * grid.cell_count)
 
 
 OPERATIONS = [
@@ -211,7 +205,6 @@ OPERATIONS = [
         parameters=CategoricalParameters,
         prepare=prepare,
         cost_of=_cost,
-        batched=lambda parameters: parameters.field is not None and parameters.training_image is None,
         manual="rock-types",
     ),
 ]

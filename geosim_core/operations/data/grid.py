@@ -191,5 +191,6 @@ OPERATIONS = [
         rank=30,
         parameters=GridParameters,
         run=define_grid,
+        manual="drillholes",
     )
 ]

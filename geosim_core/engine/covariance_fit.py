@@ -17,8 +17,8 @@ _TARGETS, _SCOUTING_TARGETS, _NEIGHBOURS = 1500, 400, 20
 _SCOUTING_ROUNDS, _ROUNDS = (8, 8), (12, 15)
 _LAYERED_START = 20.0
 # Priors, as means and standard deviations of logarithms. Lengths are in root mean square radii of the samples.
-_USUAL_NUGGET, _NUGGET_SPREAD = 0.15, 2.1
-_USUAL_RANGE, _RANGE_SPREAD = 0.6, 1.5
+_USUAL_NUGGET, NUGGET_SPREAD = 0.15, 2.1
+_USUAL_RANGE, RANGE_SPREAD = 0.6, 1.5
 ANISOTROPY_SPREAD = 0.7
 _NESTED_SPREAD = 0.5
 _RANGE_LIMITS = (1e-4, 100.0)
@@ -105,13 +105,13 @@ class _Problem:
             levels = np.trace(logarithms, axis1=1, axis2=2) / size
             uneven = logarithms - levels[:, None, None] * np.eye(size)
             shared = uneven.mean(axis=0)
-            departures = (odds - usual_odds) / _NUGGET_SPREAD, (levels + np.log(_USUAL_RANGE)) / _RANGE_SPREAD
+            departures = (odds - usual_odds) / NUGGET_SPREAD, (levels + np.log(_USUAL_RANGE)) / RANGE_SPREAD
             priors = (*departures, shared / self.spread, (uneven - shared) / _NESTED_SPREAD)
             value = found.loss.sum() + sum(np.square(each).sum() for each in priors) / 2
-            by_odds = total * shares * (found.by_sills - shares @ found.by_sills) + departures[0] / _NUGGET_SPREAD
+            by_odds = total * shares * (found.by_sills - shares @ found.by_sills) + departures[0] / NUGGET_SPREAD
             by_matrix = matrices.pull_back(points.T @ found.by_points)
             by_matrix += shared / self.spread**2 / count + (uneven - shared) / _NESTED_SPREAD**2
-            by_matrix += departures[1][:, None, None] * np.eye(size) / size / _RANGE_SPREAD
+            by_matrix += departures[1][:, None, None] * np.eye(size) / size / RANGE_SPREAD
             if value < best[0]:
                 best[:] = value, Covariance(start.shapes, total * shares, logarithms, found.loss)
             gradient = np.append(by_odds, np.tensordot(by_matrix, basis, ((1, 2), (1, 2))))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
+from geosim_core.engine.covariance_fit import NUGGET_SPREAD, RANGE_SPREAD
 from geosim_core.engine.likelihood import Targets, drilled_holes, losses
 from geosim_core.engine.variogram_fit import Layout
 from geosim_core.model.monitor import Monitor
@@ -13,7 +14,7 @@ from geosim_core.model.variogram import VariogramModel
 
 _TARGETS, _NEIGHBOURS = 1500, 16
 # Of the log odds against the nugget and of the log range: the priors' precisions, and the longest steps to trust.
-_PRIOR, _LONGEST = np.diag([0.25, 0.45]), np.array([2.0, 0.8])
+_PRIOR, _LONGEST = np.diag([NUGGET_SPREAD**-2, RANGE_SPREAD**-2]), np.array([2.0, 0.8])
 _NUDGE = 0.2
 
 

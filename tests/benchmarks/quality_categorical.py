@@ -13,53 +13,50 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from geosim_core.engine.driver import simulate
-from geosim_core.methods.categorical import prepare_categorical
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.samples import Samples
-from geosim_core.model.variable import PALETTE, Classes, Variable
+from geosim_core.model.variable import PALETTE, Classes
 from geosim_core.operations.modelling.method import declustered
 from geosim_core.stats.connectivity import class_connectivity
 from geosim_core.stats.indicator_moments import grid_counts, shares
 from geosim_core.workflow.operation import Context
 from geosim_core.workflow.registry import find_operation
 from tests.support.data import DATA
+from tests.support.rocks import cycles
 
 GRID = Grid((0, 0, 0), (1, 1, 1), (100, 100, 1))
-DRAWS, REALIZATIONS, MEASURED = 6, 20, 8
+DRAWS, REALIZATIONS, MEASURED = 4, 20, 5
 QUIET = Monitor(on_note=lambda note: None)
 METHODS = {
     "SIS": ("sis", {}),
-    "Residuals (default)": ("high_order_categorical", {}),
+    "Default": ("high_order_categorical", {}),
     "Boundary": ("high_order_categorical", {"mode": "boundary"}),
     "Published blend": ("high_order_categorical", {"blend": "published"}),
 }
-WITH_IMAGE = "With a training image"
+SPARSE, DENSE = 150, 520
 
 
 def truths():
-    """(group, truth, training image) for each."""
+    """(group, truth, number of samples) for each."""
     porosity = np.loadtxt(DATA / "stanford_v/StanfordV.gslib.gz", skiprows=7).reshape(30, 130, 100)[:, :100]
     channels = np.loadtxt(DATA / "strebelle/Strebelle.gslib.gz", skiprows=7).reshape(250, 250)
-    for layer in (4, 11, 18, 25):
-        yield "Stanford V, 3 classes", np.digitize(porosity[layer], [0.08, 0.22]), None
-    yield "Strebelle", channels[:100, :100], channels[100:]
-    yield "Strebelle", channels[150:, 150:], channels[:150]
+    layers = [np.digitize(porosity[layer], [0.08, 0.22]) for layer in (4, 11, 18, 25)]
+    windows = [channels[:100, :100], channels[150:, 150:], channels[100:200, 100:200]]
+    for count in (DENSE, SPARSE):
+        yield from ((f"Stanford V, {count}", truth, count) for truth in layers)
+        yield from ((f"Strebelle, {count}", truth, count) for truth in windows)
     for layer in (7, 22):
         cuts = np.quantile(porosity[layer], [0.04, 0.35, 0.7, 0.96])
-        yield "Stanford V, 5 classes", np.digitize(porosity[layer], cuts), None
-    yield "Strebelle, 150 samples", channels[150:, 150:], channels[:150]
+        yield f"Stanford V in 5 classes, {DENSE}", np.digitize(porosity[layer], cuts), DENSE
+    yield from ((f"Repeating beds, {DENSE}", cycles(GRID, seed), DENSE) for seed in (11, 12, 13))
 
 
-def simulator(method, samples, image):
-    op, settings = METHODS.get(method, METHODS["SIS"])
+def simulator(method, samples):
+    op, settings = METHODS[method]
     operation, context = find_operation(op), Context(None, QUIET)
     parameters = operation.parameters(samples="", variable="rock", grid="", **settings)
-    samples = declustered(samples, parameters, context)
-    if method != WITH_IMAGE:
-        return operation.prepare(parameters, samples, GRID, context)
-    cells = Grid((0, 0, 0), (1, 1, 1), (*image.shape[::-1], 1))
-    return prepare_categorical(samples, GRID, training_image=(cells, Variable(image.ravel())), monitor=QUIET)
+    return operation.simulator(parameters, declustered(samples, parameters, context), GRID, context)
 
 
 def patterns(codes, count):
@@ -105,29 +102,27 @@ def draw_picture(rows):
 
 def main():
     rows, pictures = [], {}
-    for number, (group, truth, image) in enumerate(truths()):
+    for number, (group, truth, count) in enumerate(truths()):
         truth = truth.ravel().astype(np.int8)
         classes = Classes.named(map(str, range(truth.max() + 1)))
         for draw in range(DRAWS):
-            cells = np.random.default_rng([number, draw]).choice(
-                len(truth), 150 if "150" in group else 520, replace=False
-            )
+            cells = np.random.default_rng([number, draw]).choice(len(truth), count, replace=False)
             samples, shown = Samples(GRID.centres(cells), truth[cells], "rock", classes), {"Truth": truth}
-            for method in [*METHODS, *([] if image is None else [WITH_IMAGE])]:
-                fields = simulate(simulator(method, samples, image), REALIZATIONS, draw, QUIET)
+            for method in (each for each in METHODS if each != "Published blend" or number < 7):
+                fields = simulate(simulator(method, samples), REALIZATIONS, draw, QUIET)
                 rows.append({"Truths": group, "truth": number, "draw": draw, "Method": method})
                 rows[-1] |= scores(fields, truth, cells)
-                if method not in ("Boundary", WITH_IMAGE):
+                if method != "Boundary":
                     shown[method] = fields[0]
             pictures.setdefault(group, shown)
     draw_picture(list(pictures.values())[:2])
     table = pd.DataFrame(rows)
     means = table.drop(columns=["truth", "draw"]).groupby(["Truths", "Method"], sort=False).mean()
     print(means.round(3).to_string())
-    compared = table[~table.Truths.str.contains("150")].set_index(["Method", "truth", "draw"])[
+    compared = table[~table.Truths.str.contains("150|Repeating")].set_index(["Method", "truth", "draw"])[
         ["Brier", "Connectivity error", "Third-order error (%)"]
     ]
-    ours, theirs = compared.loc["Residuals (default)"], compared.loc["SIS"]
+    ours, theirs = compared.loc["Default"], compared.loc["SIS"]
     print("The default over SIS, by truth:", (ours.groupby("truth").mean() / theirs.groupby("truth").mean()).round(2))
     print(f"Cases won, of {len(ours)}:", (ours < theirs).sum(), sep="\n")
 

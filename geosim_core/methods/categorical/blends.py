@@ -13,6 +13,10 @@ from geosim_core.model.compiled import compiled, compiled_inline, compiled_leaf
 _NODE_COUNT = len(NODES)
 _TINY = 1e-9
 _LEAST_CORRELATION = 1e-6
+# Without negative powers, neighbours that overlap count twice, and probabilities are too sure.
+LEAST_POWER = -0.5
+# Among far neighbours, powers that sum to over 1 are divided by that sum, to this times the kriging variance squared.
+TEMPERING = 0.5
 _CONTROL_INTERVAL = 32
 # Proportions are steered by at most this in the logarithm, so that they cannot overrule the samples.
 _STRONGEST_CONTROL = 1.5
@@ -31,7 +35,8 @@ def _redundancy(
 ) -> None:
     """The power of each neighbour's evidence: 1 if it adds all it would alone, 0 if the others screen it.
 
-    These are the powers that would be exact for a Gaussian field. `work` is (neighbours + 2, neighbours + 1).
+    These are the powers that would be exact for a Gaussian field, tempered.
+    `work` is (neighbours + 2, neighbours + 1).
     """
     # The cell itself comes last in the Cholesky factor, so its row holds the half-solved weights and the variance.
     for i in range(count + 1):
@@ -45,6 +50,7 @@ def _redundancy(
             work[i, j] = value * work[j, j]
             left -= work[i, j] * work[i, j]
         work[i, i] = 1 / np.sqrt(max(left, _TINY))
+    total = 0.0
     for i in range(count - 1, -1, -1):
         weight = work[count, i]
         for j in range(i + 1, count):
@@ -52,7 +58,12 @@ def _redundancy(
         work[count, i] = weight * work[i, i]
         alone = work[count + 1, i]
         power = work[count, i] * max(1 - alone * alone, _TINY) * work[count, count] ** 2
-        powers[i] = min(max(power / max(alone, _LEAST_CORRELATION), 0.0), 1.0)
+        powers[i] = min(max(power / max(alone, _LEAST_CORRELATION), LEAST_POWER), 1.0)
+        total += powers[i]
+    if total > 1:
+        factor = total ** (-TEMPERING / work[count, count] ** 4)
+        for i in range(count):
+            powers[i] *= factor
 
 
 @compiled_inline

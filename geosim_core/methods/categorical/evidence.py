@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from geosim_core.methods.categorical.blends import LEAST_POWER, TEMPERING
 from geosim_core.methods.categorical.replicates import Replicates
 from geosim_core.methods.categorical.splines import NODES
 from geosim_core.methods.categorical.tables import CORRELATION_STEPS_PER_RANGE, Residuals, Tables, Trend
@@ -52,7 +53,8 @@ def _pair_powers(tables: Tables, links: np.ndarray) -> np.ndarray:
     alone, between = correlation(tables.lags)[links], correlation(tables.lags[links[0]] - tables.lags[links[1]])
     weights = (alone - between * alone[::-1]) / (1 - between**2)
     variance = np.maximum(1 - (weights * alone).sum(axis=0), 1e-9)
-    return np.clip(weights * (1 - alone**2) / (alone * variance), 0, 1).astype(np.float32)
+    powers = np.clip(weights * (1 - alone**2) / (alone * variance), LEAST_POWER, 1)
+    return (powers / np.maximum(powers.sum(axis=0), 1) ** (TEMPERING * variance**2)).astype(np.float32)
 
 
 def _likelihood_sums(
@@ -64,7 +66,7 @@ def _likelihood_sums(
     logs = (powers[..., None] * tables.second[tables.entries[links], around]).sum(axis=0)
     chances = np.exp(logs) * tables.proportions.astype(np.float32)
     chances /= (chances @ np.ones(count, np.float32))[:, None]
-    power = powers.prod(axis=0)[:, None]
+    power = powers.clip(0).prod(axis=0)[:, None]
     shape = (size, *[count] * len(links))
     adding = _adding(np.ravel_multi_index((places, *around), shape), int(np.prod(shape)))
     departures = np.eye(count, dtype=np.float32)[centre] - chances

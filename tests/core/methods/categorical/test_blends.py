@@ -116,14 +116,16 @@ def test_the_log_linear_blend_is_its_formula():
     between = np.linalg.norm(LAGS[:, None] - LAGS, axis=2)
     rho = MODEL.correlation(h)
     weights = np.linalg.solve(np.where(between > 0, MODEL.correlation(between), 1), rho)
-    tau = np.clip(weights * (1 - rho**2) / (rho * (1 - weights @ rho)), 0, 1)
+    tau = np.clip(weights * (1 - rho**2) / (rho * (1 - weights @ rho)), -0.5, 1)
+    tau /= max(tau.sum(), 1) ** (0.5 * (1 - weights @ rho) ** 2)
+    paired = tau.clip(0)
     score = np.log(P)
     for i, k in product(range(5), range(3)):
         second = np.interp(h[i], NODES, residuals.second[sectors[i], :, CODES[i], k])
         score[k] += tau[i] * (math.log(MODEL.transitions(LAGS)[i, k, CODES[i]] / P[CODES[i]]) + second)
         for j in (j for j in range(i) if sectors[j] != sectors[i]):
             where = sector_angles(2)[sectors[i], sectors[j]], *nearest_node(h[[i, j]]), CODES[i], CODES[j], k
-            score[k] += tau[i] * tau[j] / max(1, tau.sum() - 1) * residuals.third[where]
+            score[k] += paired[i] * paired[j] / max(1, paired.sum() - 1) * residuals.third[where]
     np.testing.assert_allclose(chances(LAGS, CODES, residuals), np.exp(score) / np.exp(score).sum(), atol=1e-4)
 
 

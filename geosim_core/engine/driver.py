@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ from geosim_core.engine.cluster import cluster_draws
 from geosim_core.engine.simulator import Simulator, batch_size, draw_batch, realization_rng
 from geosim_core.model.errors import Cancelled
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.waiting import thread_pool
 
 _POLL_SECONDS = 0.1
 
@@ -44,12 +45,12 @@ def draw_realizations(
                 raise Cancelled
             shares[batch[0]] = fraction * len(batch)
 
-        report(0.0, "")
-        for index, values in zip(
-            batch, draw(batch, replace(monitor, on_progress=report, workers=threads)), strict=True
-        ):
+        own = replace(monitor, on_progress=report, workers=threads)
+        own.progress(0.0)
+        for index, values in zip(batch, draw(batch, own), strict=True):
             store(index, values)
             stored.append(index)
+            own.progress(shares[batch[0]] / len(batch))
         shares[batch[0]] = len(batch)
 
     if scheduler is None:
@@ -57,7 +58,7 @@ def draw_realizations(
     else:
         source = cluster_draws(simulator, seed, scheduler)
     # Twice a cluster's threads, so that none idles while a result travels.
-    with source as (draw, at_once), ThreadPoolExecutor(at_once * (2 if scheduler else 1), "geosim-draw") as pool:
+    with source as (draw, at_once), thread_pool(at_once * (2 if scheduler else 1), "geosim-draw") as pool:
         size = math.ceil(len(indices) / max(math.ceil(len(indices) / most), at_once)) or 1
         batches = [indices[start : start + size] for start in range(0, len(indices), size)]
         pending: set[Future[None]] = {pool.submit(task, draw, batch) for batch in batches}

@@ -30,8 +30,10 @@ class GaussianSimulator(BatchSimulator, Bootstrapped):
     def draw_with(self, streams: Streams, tables: Sequence[NormalScores], monitor: Monitor) -> Iterator[np.ndarray]:
         """Each realization from its own table of the same samples."""
         if bootstrap := self.bootstrap:
-            pairs = zip(tables, streams.values(), strict=True)
-            tables = [bootstrap.rescored(table, rng.spawn(1)[0]) for table, rng in pairs]
+            tables = list(tables)
+            for number, rng in enumerate(streams.values()):
+                monitor.progress(0.0)
+                tables[number] = bootstrap.rescored(tables[number], rng.spawn(1)[0])
         fields = self.fields(streams, [table.scores for table in tables], monitor.part(0, 0.97))
         for table, field in zip(tables, fields, strict=True):
             for start in range(0, len(field), _CELLS_AT_ONCE):

@@ -2,10 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import TypeVar
 
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.waiting import thread_pool
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -24,7 +25,7 @@ def map_chunks(work: Callable[[int, int], Result], count: int, size: int, monito
 
     if monitor.workers == 1 or len(starts) < 2:
         return [piece(start) for start in starts]
-    with ThreadPoolExecutor(monitor.workers) as pool:
+    with thread_pool(monitor.workers) as pool:
         return list(pool.map(piece, starts))
 
 
@@ -33,7 +34,7 @@ def map_ahead(work: Callable[[Piece], Result], pieces: Iterable[Piece], workers:
     if workers == 1:
         yield from map(work, pieces)
         return
-    with ThreadPoolExecutor(workers, "geosim-ahead") as pool:
+    with thread_pool(workers, "geosim-ahead") as pool:
         begun: deque[Future[Result]] = deque()
         for piece in pieces:
             begun.append(pool.submit(work, piece))

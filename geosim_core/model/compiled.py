@@ -3,11 +3,14 @@
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 from geosim_core.model.kernel_cache import kernel_cache
+from geosim_core.model.waiting import aside
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,11 +24,20 @@ def _compile(function: Function, **options: Any) -> Function:
     usual, frozen = numba.config.CACHE_DIR, vars(sys).pop("frozen", None)
     numba.config.CACHE_DIR = os.environ.get("NUMBA_CACHE_DIR", str(kernel_cache()))
     try:
-        return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function))
+        kernel = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = usual
         if frozen is not None:
             vars(sys)["frozen"] = frozen
+    if compile_here := getattr(kernel, "compile", None):  # absent if numba is turned off for debugging
+        kernel.compile = partial(_compile_aside, compile_here)
+    return cast(Function, kernel)
+
+
+def _compile_aside(compile_here: Callable[[Any], Any], signature: Any) -> Any:
+    if global_compiler_lock.is_locked():  # by this thread, for a caller: another would wait for ever
+        return compile_here(signature)
+    return aside(partial(compile_here, signature), "Compiling, once")
 
 
 def compiled(function: Function) -> Function:

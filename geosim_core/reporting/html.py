@@ -5,6 +5,7 @@ from html import escape
 from pathlib import Path
 
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.waiting import aside
 from geosim_core.reporting.document import VERDICT_COLOURS, Block, Picture, Table, Text, chart_picture
 
 _STYLE = """
@@ -46,7 +47,7 @@ def _markup(block: Block, number: int) -> str:
     if isinstance(block, Table):
         rows = [_row(block.header, block.numeric, "th"), *(_row(row, block.numeric, "td") for row in block.rows)]
         return '<div class="scroll"><table>' + "\n".join(rows) + "</table></div>"
-    picture = block if isinstance(block, Picture) else chart_picture(block)
+    picture = block if isinstance(block, Picture) else aside(lambda: chart_picture(block))
     heading, pixels = (f"<h4>{escape(block.title)}</h4>", 130) if picture is block else ("", 90)
     source = f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
     image = f'<img src="{source}" width="{pixels * picture.width:.0f}" alt="{escape(block.title)}">'

@@ -14,6 +14,7 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.waiting import aside
 from geosim_core.reporting.document import VERDICT_COLOURS, Block, Picture, Table, Text, chart_picture
 from geosim_core.reporting.fonts import font_with
 from geosim_core.reporting.pdf_fonts import BOLD, FONT, font_of, lacking, register_fonts
@@ -112,7 +113,7 @@ def _flowables(block: Block, following: Block | None) -> list[platypus.Flowable]
     if isinstance(block, Table):
         return _tables(block) if block.header else []
     plate = isinstance(block, Picture)
-    picture = block if isinstance(block, Picture) else chart_picture(block)
+    picture = block if isinstance(block, Picture) else aside(lambda: chart_picture(block))
     scale = min(72 if plate else _POINTS_PER_INCH, _WIDTH / picture.width, 0.87 * _HEIGHT / picture.height)
     image = platypus.Image(io.BytesIO(picture.png), picture.width * scale, picture.height * scale)
     above = _paragraph(block.title, **_LOOKS["heading"]) if plate else platypus.Spacer(0, 6)

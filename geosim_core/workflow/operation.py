@@ -1,5 +1,6 @@
 """An operation: a parameter class, a function, and what the menus and the manual say about it."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
@@ -68,11 +69,39 @@ class PlannedEnsemble:
 
 @dataclass(frozen=True)
 class Cost:
-    """A rough forecast: seconds, peak bytes of memory, and bytes written to the project."""
+    """A rough forecast: seconds, peak bytes of memory, and bytes written to the project.
+
+    More workers do not shorten the `serial` part of the seconds. If realizations are drawn in a `batch`, all workers
+    share its memory; otherwise each needs the memory again, but for the bytes `kept` from preparing.
+    """
 
     seconds: float
     memory: float
     disk: float = 0.0
+    serial: float = 0.0
+    batch: int = 1
+    kept: float = 0.0
+
+    def after(self, earlier: "Cost") -> "Cost":
+        """Both in turn."""
+        return Cost(
+            self.seconds + earlier.seconds,
+            max(self.memory + earlier.kept, earlier.memory + self.kept),
+            self.disk + earlier.disk,
+            self.serial + earlier.serial,
+            max(self.batch, earlier.batch),
+            self.kept + earlier.kept,
+        )
+
+    def seconds_with(self, workers: int) -> float:
+        return self.serial + (self.seconds - self.serial) / max(min(workers, os.cpu_count() or 1), 1)
+
+    def drawn_by(self, workers: int, realizations: int, disk: float) -> "Cost":
+        """For a simulation whose cost on one thread this is."""
+        if self.batch > 1:
+            return Cost(self.seconds_with(workers), self.memory, disk)
+        workers = min(workers, realizations)
+        return Cost(self.seconds_with(workers), self.kept + workers * (self.memory - self.kept), disk)
 
     def describe(self) -> str:
         disk = f", {format_bytes(self.disk)} of disk" if self.disk else ""

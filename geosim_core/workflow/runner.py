@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -13,8 +14,10 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.files import explain_os_error
 from geosim_core.model.findings import Findings
 from geosim_core.model.kinds import Item
+from geosim_core.model.machine import slowness
 from geosim_core.model.memory import format_bytes, require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor, Note
+from geosim_core.model.waiting import aside, attended
 from geosim_core.project.entry import OUTPUT, Entry
 from geosim_core.project.project import Project
 from geosim_core.workflow.axis_units import with_axis_units
@@ -55,7 +58,7 @@ def run_step(
     ensemble short of realizations, and otherwise gets a new version. Without it, the name must be free.
     An ensemble that another release drew, and that this one would not continue exactly, is kept under another name.
     """
-    with _explaining():
+    with _explaining(), attended(monitor) as monitor:
         return _run(project, step.resolved(Path.cwd()), monitor, scheduler, "reuse" if reuse else "new")
 
 
@@ -67,7 +70,7 @@ def rerun(
         raise InputError(f"'{entry.name}' has been deleted.")
     step = replace(step, name="" if present.is_output else present.name)
     require_no_circle(project, present, step.inputs(project))
-    with _explaining():
+    with _explaining(), attended(monitor) as monitor:
         return _run(project, step.resolved(Path.cwd()), monitor, scheduler, "rerun", present)
 
 
@@ -91,15 +94,17 @@ def resume(
         if entry.version != __version__:
             raise CannotContinue(entry, step)
         raise InputError(f"'{name}' cannot go on, because its inputs have changed. Update it instead.")
-    with _explaining():
+    with _explaining(), attended(monitor) as monitor:
         return _run(project, step.resolved(Path.cwd()), monitor, scheduler, "continue")
 
 
 def forecast(project: Project, step: Step, workers: int = 1) -> Cost | None:
-    """Rough time, memory and disk for the step, or None where they are negligible."""
-    cost = step.operation.cost
+    """Rough time on this machine, memory and disk for the step, or None where they are negligible."""
     step.inputs(project)
-    return cost(step.parameters(), Context(project, Monitor(workers=workers))) if cost else None
+    if step.operation.cost is None:
+        return None
+    cost = step.operation.cost(step.parameters(), Context(project, Monitor(workers=workers)))
+    return replace(cost, seconds=cost.seconds * slowness())
 
 
 def require_room(project: Project, cost: Cost) -> None:
@@ -135,7 +140,7 @@ def _run(
         return _write_output(project, step, inputs, monitor, earlier)
     if step.name in inputs:
         raise InputError(f"'{step.name}' is one of its own inputs. Give the result another name.", "name")
-    entry = _record(project, step, inputs)
+    entry = aside(partial(_record, project, step, inputs))
     if earlier is None and mode != "new" and step.name in project:
         earlier = project.entry(step.name)
     wanted = getattr(parameters, "realizations", 0) if operation.extendable else None
@@ -153,13 +158,13 @@ def _run(
 
     findings, told = Findings(), Findings()
     # What befalls the earlier version is told to the user, but is no part of the result.
-    passing, monitor, aside = monitor, _recording(monitor, findings), _recording(monitor, told)
+    passing, monitor, apart = monitor, _recording(monitor, findings), _recording(monitor, told)
     preparing = monitor.part(0, _PREPARATION, "Preparing") if wanted else monitor
-    result, length_unit = _compute(project, step, inputs, preparing, findings)
+    result, length_unit = aside(partial(_compute, project, step, inputs, preparing, findings))
     entry = replace(entry, length_unit=length_unit)
     if not isinstance(result, PlannedEnsemble):
         monitor.progress(1.0, "Saving")
-        earlier = earlier and make_way(project, earlier, entry, result, aside, asked=mode == "rerun")
+        earlier = earlier and make_way(project, earlier, entry, result, apart, asked=mode == "rerun")
         entry = project.add(entry, result, findings, instead_of=earlier)
         return Outcome(entry, _all_told(project, entry, findings, told, passing), replaced=earlier)
     scheduler = scheduler if wanted else None
@@ -172,7 +177,7 @@ def _run(
             if cost:
                 require_room(project, cost)
             if begun.finished and mode != "rerun":
-                set_aside(project, begun, aside)
+                set_aside(project, begun, apart)
                 earlier = None
             begun = None
     if begun:
@@ -180,7 +185,7 @@ def _run(
         if entry.draft or project.versions(entry).pending:
             entry = project.put_first(entry)
     else:
-        earlier = earlier and make_way(project, earlier, entry, result.ensemble, aside, asked=mode == "rerun")
+        earlier = earlier and make_way(project, earlier, entry, result.ensemble, apart, asked=mode == "rerun")
         entry = replace(entry, draft=bool(earlier and (earlier.finished or not earlier.planned)))
         entry = project.add(entry, result.ensemble, findings, instead_of=earlier)
     fill(project, entry, result, monitor.part(_PREPARATION, 1), scheduler)

@@ -3,6 +3,7 @@
 import os
 import tempfile
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from tests.support.steps import put
 GRID = Grid((0, 0, 0), (1, 1, 1), (100, 100, 50))
 NAMES = list("ABCDE")
 COUNT = 20
+CORNERS = (12, 12, 6), (20, 20, 10)
 
 
 def grades(xyz, count, rng):
@@ -29,12 +31,18 @@ def grades(xyz, count, rng):
 
 
 def of_boitata(xyz, values):
+    """CPU seconds. The whole grid takes too long, so its time is extrapolated from two corners of it."""
     os.environ["RAYON_NUM_THREADS"] = "1"
     peer = pytest.importorskip("boitata")
     model = peer.Variogram([("spherical", 0.95, 30)], nugget=0.05, ratios=(1, 1 / 3))
     factors = [peer.SGS(model, peer.Search(ranges=(30, 30, 10), max_samples=48)) for _ in NAMES]
-    blocks = peer.BlockModel(GRID.corner, GRID.cell_size, GRID.shape)
-    peer.MultivariateSimulation(peer.PPMT(), factors).fit(xyz, values).simulate(blocks, n=COUNT, keep=True)
+    made = peer.MultivariateSimulation(peer.PPMT(), factors)
+
+    def simulate(shape):
+        made.fit(xyz, values).simulate(peer.BlockModel(GRID.corner, GRID.cell_size, shape), n=COUNT, keep=True)
+
+    (few, short), (many, long) = ((np.prod(shape), cpu_seconds(partial(simulate, shape))) for shape in CORNERS)
+    return long + (long - short) / (many - few) * (GRID.cell_count - many)
 
 
 def run():
@@ -68,5 +76,6 @@ def run():
     many_grades = grades(places, 8, rng)
     seconds = cpu_seconds(lambda: fit_factors(places, many_grades, np.ones(len(places)), Constraints()))
     yield Figure("Transforming 50,000 samples of 8 grades", f"{seconds:.1f} s", "< 20 s", seconds < 20)
-    peer = cpu_seconds(lambda: of_boitata(xyz, values))
-    yield Figure("boitata on the five grades", f"{peer:.0f} s: {peer / five:.1f}× ours", "≥ 3×", peer >= 3 * five)
+    peer = of_boitata(xyz, values)
+    what = "boitata on the five grades, extrapolated from 864 and 4,000 cells"
+    yield Figure(what, f"≈ {peer:.0f} s: {peer / five:.1f}× ours", "≥ 3×", peer >= 3 * five)

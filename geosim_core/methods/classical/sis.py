@@ -110,8 +110,11 @@ class SequentialIndicator(BatchSimulator, Bootstrapped):
             solver.solve(visits.found, monitor, out=own)
         return visits.slots, visits.found.neighbours, weights
 
-    def _begun(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _begun(
+        self, rng: np.random.Generator, monitor: Monitor
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """One realization's means, targets, tallies and codes."""
+        monitor.progress(0.0)
         sequence, means, targets = self._paths.sequence, self._proportions, self.targets
         if self.bootstrap is not None:
             drawn = self.bootstrap.draw_proportions(len(means), rng.spawn(1)[0])
@@ -121,7 +124,7 @@ class SequentialIndicator(BatchSimulator, Bootstrapped):
         return means, targets, targets * _INERTIA, codes
 
     def draw_batch(self, streams: Streams, monitor: Monitor) -> Iterator[np.ndarray]:
-        states, corrected = [self._begun(rng) for rng in streams.values()], 0
+        states, corrected = [self._begun(rng, monitor) for rng in streams.values()], 0
         solve = partial(self._solved, monitor=monitor)
         for run in map_ahead(solve, self._paths.visits(streams, monitor), monitor.workers):
             for state, rng in zip(states, streams.values(), strict=True):

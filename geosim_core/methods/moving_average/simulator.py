@@ -94,7 +94,7 @@ def _between(first: np.ndarray, last: np.ndarray) -> tuple[slice, ...]:
     return tuple(map(slice, first[::-1], last[::-1]))
 
 
-def _cells_in_use(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def cells_in_use(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and the highest (i, j, k)."""
     if grid.mask is None:
         return np.zeros(3, np.int64), np.subtract(grid.shape, 1)
@@ -134,7 +134,7 @@ def prepare_simulator(
         raise InputError("The kernel was fitted for cells of another size, orientation or dimension.", "grid")
     bands = make_bands(fit.radii, fit.edges, lattice, monitor.part(0, 0.1))
     widths = np.array(bands.labels.shape[::-1])
-    low, high = _cells_in_use(grid)
+    low, high = cells_in_use(grid)
     rows, indices = np.empty(0, np.int64), np.empty((0, 3), np.int64)
     if xyz is not None:
         assigned = assign_to_cells(xyz, grid, monitor)

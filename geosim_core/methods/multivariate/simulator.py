@@ -47,11 +47,11 @@ class JointSimulator(BatchSimulator):
         if transform is None:
             yield from (np.where(active, self.values[0, :, None], np.nan).astype(np.float32) for _ in streams)
             return
-        values = [self.values if self.imputer is None else self.imputer.draw(rng) for rng in streams.values()]
-        known = [
-            transform.factors if self.imputer is None else transform.factors_of(own, rng)
-            for own, rng in zip(values, streams.values(), strict=True)
-        ]
+        values, known = [], []
+        for rng in streams.values():
+            monitor.progress(0.0)
+            values.append(self.values if self.imputer is None else self.imputer.draw(rng))
+            known.append(transform.factors if self.imputer is None else transform.factors_of(values[-1], rng))
         fields = [np.empty((len(self.factors), self.grid.active_count), np.float32) for _ in streams]
         for number, factor in enumerate(self.factors):
             share = monitor.part(0.9 * number / len(self.factors), 0.9 * (number + 1) / len(self.factors))

@@ -7,6 +7,7 @@ import numpy as np
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel
+from geosim_core.model.machine import slowness
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.operations.checking.trials import BASELINE, Trial, cross_validate
@@ -144,7 +145,8 @@ def _compare(parameters: CompareParameters, context: Context) -> None:
 def _cost(parameters: CompareParameters, context: Context) -> Cost:
     costs = [forecast(context.project, step, context.monitor.workers) for step in _steps(parameters, context).values()]
     known = [cost for cost in costs if cost]
-    return Cost(parameters.folds * sum(cost.seconds for cost in known), max(cost.memory for cost in known))
+    # This forecast is scaled to the machine as those were.
+    return Cost(parameters.folds * sum(cost.seconds for cost in known) / slowness(), max(cost.memory for cost in known))
 
 
 OPERATIONS = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.methods.classical import cross_validate, krige
-from geosim_core.methods.classical.costs import seconds_per_cell
+from geosim_core.methods.classical.costs import search_seconds, solving_seconds
 from geosim_core.methods.classical.kriging import BYTES_PER_CELL, UNBOUNDED
 from geosim_core.model.grid import Grid
 from geosim_core.model.points import PointSet
@@ -18,8 +18,8 @@ from geosim_core.operations.modelling.kriged import SupportAndPasses, default_me
 from geosim_core.operations.modelling.leave_out import LeaveOutParameters
 from geosim_core.operations.modelling.method import Estimation, ModellingParameters
 from geosim_core.operations.variography.models import (
-    FITTING_SECONDS,
     domain_variograms_option,
+    fitting_cost,
     grade_model,
     warn_of_poor_settings,
 )
@@ -87,9 +87,10 @@ def estimate(parameters: KrigingParameters, samples: Samples, grid: Grid, contex
 def _cost(parameters: KrigingParameters, sample_count: int, grid: Grid) -> Cost:
     search = parameters.search
     points = math.prod(parameters.discretisation or (4, 4, 2)) if parameters.support == "block" else 1
-    each = seconds_per_cell(min(search.most or 24, sample_count), bool(search.per_octant or search.per_hole), points)
-    own = Cost(FITTING_SECONDS + each * grid.active_count, BYTES_PER_CELL * grid.cell_count)
-    return parameters.with_diagnostics(own, grid)
+    most = min(search.most or 24, sample_count)
+    each = search_seconds(most, bool(search.per_octant or search.per_hole)) + solving_seconds(most, points)
+    own = Cost(each * grid.active_count, 1e7 + BYTES_PER_CELL * grid.cell_count, kept=16 * grid.cell_count)
+    return parameters.with_diagnostics(own, grid).after(fitting_cost(sample_count))
 
 
 def check(parameters: CrossValidationParameters, context: Context) -> None:

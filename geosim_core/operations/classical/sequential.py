@@ -15,11 +15,12 @@ from geosim_core.engine.sequence import SEARCH_RANGES, batch_size_for, working_m
 from geosim_core.engine.variogram_fit import fit_samples
 from geosim_core.methods.categorical.persistence import persistence_chart
 from geosim_core.methods.classical import SequentialGaussian, SequentialIndicator
-from geosim_core.methods.classical.costs import SECONDS_PER_WEIGHT, seconds_per_cell
+from geosim_core.methods.classical.costs import search_seconds, solving_seconds
 from geosim_core.methods.classical.sgs import NEIGHBOURS
 from geosim_core.methods.classical.sis import class_proportions, pooled_model
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
+from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel, Variography
 from geosim_core.operations.modelling.following import FieldSettings, followed_axes
@@ -27,8 +28,8 @@ from geosim_core.operations.modelling.method import ClassSimulationParameters, S
 from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.operations.variography.charts import model_table
 from geosim_core.operations.variography.models import (
-    FITTING_SECONDS,
     domain_variograms_option,
+    fitting_cost,
     given_models,
     grade_model,
     show_model,
@@ -41,7 +42,6 @@ from geosim_core.workflow.parameters import Input, Parameters, option
 
 # A class with fewer samples than this, or fewer outside it, has no variogram worth fitting.
 _FEWEST_OF_A_CLASS = 15
-_USUAL_CLASSES = 4
 _NOTABLE_SHIFT = 0.03
 
 
@@ -210,23 +210,35 @@ def prepare_sis(parameters: SisParameters, samples: Samples, grid: Grid, context
     return simulator
 
 
-def _cost(parameters: SgsParameters | SisParameters, grid: Grid, most: int, systems: int, bytes_each: int) -> Cost:
+def _cost(
+    parameters: SgsParameters | SisParameters, grid: Grid, most: int, systems: int, drawing: float, bytes_each: int
+) -> Cost:
+    """`drawing` is in seconds a cell of one realization."""
     search, count = parameters.search, parameters.realizations
     batch = min(batch_size_for(bytes_each * grid.cell_count), count) if parameters.shared_path else 1
-    solving = seconds_per_cell(most, bool(search.per_octant or search.per_hole), systems=systems)
-    bent = getattr(parameters, "field", None) is not None
-    solving += bent * most * SECONDS_PER_NEIGHBOUR
-    each = math.ceil(count / batch) * solving + count * systems * most * SECONDS_PER_WEIGHT
+    walks, bent = math.ceil(count / batch), getattr(parameters, "field", None) is not None
+    searching = search_seconds(most, bool(search.per_octant or search.per_hole)) + bent * most * SECONDS_PER_NEIGHBOUR
+    in_turn = (walks * searching + count * drawing) * grid.active_count + 1e-8 * count * grid.cell_count
+    solving = walks * systems * solving_seconds(most) * grid.active_count
     memory = working_memory(grid) + batch * bytes_each * grid.cell_count + bent * BYTES_PER_CELL * grid.active_count
-    return Cost(systems * FITTING_SECONDS + each * grid.active_count, memory)
+    return Cost(in_turn + solving, 2e7 + memory, serial=in_turn * (batch > 1), batch=batch)
 
 
 def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid) -> Cost:
-    return _cost(parameters, grid, parameters.search.most or NEIGHBOURS, 1, 5)
+    most = parameters.search.most or NEIGHBOURS
+    return _cost(parameters, grid, most, 1, 6e-8 + 1e-9 * most, 4).after(fitting_cost(sample_count))
 
 
-def _sis_cost(parameters: SisParameters, sample_count: int, grid: Grid) -> Cost:
-    return _cost(parameters, grid, parameters.search.most or 24, _USUAL_CLASSES, 3)
+def _classes(parameters: SisParameters, context: Context) -> dict[str, int]:
+    values = context.load(parameters.samples, PointSet).variable(parameters.variable, "variable").values
+    return {"classes": len(np.unique(values))}
+
+
+def _sis_cost(parameters: SisParameters, sample_count: int, grid: Grid, classes: int) -> Cost:
+    most, systems = parameters.search.most or 24, classes if classes > 2 else 1
+    own = _cost(parameters, grid, most, systems, 5e-8 + (2 + 2 * classes) * 1e-9 * most, 2)
+    resampling = Cost(0.5 + 2e-5 * sample_count, 0)
+    return own.after(resampling).after(fitting_cost(sample_count, systems))
 
 
 OPERATIONS = [
@@ -240,7 +252,6 @@ OPERATIONS = [
         prepare=prepare_sgs,
         cost_of=_sgs_cost,
         any_cell_size=True,
-        batched=lambda parameters: parameters.shared_path,
         manual="classical",
     ),
     Simulation(
@@ -252,8 +263,8 @@ OPERATIONS = [
         parameters=SisParameters,
         prepare=prepare_sis,
         cost_of=_sis_cost,
+        cost_facts=_classes,
         any_cell_size=True,
-        batched=lambda parameters: parameters.shared_path,
         manual="classical",
     ),
 ]

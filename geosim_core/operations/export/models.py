@@ -1,5 +1,6 @@
 """Exporting to mine software."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -22,6 +23,7 @@ from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
 from geosim_core.model.units import LENGTH_NAMES, MASS_SHARES, split_unit
+from geosim_core.model.waiting import aside
 from geosim_core.operations.export.columns import chosen_sheet
 from geosim_core.operations.export.parameters import TEXT_FORMATS, ExportParameters
 from geosim_core.tonnage.blocks import block_factors
@@ -38,9 +40,9 @@ def export(parameters: ExportParameters, context: Context) -> None:
     key = parameters.format or format_of(parameters.path)
     item: Any = context.load(parameters.source, Ensemble, BlockModel, PointSet, Drillholes, Lines, Surface, LvaField)
     if isinstance(item, LvaField):
-        item = item.to_block_model()
+        item = aside(item.to_block_model)
     elif isinstance(item, Drillholes):
-        item = item.to_points()
+        item = aside(item.to_points)
         context.monitor.note("Each interval is written as the point at its middle, with its hole and depths.")
     shells = key == "dxf" and isinstance(item, Ensemble | BlockModel)
     if parameters.shell_grades and not shells:
@@ -51,9 +53,12 @@ def export(parameters: ExportParameters, context: Context) -> None:
     if parameters.parent_size and (key not in _SUB_BLOCKED or not isinstance(item, Ensemble | BlockModel)):
         raise InputError("Sub-blocks are made from a grid or a simulation, and go in a CSV or .dm file.", "parent_size")
     summarising = 0.4 if parameters.summaries or parameters.cutoffs or parameters.parent_size else 0.0
-    sheet = chosen_sheet(item, parameters, shells, context, context.monitor.part(0, 0.7 * summarising, "Summarising"))
+    choosing = context.monitor.part(0, 0.7 * summarising, "Summarising")
+    sheet = aside(partial(chosen_sheet, item, parameters, shells, context, choosing))
     if sheet.grid is not None and not shells:
-        sheet = _block_model(sheet, key, parameters, context.monitor.part(0.7 * summarising, summarising))
+        sheet = aside(
+            partial(_block_model, sheet, key, parameters, context.monitor.part(0.7 * summarising, summarising))
+        )
     _say_units(sheet, key, context.monitor)
     options = ExportOptions(
         parameters.class_names,

@@ -10,6 +10,7 @@ import pandas as pd
 from geosim_core.model.errors import InputError
 from geosim_core.model.files import replacing
 from geosim_core.model.grid import BlockModel
+from geosim_core.model.waiting import aside
 from geosim_core.operations.export.first_page import Reported, first_page
 from geosim_core.operations.export.report_plates import SectionSettings, plates
 from geosim_core.project.entry import ANALYSIS, Entry
@@ -164,7 +165,7 @@ def _report(parameters: ReportParameters, context: Context) -> None:
         raise InputError(f"There is no folder {path.parent}.", "path")
     if not (entries := _chosen(parameters.sources, context)):
         raise InputError("The project has nothing to report yet.", "sources")
-    blocks = _blocks(parameters, entries, context)
+    blocks = aside(lambda: _blocks(parameters, entries, context))
     with replacing(path) as temporary:
         write(parameters.title or context.project.folder.name, blocks, temporary, context.monitor.part(0.4, 1))
     context.monitor.note(f"Wrote a report of {len(entries)} objects to {path}.")

@@ -43,6 +43,7 @@ from geosim_core.operations.modelling.kriged import SupportAndPasses, default_me
 from geosim_core.operations.modelling.leave_out import LeaveOutParameters
 from geosim_core.operations.modelling.method import Estimation, ModellingParameters, Simulation, SimulationParameters
 from geosim_core.operations.modelling.tails import TailSettings
+from geosim_core.operations.variography.models import fitting_cost
 from geosim_core.qa.folds import deal_folds, held_out
 from geosim_core.qa.kriging_errors import side_by_side
 from geosim_core.stats.declustering import with_declustering
@@ -233,7 +234,12 @@ def _embedding_cost(grid: Grid, landmarks: int) -> Cost:
     )
 
 
-def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid) -> Cost:
+def _unfolded(parameters: NeighbourSearch, context: Context) -> dict[str, bool]:
+    """A field that carries its own unfolding needs no paths."""
+    return {"unfolded": context.load(parameters.field, LvaField).unfolding is not None}
+
+
+def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid, unfolded: bool) -> Cost:
     cells, size = grid.active_count, parameters.neighbours / 24
     solving = Cost(1 + cells * 8e-6 * size**1.5, 150 * cells + 16 * grid.cell_count)
     limited, block = bool(parameters.per_octant or parameters.per_hole), parameters.support == "block"
@@ -242,7 +248,7 @@ def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid) 
         cells * size * (25e-6 * limited + 0.6e-6 * points), 700 * cells * (block and parameters.engine == "embedding")
     )
     solving = parameters.with_diagnostics(Cost(solving.seconds + extra.seconds, solving.memory + extra.memory), grid)
-    if parameters.engine == "turned":
+    if parameters.engine == "turned" or unfolded:
         return solving
     if parameters.engine == "embedding":
         own = _embedding_cost(grid, parameters.landmarks)
@@ -254,11 +260,16 @@ def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid) 
     return Cost(solving.seconds + own.seconds, solving.memory + own.memory, solving.disk)
 
 
-def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid) -> Cost:
-    cells, own = grid.active_count, _embedding_cost(grid, parameters.landmarks)
+def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid, unfolded: bool) -> Cost:
+    cells, own = grid.active_count, Cost(0, 0) if unfolded else _embedding_cost(grid, parameters.landmarks)
     walks = 1 if parameters.shared_path else parameters.realizations
     seconds = cells * (15e-6 * walks * (parameters.neighbours / 24) ** 1.5 + 0.15e-6 * parameters.realizations)
-    return Cost(own.seconds + seconds, own.memory + working_memory(cells, parameters.neighbours))
+    memory = working_memory(cells, parameters.neighbours)
+    if not parameters.shared_path:
+        return Cost(seconds, memory).after(own).after(fitting_cost(sample_count))
+    # The shared path is walked once, by one thread, and all the workers read its weights.
+    walk = Cost(seconds, memory, serial=seconds, kept=memory - 20 * cells)
+    return walk.after(own).after(fitting_cost(sample_count))
 
 
 OPERATIONS = [
@@ -282,6 +293,7 @@ OPERATIONS = [
         parameters=KrigingParameters,
         estimate=estimate,
         cost_of=_kriging_cost,
+        cost_facts=_unfolded,
         manual="lva",
     ),
     Simulation(
@@ -293,6 +305,7 @@ OPERATIONS = [
         parameters=SgsParameters,
         prepare=prepare,
         cost_of=_sgs_cost,
+        cost_facts=_unfolded,
         manual="lva",
     ),
     Operation(

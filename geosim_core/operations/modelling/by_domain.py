@@ -13,6 +13,7 @@ from geosim_core.model.errors import InputError
 from geosim_core.model.findings import Findings
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import Note
+from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples
 from geosim_core.model.variable import NO_CLASS, Classes, Variable
 from geosim_core.workflow.operation import Context
@@ -96,6 +97,16 @@ def domain_maps(model: BlockModel | Ensemble, variable: str, context: Context) -
         if model.classes is None:
             raise InputError("The domain model must be a simulation of rock types, not of grades.", "domain_model")
         return model.classes, DomainMaps(iter(model.realizations.values()), len(model.classes), context.monitor)
+    fixed = fixed_domains(model, variable, context)
+    assert fixed.classes is not None
+    return fixed.classes, DomainMaps(iter([fixed.values]), len(fixed.classes))
+
+
+def domain_labels(points: PointSet, domain: str) -> Variable:
+    return points.variable(domain, "domain").as_classes(domain, "domain")
+
+
+def fixed_domains(model: BlockModel, variable: str, context: Context) -> Variable:
     candidates = [name for name, holds_classes in model.variable_kinds().items() if holds_classes]
     candidates = [name for name in candidates if model.variables[name].codes_as_numbers().classes] or candidates
     if not model.variables:
@@ -105,6 +116,4 @@ def domain_maps(model: BlockModel | Ensemble, variable: str, context: Context) -
     if variable not in model.variables and len(candidates) == 1:
         context.monitor.note(f"The cells' domains are taken from '{candidates[0]}'.")
         variable = candidates[0]
-    fixed = model.variable(variable, "domain_model").as_classes(variable, "domain_model")
-    assert fixed.classes is not None
-    return fixed.classes, DomainMaps(iter([fixed.values]), len(fixed.classes))
+    return model.variable(variable, "domain_model").as_classes(variable, "domain_model")

@@ -15,8 +15,8 @@ from geosim_core.model.samples import Samples, assign_to_cells
 from geosim_core.model.variable import NO_CLASS
 from geosim_core.stats.flattening import Flattening
 
-_BYTES_PER_CELL = 150
-_MOST_SLICED_CELLS = 30e6
+BYTES_PER_CELL = 150
+MOST_SLICED_CELLS = 30e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class FlatGrid:
     @classmethod
     def of(cls, grid: Grid, flattening: Flattening, monitor: Monitor, slices: int = 1) -> "FlatGrid":
         """Its cells are the true ones, cut into `slices` along each axis that crosses much of the layering."""
-        require_memory(_BYTES_PER_CELL * grid.active_count, "Flattening the grid", "Use larger cells.", "grid")
+        require_memory(BYTES_PER_CELL * grid.active_count, "Flattening the grid", "Use larger cells.", "grid")
         xyz, beyond = flattening.apply(grid.centres(np.flatnonzero(grid.active)))
         monitor.count(
             int(beyond.sum()), "cells lie beyond the edge of a surface, whose nearest height goes on.", warning=True
@@ -40,7 +40,7 @@ class FlatGrid:
         crossed = np.abs(grid.axes @ flattening.frame[2]) * size
         for axis in np.argsort(-crossed):
             cells = np.prod(extent / size + 1)
-            if crossed[axis] > crossed.max() / slices and cells * slices < _MOST_SLICED_CELLS:
+            if crossed[axis] > crossed.max() / slices and cells * slices < MOST_SLICED_CELLS:
                 size[axis] /= slices
         positions = (local / size - 0.5).round(6)
         low, high = np.floor(positions.min(axis=0)), np.ceil(positions.max(axis=0))

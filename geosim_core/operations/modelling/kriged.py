@@ -1,5 +1,6 @@
 """What classical and LVA kriging both do before and after solving."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -58,7 +59,8 @@ class SupportAndPasses(Parameters):
         if not self.diagnostics:
             return cost
         room = 48 * grid.cell_count
-        return Cost(cost.seconds + 2e-6 * grid.active_count, cost.memory + 2 * room, cost.disk + room)
+        seconds, memory = cost.seconds + 2e-6 * grid.active_count, cost.memory + 2 * room
+        return replace(cost, seconds=seconds, memory=memory, disk=cost.disk + room, kept=cost.kept + room)
 
 
 def default_mean(values: np.ndarray, declustering: np.ndarray, monitor: Monitor) -> float:

@@ -18,9 +18,10 @@ from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.units import split_unit
 from geosim_core.model.variable import NO_CLASS, Variable
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
-from geosim_core.operations.modelling.by_domain import Domains, find_domains
+from geosim_core.operations.modelling.by_domain import Domains, domain_labels, find_domains
 from geosim_core.operations.modelling.correlated import hint_at_cosimulation
 from geosim_core.operations.modelling.flattened import FlatGrid, FlattenedSimulator, Honoured
+from geosim_core.operations.modelling.forecasting import method_cost
 from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.operations.modelling.trend import TrendSettings, TrendSimulator, find_trend
 from geosim_core.operations.modelling.uncertainty import give_bootstrap
@@ -102,14 +103,14 @@ class Simulation(Operation):
     same arguments it must build the same simulator, so that a stopped run can resume. A boolean parameter named
     `conditional`, if the method has one, tells the checks whether samples are honoured.
     `cost_of(parameters, sample_count, grid)` forecasts the whole run's time, and its memory, on one thread.
-    If it is `batched`, all the threads work on one batch, and share that memory.
+    It is also given, as keywords, whatever `cost_facts(parameters, context)` finds in the other inputs.
     A method that works alike at `any_cell_size` is given thinner cells in flattened coordinates.
     """
 
     prepare: Callable[[Any, Samples, Grid, Context], Simulator]
-    cost_of: Callable[[Any, int, Grid], Cost]
+    cost_of: Callable[..., Cost]
+    cost_facts: Callable[[Any, Context], dict[str, Any]] = lambda parameters, context: {}
     any_cell_size: bool = False
-    batched: Callable[[Any], bool] = lambda parameters: False
     menu: Menu = "Model"
     run: Callable[[Any, Context], PlannedEnsemble] = field(init=False)
 
@@ -131,10 +132,10 @@ class Simulation(Operation):
         return issubclass(self.parameters, ClassSimulationParameters)
 
     def _forecast(self, parameters: EnsembleParameters, context: Context) -> Cost:
-        cost, grid = method_cost(self.cost_of, parameters, context)
-        workers = min(context.monitor.workers, parameters.realizations)
+        cost_of = partial(self.cost_of, parameters, **self.cost_facts(parameters, context))
+        cost, grid = method_cost(cost_of, parameters, context, self.slices)
         disk = parameters.realizations * grid.cell_count * (1 if self.simulates_classes else 4)
-        return Cost(cost.seconds / workers, cost.memory * (1 if self.batched(parameters) else workers), disk)
+        return cost.drawn_by(context.monitor.workers, parameters.realizations, disk)
 
     def _plan(self, parameters: EnsembleParameters, context: Context) -> PlannedEnsemble:
         samples, grid = _inputs(parameters, context, self.simulates_classes)
@@ -211,7 +212,8 @@ class Estimation(Operation):
     """
 
     estimate: Callable[[Any, Samples, Grid, Context], dict[str, np.ndarray]]
-    cost_of: Callable[[Any, int, Grid], Cost]
+    cost_of: Callable[..., Cost]
+    cost_facts: Callable[[Any, Context], dict[str, Any]] = lambda parameters, context: {}
     menu: Menu = "Model"
     run: Callable[[Any, Context], BlockModel] = field(init=False)
 
@@ -220,8 +222,9 @@ class Estimation(Operation):
         object.__setattr__(self, "cost", self._forecast)
 
     def _forecast(self, parameters: ModellingParameters, context: Context) -> Cost:
-        cost, grid = method_cost(self.cost_of, parameters, context)
-        return Cost(cost.seconds / context.monitor.workers, cost.memory, 16 * grid.cell_count)
+        cost_of = partial(self.cost_of, parameters, **self.cost_facts(parameters, context))
+        cost, grid = method_cost(cost_of, parameters, context, _SLICES)
+        return Cost(cost.seconds_with(context.monitor.workers), cost.memory, 16 * grid.cell_count)
 
     def _estimated(
         self, parameters: ModellingParameters, samples: Samples, grid: Grid, context: Context
@@ -272,22 +275,6 @@ def declustered(samples: Samples, parameters: EnsembleParameters, context: Conte
 def variable_seed(seed: int, name: str) -> int:
     """The same grade in another unit keeps its random numbers, and so its metal."""
     return named_seed(seed, split_unit(name)[0])
-
-
-def method_cost(
-    cost_of: Callable[[Any, int, Grid], Cost], parameters: ModellingParameters, context: Context
-) -> tuple[Cost, Grid]:
-    grid = context.load(parameters.grid, BlockModel).grid
-    cost = cost_of(parameters, len(context.load(parameters.samples, PointSet)), grid)
-    model = context.load(parameters.domain_model, BlockModel, Ensemble) if parameters.domain_model else None
-    if isinstance(model, Ensemble) and model.classes:
-        # A simulated rock type turns up almost anywhere in one realization or another, so each is a full run.
-        cost = replace(cost, seconds=cost.seconds * len(model.classes))
-    return cost, grid
-
-
-def domain_labels(points: PointSet, domain: str) -> Variable:
-    return points.variable(domain, "domain").as_classes(domain, "domain")
 
 
 def named_domains(parameters: ModellingParameters, samples: Samples, grid: Grid, context: Context) -> Domains | None:

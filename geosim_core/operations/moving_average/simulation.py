@@ -1,5 +1,6 @@
 """Fitting a moving-average kernel, and simulating with one."""
 
+import math
 from typing import Annotated, Literal
 
 import numpy as np
@@ -20,7 +21,7 @@ from geosim_core.methods.moving_average.charts import fit_charts, fit_tables
 from geosim_core.methods.moving_average.conditioning import solves_directly
 from geosim_core.methods.moving_average.kernel_fit import Start
 from geosim_core.methods.moving_average.resampling import with_errors
-from geosim_core.methods.moving_average.simulator import MovingAverageSimulator, working_memory
+from geosim_core.methods.moving_average.simulator import MovingAverageSimulator, cells_in_use, working_memory
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.numbers import figures
@@ -30,6 +31,7 @@ from geosim_core.model.samples import Samples, select_samples
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.method import Simulation, SimulationParameters
 from geosim_core.operations.modelling.tails import TailSettings
+from geosim_core.operations.variography.models import fitting_cost
 from geosim_core.stats.lags import Lags
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.workflow.operation import Context, Cost, Operation
@@ -249,12 +251,18 @@ def _prepare(
 
 
 def _cost(parameters: MovingAverageParameters, sample_count: int, grid: Grid) -> Cost:
-    padded = grid.cell_count * _PADDING_PER_AXIS ** sum(cells > 1 for cells in grid.shape)
+    low, high = cells_in_use(grid)
+    padded = math.prod(_PADDING_PER_AXIS * cells for cells in (high - low + 1).tolist() if cells > 1)
     direct = parameters.conditional and solves_directly(sample_count, padded)
-    passes = 1 if not parameters.conditional else 2.3 if direct else 7
+    passes = 1 if not parameters.conditional else 3 if direct else 7
     each = _SECONDS_PER_PADDED_CELL * padded * passes + direct * 1.5e-11 * sample_count**3
-    seconds = 2 + sample_count / 5000 + _SECONDS_PER_PADDED_CELL * padded + each * parameters.realizations
-    return Cost(seconds, 4e8 + working_memory(grid.cell_count, padded, parameters.conditional))
+    memory = 2e7 + working_memory(grid.cell_count, padded, parameters.conditional) + direct * 12 * sample_count**2
+    own = Cost(each * (parameters.realizations + 0.3), memory)
+    if parameters.fit is not None:
+        return own
+    # Finer cells make a larger kernel, until its bands are measured at only some offsets.
+    kernel = 1 + 4.5 * min(grid.active_count / 1e6, 1.6)
+    return own.after(Cost(kernel, 5e7, serial=kernel)).after(fitting_cost(sample_count))
 
 
 OPERATIONS = [

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosim_core.engine.gaussian_simulator import GaussianSimulator
+from geosim_core.engine.sequence import batch_size_for
 from geosim_core.engine.simulator import Simulator
 from geosim_core.methods.multivariate.constraints import Constraints
 from geosim_core.methods.multivariate.factors import fit_factors
@@ -25,6 +26,7 @@ from geosim_core.model.samples import Samples, assign_to_cells
 from geosim_core.model.units import DENSITY_UNIT, split_unit
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.flattened import FlatGrid
+from geosim_core.operations.modelling.forecasting import method_cost
 from geosim_core.operations.modelling.method import (
     EnsembleParameters,
     Simulation,
@@ -32,7 +34,6 @@ from geosim_core.operations.modelling.method import (
     declustered,
     domain_labels,
     merged_domains,
-    method_cost,
     named_domains,
     require_near_grid,
     variable_seed,
@@ -241,12 +242,17 @@ def _overview(names: list[str], values: np.ndarray, completed: np.ndarray, weigh
 
 def _cost(parameters: CosimulationParameters, context: Context) -> Cost:
     method, keys = parameters.of_a_factor()
-    shared: Any = parameters
-    one, grid = method_cost(lambda _, count, grid: method.cost_of(keys, count, grid), shared, context)
-    count, workers = len(parameters.variables), min(context.monitor.workers, parameters.realizations)
-    seconds = count * (one.seconds + 2e-7 * grid.cell_count * parameters.realizations)
-    memory = count * one.memory / 2 + workers * (one.memory + 14 * count * grid.cell_count)
-    return Cost(seconds / workers, memory, 4 * count * grid.cell_count * parameters.realizations)
+    count, realizations, facts = len(parameters.variables), parameters.realizations, method.cost_facts(keys, context)
+
+    def together(sample_count: int, grid: Grid) -> Cost:
+        one = method.cost_of(keys, sample_count, grid, **facts)
+        batch = min(one.batch, batch_size_for(4 * (count + 1) * grid.cell_count))
+        transforming = count * (0.1 + 7e-6 * sample_count + 1e-7 * grid.active_count * realizations)
+        memory = one.memory + (count - 1) * one.kept + 4 * count * (batch * grid.active_count + 2 * grid.cell_count)
+        return Cost(count * one.seconds + transforming, memory, 0, count * one.serial, batch, count * one.kept)
+
+    cost, grid = method_cost(together, parameters, context, method.slices)
+    return cost.drawn_by(context.monitor.workers, realizations, 4 * count * grid.cell_count * realizations)
 
 
 OPERATIONS = [

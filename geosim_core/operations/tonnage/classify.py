@@ -23,7 +23,7 @@ from geosim_core.operations.tonnage.weighing import (
     made_from,
     warn_if_lengths_are_doubtful,
 )
-from geosim_core.operations.variography.models import FITTING_SECONDS, grade_model
+from geosim_core.operations.variography.models import grade_model
 from geosim_core.stats.declustering import with_declustering
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.tonnage.classes import JUDGEMENT, RESOURCE_CLASSES, class_codes, smoothed
@@ -339,7 +339,7 @@ def _cost(parameters: ClassifyParameters, context: Context) -> Cost:
     item = context.load(parameters.source, Ensemble, BlockModel)
     assert isinstance(item, Ensemble | BlockModel)
     each = 8e-6 + 1.5e-7 * context.entry(parameters.source).finished
-    return Cost(FITTING_SECONDS + each * item.grid.cell_count, 150 * item.grid.cell_count, 25 * item.grid.cell_count)
+    return Cost(1 + each * item.grid.cell_count, 150 * item.grid.cell_count, 25 * item.grid.cell_count)
 
 
 OPERATIONS = [

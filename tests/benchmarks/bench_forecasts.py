@@ -1,0 +1,102 @@
+"""The form's forecast beside what was measured, on one thread."""
+
+import multiprocessing
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from unittest.mock import patch
+
+from geosim_core.demo import deposit
+from geosim_core.demo.deposit import GRADE, ROCK
+from geosim_core.model.machine import measure_slowness
+from geosim_core.model.memory import format_bytes
+from geosim_core.project.project import Project
+from geosim_core.workflow.runner import forecast
+from geosim_core.workflow.step import Step
+from tests.benchmarks.measure import Figure
+from tests.benchmarks.mine import GRADES, blocks, drilled
+from tests.benchmarks.watching import watch
+from tests.support.steps import put
+from tests.support.steps import run as run_operation
+
+FACTOR = 1.5
+FEW, MANY, BY_DOMAIN, ALONG = (40, 50), (500, 100), {"domain": ROCK}, {"field": "field"}
+# The operation and a remark; the cells; the holes and the samples in each; the settings.
+CASES = {
+    "nearest_neighbour": ("1 million", MANY, {}),
+    "inverse_distance": ("1 million", FEW, {}),
+    "inverse_distance, by domain": ("1 million", MANY, BY_DOMAIN),
+    "kriging": ("1 million", FEW, {}),
+    "kriging, by domain": ("1 million", MANY, BY_DOMAIN),
+    "kriging, of blocks by octants": ("200,000", MANY, {"support": "block", "search": {"per_octant": 4}}),
+    "sgs": ("1 million", FEW, {}),
+    "sgs, by domain": ("1 million", MANY, BY_DOMAIN),
+    "sgs, on paths of their own": ("200,000", FEW, {"shared_path": False, "realizations": 3}),
+    "sgs, in simulated rock types": ("200,000", FEW, BY_DOMAIN | {"domain_model": "rocks"}),
+    "sgs, flattened": ("200,000", FEW, {"flatten_to": "horizon"}),
+    "sis": ("200,000", MANY, {"variable": ROCK}),
+    "sis, from few samples": ("1 million", FEW, {"variable": ROCK}),
+    "moving_average": ("1 million", FEW, {"realizations": 8}),
+    "moving_average, by domain": ("1 million", MANY, BY_DOMAIN | {"realizations": 3}),
+    "cosimulation": ("1 million", FEW, {"realizations": 3}),
+    "cosimulation, by domain and SGS": ("200,000", FEW, BY_DOMAIN | {"method": "sgs"}),
+    "lva_kriging": ("200,000", FEW, ALONG),
+    "lva_kriging, by domain": ("200,000", MANY, ALONG | BY_DOMAIN),
+    "lva_sgs": ("200,000", MANY, ALONG),
+    "lva_sgs, by domain": ("200,000", FEW, ALONG | BY_DOMAIN),
+}
+
+
+def measured(op, size, drilling, settings):
+    """The forecast, and the run."""
+    with tempfile.TemporaryDirectory() as folder, Project(folder, create=True) as project:
+        put(project, "holes", drilled(*drilling))
+        put(project, "blocks", blocks(size))
+        put(project, "horizon", deposit.ore_horizon())
+        inputs = {"samples": "holes", "grid": "blocks"}
+        if "field" in settings:
+            run_operation(project, "lva_field_from_surface", "field", surface="horizon", grid="blocks")
+        if "training_image" in settings:
+            put(project, "truth", deposit.truth())
+        if "domain_model" in settings:
+            run_operation(project, "sis", "rocks", variable=ROCK, **inputs)
+        step = Step(
+            op, "result", inputs | ({"variables": GRADES} if op == "cosimulation" else {"variable": GRADE}) | settings
+        )
+        with patch("geosim_core.workflow.runner.slowness", lambda: 1.0):
+            cost = forecast(project, step)
+        before, seen = mean_slowness(), watch(project, step)
+        return replace(cost, seconds=cost.seconds * (before + mean_slowness()) / 2), seen
+
+
+def mean_slowness():
+    """A shared machine's speed changes from moment to moment."""
+    return sum(time.sleep(0.1) or measure_slowness() for _ in range(6)) / 6
+
+
+def _warmed(op, size, drilling, settings):
+    measured(op, "warm-up", (30, 12), settings | {key: 1 for key in settings if key == "realizations"})
+    return measured(op, size, drilling, settings)
+
+
+def warmed_and_measured(case, *details):
+    """In a new process, where no memory is left over from another case."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_warmed, case.split(",")[0], *details).result()
+
+
+def near(cost, seen):
+    return all(1 / FACTOR <= ratio <= FACTOR for ratio in (cost.seconds / seen.seconds, cost.memory / seen.memory))
+
+
+def beside(cost, seen):
+    seconds = f"{seen.seconds:.1f} s, forecast {cost.seconds / seen.seconds:.2f}×"
+    return f"{seconds}; {format_bytes(seen.memory)}, forecast {cost.memory / seen.memory:.2f}×"
+
+
+def run():
+    for case, (size, (holes, each), settings) in CASES.items():
+        cost, seen = warmed_and_measured(case, size, (holes, each), settings)
+        what = f"{case}: {size} cells, {holes * each:,} samples"
+        yield Figure(what, beside(cost, seen), f"within {FACTOR}×", near(cost, seen))

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.points import PointSet
+from geosim_core.model.variable import Classes, Variable
+from geosim_core.workflow import runner
+from geosim_core.workflow.step import Step
+from tests.support.steps import put
+
+GRID, ZONES = Grid((0, 0, 0), (1, 1, 1), (200, 100, 100)), Classes.named(["ore", "waste"])
+
+
+@pytest.fixture
+def forecast(project, monkeypatch):
+    """Only the ore, a tenth of the grid, has samples."""
+    rng = np.random.default_rng(0)
+    variables = {"Cu": Variable(rng.random(500)), "Zone": Variable(np.zeros(500, np.int8), ZONES)}
+    variables |= {f"{count} rocks": Variable(np.arange(500.0) % count) for count in (2, 8)}
+    put(project, "samples", PointSet(rng.random((500, 3)) * GRID.extent, variables))
+    zones = (np.arange(GRID.cell_count) >= GRID.cell_count / 10).astype(np.int8)
+    put(project, "grid", BlockModel(GRID, {"Zone": Variable(zones, ZONES)}))
+
+    def forecast(op, workers=1, slowness=1.0, **settings):
+        monkeypatch.setattr(runner, "slowness", lambda: slowness)
+        step = Step(op, op, {"samples": "samples", "variable": "Cu", "grid": "grid"} | settings)
+        return runner.forecast(project, step, workers)
+
+    return forecast
+
+
+@pytest.mark.parametrize("op", ["kriging", "sgs", "moving_average", "inverse_distance"])
+def test_only_the_cells_of_sampled_domains_take_time(forecast, op):
+    assert 0.08 < forecast(op, domain="Zone").seconds / forecast(op).seconds < 0.3
+
+
+def test_a_slower_machine_is_forecast_more_time_and_the_same_memory(forecast):
+    usual, slow = forecast("sgs"), forecast("sgs", slowness=3.0)
+    assert (slow.seconds, slow.memory) == pytest.approx((3 * usual.seconds, usual.memory))
+
+
+def test_workers_share_the_memory_of_a_batch_but_not_of_separate_paths(forecast):
+    assert forecast("sgs", 4).memory == forecast("sgs").memory
+    assert forecast("sgs", 4, shared_path=False).memory == 4 * forecast("sgs", shared_path=False).memory
+
+
+def test_more_classes_take_longer(forecast):
+    assert forecast("sis", variable="8 rocks").seconds > 2 * forecast("sis", variable="2 rocks").seconds
+
+
+def test_a_half_filled_form_is_still_forecast(forecast):
+    assert forecast("sgs", domain="Not there").seconds == forecast("sgs").seconds

@@ -60,20 +60,6 @@ def product_weights(neighbours, values, g, least_effective=None):
     return weights, len(values)
 
 
-def outline_weights(weights, neighbours, values, least_effective):
-    def level(z):
-        return np.minimum(np.floor((z + 1) * 64), 127)
-
-    losses = np.clip(np.abs(level(neighbours) - level(values)[:, None]) - 24, 0, 30)
-    importance = np.round(16 * np.minimum(1, np.sqrt(2 / (np.arange(len(values)) // 4 + 1)))) / 16
-    loss = importance @ np.nan_to_num(losses, nan=12) / 30
-    for attempt in range(6):
-        discounted = weights * np.exp(-4 * 0.6**attempt * (loss - loss.min()))
-        if effective(discounted) >= least_effective:
-            return discounted
-    return weights
-
-
 def pooled_weights(matched, values, g, least_replicates, least_effective=None):
     """Equation 6.12 with its base term. Rows of `matched` hold each sample's match, or NaN."""
     product, alive = np.ones(matched.shape[1]), np.ones(matched.shape[1], bool)

@@ -150,7 +150,6 @@ def order_table(orders: list[OrderFit]) -> pd.DataFrame:
             "Needed": round(order.needed),
             "Curvature penalty": order.penalty or np.nan,
             "Held-out gain (%)": round(100 * max(order.gains, default=np.nan), 2),
-            "Training image's weight": order.image_weight,
         }
         for order in orders
     )

@@ -10,14 +10,12 @@ from geosim_core.methods.categorical.pairs import CellSamples
 from geosim_core.methods.categorical.residuals import OrderFit, fit_residuals
 from geosim_core.methods.categorical.simulator import BYTES_PER_CELL, CategoricalFit, CategoricalSimulator, OneClass
 from geosim_core.methods.categorical.tables import Residuals
-from geosim_core.methods.categorical.training_image import image_codes, image_scatters
 from geosim_core.methods.categorical.transitions import fit_transitions
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples
-from geosim_core.model.variable import Variable
 
 MOST_CLASSES = 30
 _FEW_SAMPLES = 30
@@ -28,20 +26,18 @@ def prepare_categorical(
     samples: Samples,
     grid: Grid,
     options: CategoricalOptions | None = None,
-    training_image: tuple[Grid, Variable] | None = None,
     monitor: Monitor = LOG_ONLY,
     bending: Bending | None = None,
 ) -> CategoricalSimulator | BentSimulator | OneClass:
     """Fit the model to samples of classes, with their declustering weights. The fit does not depend on any seed.
 
-    A `training_image` is read cell for cell, its classes matched by name, and informs only the residuals.
     With a `bending` the model turns along a field.
     """
     require_memory(grid.cell_count * BYTES_PER_CELL, "A realization", "Use larger cells or a smaller grid.", "grid")
     if samples.classes is not None and len(np.unique(samples.values)) == 1:
         monitor.warn(f"Every sample is of class '{samples.classes.names[samples.values[0]]}', so every cell is too.")
         return OneClass(grid, samples.classes.dtype.type(samples.values[0]))
-    fit = fit_categorical(samples, grid, options or CategoricalOptions(), training_image, monitor.part(0, 0.9), bending)
+    fit = fit_categorical(samples, grid, options or CategoricalOptions(), monitor.part(0, 0.9), bending)
     _warn_of_thin_support(fit, monitor)
     tabulating = monitor.part(0.9, 1, "Tabulating")
     return BentSimulator(fit, samples, bending, tabulating) if bending else CategoricalSimulator(fit, tabulating)
@@ -51,7 +47,6 @@ def fit_categorical(
     samples: Samples,
     grid: Grid,
     options: CategoricalOptions,
-    training_image: tuple[Grid, Variable] | None = None,
     monitor: Monitor = LOG_ONLY,
     bending: Bending | None = None,
 ) -> CategoricalFit:
@@ -67,18 +62,12 @@ def fit_categorical(
             f"'{samples.name}' has {len(names)} classes, and this method takes up to {MOST_CLASSES}. Merge some first.",
             "variable",
         )
-    if training_image and options.mode != "residuals":
-        raise InputError("A training image informs the residuals, and this mode has none.", "training_image")
-    if training_image and bending:
-        raise InputError("The residuals cannot take a training image along a field.", "field")
-    image = (training_image[0], image_codes(*training_image, placed, names, monitor)) if training_image else None
     rng = np.random.default_rng(0)
     model = fit_transitions(placed, options, rng, monitor.part(0, 0.4, "Fitting the transitions"))
     residuals, orders = Residuals(), list[OrderFit]()
     if options.mode == "residuals":
-        scatters = image_scatters(*image, placed, model.reducing, rng) if image else []
         progress = monitor.part(0.4, 1, "Fitting the residuals")
-        residuals, orders = fit_residuals(placed, scatters, model, options, rng, progress)
+        residuals, orders = fit_residuals(placed, model, options, rng, progress)
     steering: np.ndarray | None = samples.weights
     if options.proportion_control:
         steering = class_steering(samples, grid, model.variogram(placed), monitor)

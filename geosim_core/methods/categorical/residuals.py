@@ -1,7 +1,6 @@
 """Choosing the orders and lags that the samples support, and fitting the residuals of each by cross-validation."""
 
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,8 +16,6 @@ from geosim_core.methods.categorical.transitions import TransitionModel
 from geosim_core.model.monitor import Monitor
 
 PENALTIES = (1.0, 0.1, 0.01, 0.001, 0.0001)
-_IMAGE_WEIGHTS = (0.0, 1.0, 4.0)
-_IMAGE_RINGS = {2: 8, 3: 5}
 _FOLDS = 5
 _BLOCKS = 50
 _MOST_PASSED_OVER = 100
@@ -28,9 +25,6 @@ _MOST_THIRD_ORDER_CLASSES = 10
 _LARGEST_LOG_RESIDUAL = 2.0
 # A smaller fall in the log loss is not worth the slower simulation.
 _LEAST_GAIN = 0.001
-
-Scatter = tuple[np.ndarray, np.ndarray]
-"""Reduced coordinates and class codes of some points."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +41,6 @@ class OrderFit:
     rings: int = 0
     gains: tuple[float, ...] = ()
     penalty: float | None = None
-    image_weight: float = 0.0
 
 
 class _HeldOut:
@@ -98,32 +91,17 @@ def _with(lower: Residuals, order: int, residual: np.ndarray) -> Residuals:
 @dataclass(frozen=True, eq=False)
 class _Fitting:
     samples: CellSamples
-    image: list[Scatter]
     model: TransitionModel
     options: CategoricalOptions
     rng: np.random.Generator
-
-    def evidence(self, template: Template, codes: np.ndarray, fit: OrderFit, monitor: Monitor) -> Evidence:
-        replicates = template.replicates(fit.order, fit.rings, self.rng)
-        return Evidence(fit.order, replicates, codes, Trend.at(replicates.lags, self.model, self.options, monitor))
-
-    def image_sums(self, fit: OrderFit, lower: Residuals, monitor: Monitor) -> np.ndarray | float:
-        """Scaled to as many centres as the samples have."""
-        total: np.ndarray | float = 0.0
-        centres = 0
-        for places, codes in self.image:
-            template = Template.scan(places, self.rng, monitor)
-            total = total + self.evidence(template, codes, fit, monitor).sums(lower)
-            centres += len(template.bins)
-        return total * min(len(self.samples), MOST_CENTRES) / max(centres, 1)
 
     def order(
         self, fit: OrderFit, template: Template, held_out: _HeldOut, lower: list[Residuals], monitor: Monitor
     ) -> tuple[OrderFit, list[Residuals]]:
         """`lower` has the residuals of each fold, then those of all the samples. So has the result."""
-        evidence = self.evidence(template, self.samples.codes, fit, monitor.part(0, 0.1))
-        image = self.image_sums(fit, lower[-1], monitor.part(0.1, 0.1))
-        weights = _IMAGE_WEIGHTS if self.image else (0.0,)
+        replicates = template.replicates(fit.order, fit.rings, self.rng)
+        trend = Trend.at(replicates.lags, self.model, self.options, monitor.part(0, 0.1))
+        evidence = Evidence(fit.order, replicates, self.samples.codes, trend)
         limit = 1.0 if self.options.published else _LARGEST_LOG_RESIDUAL
         sums, before, after = [], [], []
         for fold in range(_FOLDS):
@@ -133,22 +111,20 @@ class _Fitting:
             after.append(
                 [
                     held_out.losses(fold, _with(lower[fold], fit.order, residual))
-                    for weight in weights
-                    for residual in _solve(sums[fold] + weight * image, fit.rings, PENALTIES, limit, step)
+                    for residual in _solve(sums[fold], fit.rings, PENALTIES, limit, step)
                 ]
             )
         baseline = np.concatenate(before).mean()
         gains = (baseline - np.concatenate(after, axis=1).mean(axis=1)) / max(baseline, 1e-3)
-        weight, penalty = list(product(weights, PENALTIES))[gains.argmax()]
-        fit = replace(fit, gains=tuple(gains.reshape(len(weights), -1)[weights.index(weight)].tolist()))
+        penalty, fit = PENALTIES[gains.argmax()], replace(fit, gains=tuple(gains.tolist()))
         if gains.max() < _LEAST_GAIN:
             return fit, lower
         sums.append(evidence.sums(lower[-1]))
         # Only the next order has any use for the folds' own residuals.
         wanted = range(0 if fit.order == 2 else _FOLDS, _FOLDS + 1)
-        solved = (_solve(sums[n] + weight * image, fit.rings, (penalty,), limit, monitor.part(0.9, 1)) for n in wanted)
+        solved = (_solve(sums[n], fit.rings, (penalty,), limit, monitor.part(0.9, 1)) for n in wanted)
         residuals = [_with(lower[n], fit.order, residual[0]) for n, residual in zip(wanted, solved, strict=True)]
-        return replace(fit, penalty=penalty, image_weight=weight), residuals
+        return replace(fit, penalty=penalty), residuals
 
 
 def _template(samples: CellSamples, reducing: np.ndarray, rng: np.random.Generator, monitor: Monitor) -> Template:
@@ -159,29 +135,25 @@ def _template(samples: CellSamples, reducing: np.ndarray, rng: np.random.Generat
 
 def fit_residuals(
     samples: CellSamples,
-    image: list[Scatter],
     model: TransitionModel,
     options: CategoricalOptions,
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> tuple[Residuals, list[OrderFit]]:
-    """Orders 2 and 3 in turn, each with as many lags as have replicates enough (the paper's algorithm 1).
-
-    `image` holds scatters drawn from a training image, whose weight is chosen by how well it predicts the samples.
-    """
+    """Orders 2 and 3 in turn, each with as many lags as have replicates enough (the paper's algorithm 1)."""
     classes = len(model.proportions)
     template = _template(samples, model.reducing, rng, monitor.part(0, 0.15))
-    fitting, held_out = _Fitting(samples, image, model, options, rng), None
+    fitting, held_out = _Fitting(samples, model, options, rng), None
     fits, residuals = [], [Residuals()] * (_FOLDS + 1)
     possible = len(samples) >= _FEWEST_SAMPLES and template.mean_count(2, 2) > 0
     for order, progress in ((2, monitor.part(0.15, 0.3)), (3, monitor.part(0.3, 1))):
         counts = tuple(template.mean_count(order, rings) for rings in RING_COUNTS)
         fit = OrderFit(order, options.least_replicates * classes**order, counts)
         enough = [rings for rings, count in zip(RING_COUNTS, counts, strict=True) if count >= fit.needed]
-        possible = possible and bool(enough or image) and (order == 2 or classes <= _MOST_THIRD_ORDER_CLASSES)
+        possible = possible and bool(enough) and (order == 2 or classes <= _MOST_THIRD_ORDER_CLASSES)
         if possible:
             held_out = held_out or _HeldOut(samples, model, options, rng)
-            fit = replace(fit, rings=_IMAGE_RINGS[order] if image else max(enough))
+            fit = replace(fit, rings=max(enough))
             fit, residuals = fitting.order(fit, template, held_out, residuals, progress)
         fits.append(fit)
     return residuals[-1], fits

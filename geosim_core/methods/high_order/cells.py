@@ -36,11 +36,15 @@ class Model(NamedTuple):
 
 
 class Events(NamedTuple):
-    """Cell c is in `slots[c]`. Its first `counts[c]` neighbours are at the search table's `rows[c]`, nearest first."""
+    """Cell c is in `slots[c]`. Its first `counts[c]` neighbours, nearest first, are in the slots `others[c]`.
+
+    In the pattern they are at the search table's `rows[c]`.
+    """
 
     slots: np.ndarray
     counts: np.ndarray
     rows: np.ndarray
+    others: np.ndarray
 
 
 class Work(NamedTuple):
@@ -113,10 +117,8 @@ def _draw_from_mixture(prototypes: Prototypes, mixture: Mixture, size: int, rng:
 
 
 @compiled
-def simulate_cells(
-    field: np.ndarray, steps: np.ndarray, events: Events, model: Model, work: Work, rng: np.random.Generator
-) -> int:
-    """Draw the cells in turn into `field`, where search row n is `steps[n]` slots on.
+def simulate_cells(field: np.ndarray, events: Events, model: Model, work: Work, rng: np.random.Generator) -> int:
+    """Draw the cells in turn into `field`.
 
     Returns how many had neighbours, of which not one could be used.
     """
@@ -127,9 +129,7 @@ def simulate_cells(
         slot, count = events.slots[cell], int(np.int64(events.counts[cell]))
         rows, values = events.rows[cell, :count], work.values[:count]
         for n in range(count):
-            values[n] = field[slot + steps[rows[n]]]
-        if not np.isnan(field[slot]):
-            work.filled[_class_of(model.edges, field[slot])] -= 1
+            values[n] = field[events.others[cell, n]]
 
         if rules.mode == SAMPLES:
             used, effective = scan_samples(model.matches, rows, values, basis, rules, subset, histogram)

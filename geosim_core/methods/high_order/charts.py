@@ -9,6 +9,7 @@ from geosim_core.methods.high_order.legendre import BINS, MIDPOINTS
 from geosim_core.methods.high_order.prototypes import mixture_density
 from geosim_core.methods.high_order.simulator import Inspection
 from geosim_core.model.chart import Chart, Panel, Series
+from geosim_core.model.numbers import figures
 
 _BARS = 32
 _SCALES = {"linear": "scaled linearly", "logarithmic": "scaled by its logarithm", "rank": "scaled by rank"}
@@ -21,8 +22,8 @@ def scale_name(learned: Learned) -> str:
 
 def _event_panel(found: Inspection, learned: Learned, axes: tuple[int, int], name: str) -> Panel:
     across, up = (found.offsets * learned.search.grid.cell_size)[:, list(axes)].T
-    sharp = min(found.used, learned.model.rules.sharp)
-    spokes = [np.column_stack([np.zeros(sharp), own[:sharp], np.full(sharp, np.nan)]).ravel() for own in (across, up)]
+    used = found.used
+    spokes = [np.column_stack([np.zeros(used), own[:used], np.full(used, np.nan)]).ravel() for own in (across, up)]
     # Sizes tell samples from simulated cells.
     sizes, grades = np.where(found.sampled, 1.0, 0.1), learned.scale.to_grades(found.values)
     series = [Series("line", spokes[0], spokes[1], "Neighbours under the kernel", _GREY)]
@@ -62,7 +63,7 @@ def inspection_chart(found: Inspection, learned: Learned, name: str, own_grade: 
     )
     drawn = "series" if learned.mode == "series" else "mixture"
     caption = (
-        f"{found.used} of {len(found.values)} neighbours were used, leaving {found.effective:.3g} effective "
+        f"{found.used} of {len(found.values)} neighbours were used, leaving {figures(found.effective)} effective "
         "replicates. Large dots are samples. The series can dip below zero; the mixture has the same Legendre moments "
         f"and cannot. Mode '{learned.mode}' draws from the {drawn}. Steering is left out."
     )
@@ -71,7 +72,7 @@ def inspection_chart(found: Inspection, learned: Learned, name: str, own_grade: 
 
 def neighbour_table(found: Inspection, learned: Learned, name: str) -> pd.DataFrame:
     rank, offsets = np.arange(len(found.values)), found.offsets * learned.search.grid.cell_size
-    uses = np.where(rank >= found.used, "Dropped", np.where(rank < learned.model.rules.sharp, "Kernel", "Outline"))
+    uses = np.where(rank >= found.used, "Dropped", "Kernel")
     columns = {f"Offset along {axis}": offsets[:, number] for number, axis in enumerate("xyz")}
     sources, grades = np.where(found.sampled, "Sample", "Simulated"), learned.scale.to_grades(found.values)
     return pd.DataFrame({"Neighbour": rank + 1, **columns, f"Value of {name}": grades, "From": sources, "Use": uses})

@@ -7,7 +7,6 @@ import numpy as np
 
 from geosim_core.engine.grid_search import GridSearch
 from geosim_core.methods.high_order.legendre import bins_of
-from geosim_core.methods.high_order.outline import levels_of
 from geosim_core.methods.high_order.passes import RUN
 from geosim_core.model.grid import Grid
 from geosim_core.model.memory import require_memory
@@ -21,7 +20,7 @@ _BYTES_PER_PLACE = 24
 
 
 class Image(NamedTuple):
-    """Scaled `values` with NaN at gaps, their histogram `bins` and outline `levels`, and the `starts` of all runs.
+    """Scaled `values` with NaN at gaps, their histogram `bins`, and the `starts` of all runs.
 
     `scanned` runs are read for each cell. Row n of the search table is `shifts[n]` places on, or within the
     tolerances any of `alternatives[n]`.
@@ -29,7 +28,6 @@ class Image(NamedTuple):
 
     values: np.ndarray
     bins: np.ndarray
-    levels: np.ndarray
     starts: np.ndarray
     scanned: int
     shifts: np.ndarray
@@ -38,7 +36,7 @@ class Image(NamedTuple):
 
 def no_image() -> Image:
     empty, rows = np.zeros(0, np.float32), np.zeros(0, np.int64)
-    return Image(empty, bins_of(empty), levels_of(empty), rows, 0, rows, np.zeros((0, 0), np.int64))
+    return Image(empty, bins_of(empty), rows, 0, rows, np.zeros((0, 0), np.int64))
 
 
 def search_radii(volume: np.ndarray, monitor: Monitor = LOG_ONLY) -> np.ndarray:
@@ -77,8 +75,7 @@ def lay_out(volume: np.ndarray, search: GridSearch, replicates: int | None, tole
     scanned = min(math.ceil(len(starts) * (replicates or len(known)) / len(known)), len(starts))
     offsets = search.offsets.astype(np.int64)
     others = offsets[:0, None] if tolerance is None else _alternatives(offsets, reach, search.grid, tolerance)
-    bins, levels = bins_of(values), levels_of(values)
-    return Image(values, bins, levels, np.array(starts, np.int64), scanned, offsets @ strides, others @ strides)
+    return Image(values, bins_of(values), np.array(starts, np.int64), scanned, offsets @ strides, others @ strides)
 
 
 def _alternatives(offsets: np.ndarray, reach: np.ndarray, grid: Grid, tolerance: Tolerance) -> np.ndarray:

@@ -6,7 +6,6 @@ import numpy as np
 
 from geosim_core.methods.high_order.image import Image
 from geosim_core.methods.high_order.legendre import Basis, kernel_powers
-from geosim_core.methods.high_order.outline import weigh_by_outline
 from geosim_core.methods.high_order.passes import (
     FLOOR,
     RUN,
@@ -20,8 +19,6 @@ from geosim_core.methods.high_order.passes import (
 from geosim_core.methods.high_order.settings import HIGHEST_ORDER, SERIES, Rules
 from geosim_core.model.compiled import compiled_fast, compiled_inline
 
-# The similarity filter looks at this many neighbours, or at all the sharp ones if they are more.
-_FILTERED = 12
 _NEGLIGIBLE_SHARE = 1e-2
 
 
@@ -36,19 +33,16 @@ class ImageWork(NamedTuple):
     ones: np.ndarray
     weights: np.ndarray
     spare: np.ndarray
-    losses: np.ndarray
     matched: np.ndarray
-    shifts: np.ndarray
     powers: np.ndarray
 
 
 def image_work(image: Image, rules: Rules) -> ImageWork:
     size = image.scanned * RUN
     ones, weights, spare = np.ones((3, size), np.float32)
-    matched = np.zeros(size * max(rules.sharp, _FILTERED) * (rules.mode == SERIES), np.float32)
+    matched = np.zeros(size * rules.neighbours * (rules.mode == SERIES), np.float32)
     starts, packed = image.starts[: image.scanned].copy(), np.arange(image.scanned) * RUN
-    shifts, powers = np.zeros(rules.neighbours, np.int64), np.zeros(HIGHEST_ORDER + 1)
-    return ImageWork(starts, packed, ones, weights, spare, np.zeros(size, np.uint16), matched, shifts, powers)
+    return ImageWork(starts, packed, ones, weights, spare, matched, np.zeros(HIGHEST_ORDER + 1))
 
 
 @compiled_inline
@@ -91,7 +85,7 @@ def select_similar(
     neighbour is dropped. Returns the number of neighbours kept, and the first to be read from `work.matched`.
     """
     size, sums, weights = len(work.weights), work.spare, work.weights
-    compared = min(len(rows), max(rules.sharp, _FILTERED))
+    compared = len(rows)
     gap = np.inf if rules.published else rules.variance
     count, first_moved = compared, compared
     while count:
@@ -106,7 +100,7 @@ def select_similar(
         for replicate in range(size):
             sums[replicate] = np.float32(1) if sums[replicate] < limit else np.float32(0)
         if keep_known(image.values, work.starts, no_shift(), sums, weights) >= rules.least_replicates:
-            return (len(rows) if count == compared else count), (first_moved if first_moved < compared else len(rows))
+            return count, first_moved
         if first_moved < compared or compared == 1:
             count -= 1
             continue
@@ -143,7 +137,7 @@ def scan_image(
     weights, spare, size = work.weights, work.spare, len(work.weights)
     floor = 0.0 if rules.published else FLOOR
     used, total, squares, factor, scale = 0, 0.0, 0.0, 1.0, 1.0
-    for n in range(min(len(rows), rules.sharp)):
+    for n in range(len(rows)):
         kernel_powers(basis, values[n], factor, work.powers)
         if n < first_moved:
             sums = multiply(image.values, work.starts, image.shifts[rows[n]], work.powers, floor, weights, spare)
@@ -157,15 +151,6 @@ def scan_image(
         factor = 1 / np.sqrt(squares)
     if used == 0:
         total = squares = keep_known(image.values, work.starts, no_shift(), weights, spare)
-    if guarded and rules.sharp < rules.neighbours and used < len(rows):
-        for n in range(used, len(rows)):
-            work.shifts[n] = image.shifts[rows[n]]
-        shifts, rest = work.shifts[used : len(rows)], values[used:]
-        sums = weigh_by_outline(
-            image.levels, work.starts, shifts, rest, rules.least_effective, work.losses, weights, spare
-        )
-        if sums[0] > 0:
-            weights, used, (total, squares) = spare, len(rows), sums
     if rules.published:
         replicates = 0
         for replicate in range(size):

@@ -1,12 +1,14 @@
 """Preparing what a high-order simulation learns from: the scale, the search, the image and the samples' matches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geosim_core.engine.bent_fit import fit_along_field
 from geosim_core.engine.bootstrap import steering_weights
 from geosim_core.engine.grid_search import GridSearch
 from geosim_core.engine.variogram_fit import fit_variogram
+from geosim_core.methods.high_order.bent import Straight
 from geosim_core.methods.high_order.cells import Model
 from geosim_core.methods.high_order.image import Image, lay_out, no_image, search_radii
 from geosim_core.methods.high_order.legendre import BINS, bins_of, legendre_basis
@@ -15,17 +17,18 @@ from geosim_core.methods.high_order.prototypes import make_prototypes
 from geosim_core.methods.high_order.sample_scan import RATIO_ORDER
 from geosim_core.methods.high_order.scale import Scale, image_shares, scale_samples
 from geosim_core.methods.high_order.settings import HighOrderSettings, Mode
+from geosim_core.methods.patches.pattern import cropped_to
+from geosim_core.methods.patches.placing import warn_if_flat
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.orientation import Ellipsoid, triple
+from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.cumulants import Tolerance
 
 # An image of up to twice this many cells is scanned whole.
 SCANNED_CELLS = 10_000
-_FEWEST_IMAGE_CELLS = 100
 _STEERING_EDGES = np.array([0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.993])
 _PUBLISHED_PROTOTYPES = 20
 _PUBLISHED_ANGLE = 25.0
@@ -50,13 +53,16 @@ def learn(
     volume: np.ndarray | None,
     settings: HighOrderSettings,
     monitor: Monitor,
+    straight: Straight | None = None,
 ) -> Learned:
-    """`indices` are the lattice cells of the samples, and `volume` is the training image, indexed [k, j, i]."""
+    """`indices` are the lattice cells of the samples, and `volume` is the training image, indexed [k, j, i].
+
+    Along a field, all is learned of the `straight` pattern.
+    """
     mode, published = settings.mode_for(volume is not None), settings.as_published
-    volume = None if volume is None or mode == "samples" else _checked(volume)
+    volume = None if volume is None or mode == "samples" else volume
     scale = scale_samples(samples, "linear", volume) if published else scale_samples(samples)
-    outlined = settings.outlines(mode, scale.spacing != "rank")
-    rules = settings.rules(mode, outlined, float(np.cov(scale.scaled, aweights=samples.weights)))
+    rules = settings.rules(mode, float(np.cov(scale.scaled, aweights=samples.weights)))
     if mode in ("samples", "multiscale") and len(samples) < settings.least_replicates:
         raise InputError(
             f"Mode '{mode}' learns from the samples, and needs at least {settings.least_replicates}: "
@@ -66,7 +72,7 @@ def learn(
     variogram = None
     if volume is None:
         fitting = monitor.part(0.0, 0.4, "Measuring continuity")
-        variogram = fit_variogram(samples.xyz, scale.scaled, samples.weights, holes=samples.holes, monitor=fitting)
+        variogram = _variogram(samples, scale, straight, fitting)
         ellipsoid = _sample_search(variogram, grid, settings)
     else:
         ranking = monitor.part(0.0, 0.2, "Reading the training image")
@@ -77,7 +83,15 @@ def learn(
         raise InputError("The search reaches no other cell. Make its radius larger than a cell.", "search_radius")
     image = no_image() if volume is None else _image(volume, search, settings, mode)
     matches = _matches(
-        samples, scale, search, ellipsoid, settings, mode, variogram, monitor.part(0.4, 1.0, "Matching samples")
+        samples,
+        scale,
+        search,
+        ellipsoid,
+        settings,
+        mode,
+        variogram,
+        straight,
+        monitor.part(0.4, 1.0, "Matching samples"),
     )
     weights = steering_weights(samples, grid, monitor) if rules.steering else None
     rules = rules._replace(steering=0.0) if weights is None else rules
@@ -94,6 +108,14 @@ def learn(
     return Learned(mode, scale, ellipsoid, search, model, weights, variogram)
 
 
+def _variogram(samples: Samples, scale: Scale, straight: Straight | None, monitor: Monitor) -> VariogramModel:
+    if straight is None:
+        return fit_variogram(samples.xyz, scale.scaled, samples.weights, holes=samples.holes, monitor=monitor)
+    model = fit_along_field(samples.xyz, scale.scaled[:, None], samples.holes, straight.bending, monitor=monitor)
+    angles = triple(angles_from_axes(straight.world))
+    return replace(model, structures=tuple(replace(one, angles=angles) for one in model.structures))
+
+
 def _scanned_cells(known: int, settings: HighOrderSettings) -> int:
     """About how many of an image's `known` cells are scanned for each cell simulated."""
     if settings.replicates is None:
@@ -101,15 +123,14 @@ def _scanned_cells(known: int, settings: HighOrderSettings) -> int:
     return known if settings.replicates < 0 else min(settings.replicates, known)
 
 
-def _checked(volume: np.ndarray) -> np.ndarray:
+def checked_image(volume: np.ndarray, grid: Grid, monitor: Monitor) -> np.ndarray:
+    """Cropped to its values."""
     known = np.isfinite(volume)
-    if (count := np.count_nonzero(known)) < _FEWEST_IMAGE_CELLS:
-        text = f"The training image has {count} cells with a value, and needs at least {_FEWEST_IMAGE_CELLS}."
-        raise InputError(text, "training_image")
-    if np.ptp(volume[known]) == 0:
+    volume = cropped_to(np.where(known, volume, np.nan), known)
+    if np.nanmin(volume) == np.nanmax(volume):
         raise InputError("The training image has the same value everywhere, so it has no patterns.", "training_image")
-    spans = [np.flatnonzero(known.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
-    return np.where(known, volume, np.nan)[tuple(slice(span[0], span[-1] + 1) for span in spans)].astype(np.float64)
+    warn_if_flat(volume.shape, grid, monitor)
+    return volume.astype(np.float64)
 
 
 def _along_grid(radii: np.ndarray, grid: Grid) -> Ellipsoid:
@@ -127,12 +148,6 @@ def _sample_search(variogram: VariogramModel, grid: Grid, settings: HighOrderSet
 
 def _image_search(volume: np.ndarray, grid: Grid, settings: HighOrderSettings, monitor: Monitor) -> Ellipsoid:
     shape = np.array(volume.shape[::-1])
-    for axis, cells, own in zip("xyz", grid.shape, shape, strict=True):
-        if own == 1 and cells > 1:
-            monitor.warn(
-                f"The training image is one cell thick along {axis}, so the grid's {cells} slices along {axis} are "
-                "simulated independently of each other. Use a 3D image, or mode 'samples'."
-            )
     if settings.search_radius is None:
         radii = search_radii(volume, monitor)
     else:
@@ -159,6 +174,7 @@ def _matches(
     settings: HighOrderSettings,
     mode: Mode,
     variogram: VariogramModel | None,
+    straight: Straight | None,
     monitor: Monitor,
 ) -> Matches:
     if mode in ("series", "kernel"):
@@ -176,6 +192,7 @@ def _matches(
         angle=settings.angle_tolerance or (_PUBLISHED_ANGLE if settings.as_published else None),
         bandwidth=settings.bandwidth,
         own=None if settings.as_published else variogram,
+        frames_at=None if straight is None else straight.frames_at,
         monitor=monitor,
     )
 

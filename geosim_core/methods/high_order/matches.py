@@ -1,5 +1,6 @@
 """Replicates among the samples: each sample is a centre, and other samples stand in for its neighbours."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,7 @@ def match_samples(
     angle: float | None,
     bandwidth: float | None,
     own: VariogramModel | None,
+    frames_at: Callable[[np.ndarray], np.ndarray] | None = None,
     monitor: Monitor = LOG_ONLY,
 ) -> Matches:
     """Match the end of every offset from up to so many `centres` with the nearest sample.
@@ -77,6 +79,7 @@ def match_samples(
     It must lie within `lag`, measured on the search ellipsoid along its longest axis. With an `angle` or a
     `bandwidth` it must lie in the thesis's cone instead. Given their `own` variogram it may be the centre itself,
     whose value is then faded to the correlation at that offset. Otherwise it must also lie within half the offset.
+    Along a field, `frames_at` gives the matrices that turn an offset at each centre.
     """
     metric = ellipsoid.matrix.T * max(ellipsoid.ranges)
     lag = lag or typical_gap(samples, search, metric)
@@ -89,13 +92,20 @@ def match_samples(
     # Rounded so that ties fall the same way wherever the origin is.
     places = (samples.xyz - samples.xyz[0]).round(6)
     tree, known = KDTree(places @ metric), np.append(scale.scaled, np.nan)
-    scores = scale.scores[chosen]
+    scores, frames = scale.scores[chosen], None if frames_at is None else frames_at(samples.xyz[chosen])
 
     def nearest(vector: np.ndarray) -> np.ndarray:
         """Sample numbers, with the number of samples for no match."""
         ends = (places[chosen] + vector) @ metric
+        reach = lag if own else min(lag, float(np.linalg.norm(vector @ metric)) / 2)
+        if frames is not None:
+            near = tree.query((places[chosen] + vector @ frames) @ metric, _SAMPLES_PER_END)[1].clip(0, len(places) - 1)
+            apart = (places[near] - places[chosen, None]) @ frames.swapaxes(1, 2)
+            misses = np.linalg.norm((apart - vector) @ metric, axis=2)
+            if cone is not None:
+                misses[~cone.accepts(apart, vector) & ((own is None) | (near != chosen[:, None]))] = np.inf
+            return np.where(misses.min(axis=1) <= reach, near[np.arange(len(near)), misses.argmin(axis=1)], len(places))
         if cone is None:
-            reach = lag if own else min(lag, float(np.linalg.norm(vector @ metric)) / 2)
             return tree.query(ends, distance_upper_bound=reach)[1]
         near = np.minimum(tree.query(ends, _SAMPLES_PER_END)[1], len(places) - 1)
         inside = cone.accepts(places[near] - places[chosen, None], vector)

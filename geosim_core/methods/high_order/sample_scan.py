@@ -109,7 +109,7 @@ def scan_subset(
     _copy(matches.weights, 1.0, alive)
     _copy(matches.weights, 1.0, products)
     used, effective, replicates, scale, factor = 0, 0.0, 1.0, 1.0, 1.0
-    for n in range(min(len(rows), rules.sharp)):
+    for n in range(len(rows)):
         if n > used and not rules.published:
             break
         shift = matches.shifts[rows[n]]

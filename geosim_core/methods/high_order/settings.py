@@ -6,24 +6,25 @@ from typing import Literal, NamedTuple
 from geosim_core.model.errors import InputError
 from geosim_core.model.orientation import Triple
 
-Mode = Literal["series", "kernel", "samples", "multiscale"]
+Mode = Literal["series", "kernel", "samples", "multiscale", "patches"]
 MODES: tuple[Mode, ...] = ("series", "kernel", "samples", "multiscale")
-SERIES, KERNEL, SAMPLES, MULTISCALE = range(4)
+"""The thesis's modes, which go cell by cell."""
+SERIES, SAMPLES, MULTISCALE = map(MODES.index, ("series", "samples", "multiscale"))
 HIGHEST_ORDER = 20
 MOST_NEIGHBOURS = 128
-# With an outline, only the nearest few neighbours get the Legendre kernel.
-_SHARP_WITH_OUTLINE = 3
+_MOST_PATCH_REPLICATES = 32_768
 
 
 @dataclass(frozen=True, kw_only=True)
 class HighOrderSettings:
     """Named as the keys of the `high_order` operation, which explains them. None is automatic.
 
-    `outline`, `revisit`, `least_effective` and `steering` have no effect `as_published`.
+    `outline`, `revisit`, `fit_image`, `least_effective` and `steering` have no effect `as_published`.
     """
 
     mode: Mode | None = None
     as_published: bool = False
+    fit_image: bool | None = None
     order: int = 10
     neighbours: int | None = None
     outline: bool | None = None
@@ -42,29 +43,40 @@ class HighOrderSettings:
 
     def mode_for(self, has_image: bool) -> Mode:
         mode = self.mode or ("kernel" if has_image else "samples")
-        if mode not in MODES:
-            raise InputError(f"There is no mode '{mode}'. Choose from {', '.join(MODES)}.", "mode")
+        if mode not in (*MODES, "patches"):
+            raise InputError(f"There is no mode '{mode}'. Choose from {', '.join(MODES)} or patches.", "mode")
+        if mode == "patches" and self.as_published:
+            raise InputError("Patches are not in the thesis, so they cannot be run as published.", "as_published")
         if mode != "samples" and not has_image:
             raise InputError(f"Mode '{mode}' needs a training image. Choose one, or use 'samples'.", "training_image")
         return mode
 
-    def outlines(self, mode: Mode, two_populations: bool) -> bool:
-        wanted = two_populations if self.outline is None else self.outline
-        return wanted and not self.as_published and mode != "samples"
+    @property
+    def fits_image(self) -> bool:
+        wanted = self.mode not in ("series", "kernel") if self.fit_image is None else self.fit_image
+        return wanted and not self.as_published
 
-    def rules(self, mode: Mode, outlined: bool, variance: float) -> "Rules":
-        neighbours = self.neighbours or (48 if outlined else 12)
+    def uses_patches(self, two_populations: bool) -> bool:
+        """Given an image. Asking for outlines or revisits is asking for whole bodies."""
+        whole = self.revisit or None if self.outline is None else self.outline
+        automatic = self.mode is None and two_populations if whole is None else whole
+        return self.mode == "patches" or (automatic and not self.as_published)
+
+    @property
+    def patch_replicates(self) -> int | None:
+        return self.replicates and (_MOST_PATCH_REPLICATES if self.replicates < 0 else self.replicates)
+
+    def rules(self, mode: Mode, variance: float) -> "Rules":
+        neighbours = self.neighbours or 12
         if not (2 <= self.order <= HIGHEST_ORDER and 1 <= neighbours <= MOST_NEIGHBOURS):
             raise InputError(
                 f"The order, {self.order}, must be from 2 to {HIGHEST_ORDER}, "
                 f"and the neighbours, {neighbours}, from 1 to {MOST_NEIGHBOURS}."
             )
-        sharp = min(_SHARP_WITH_OUTLINE, neighbours) if outlined else neighbours
         return Rules(
             mode=MODES.index(mode),
             published=bool(self.as_published),
             neighbours=int(neighbours),
-            sharp=int(sharp),
             least_replicates=int(self.least_replicates),
             least_effective=float(self.least_effective),
             variance=float(variance),
@@ -78,7 +90,6 @@ class Rules(NamedTuple):
     mode: int
     published: bool
     neighbours: int
-    sharp: int
     least_replicates: int
     least_effective: float
     variance: float

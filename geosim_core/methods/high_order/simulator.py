@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geosim_core.engine.bending import Bending
+from geosim_core.engine.bent_sequence import BYTES_PER_CELL as BENT_BYTES_PER_CELL
 from geosim_core.engine.bootstrap import Bootstrapped
 from geosim_core.engine.grid_search import as_bits, nearest_in_turn
 from geosim_core.engine.path import visiting_path
+from geosim_core.methods.high_order.bent import BentEvents, Straight
 from geosim_core.methods.high_order.cells import Events, Model, Work, new_work, simulate_cells
 from geosim_core.methods.high_order.learning import learn
 from geosim_core.methods.high_order.legendre import BINS
@@ -20,9 +23,6 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples, assign_to_cells
 
 BYTES_PER_CELL = 32
-# On reaching each share of the path, the cells drawn so far are drawn again so many times. These few cells settle
-# where the bodies run, and the first of them were drawn knowing little.
-REVISITS = ((0.03, 3), (0.08, 2), (0.2, 1))
 _COMPARISONS_AT_ONCE = 3e8
 _MOST_CELLS_AT_ONCE = 2048
 _FEWEST_CORRECTED, _MEASURED_CELLS = 500, 500_000
@@ -58,7 +58,8 @@ def _last_correction(drawn: np.ndarray, model: Model) -> tuple[np.ndarray, np.nd
 class HighOrder(Bootstrapped):
     """A simulator that honours the `samples`. A `training_image` is indexed [k, j, i], with NaN at its gaps.
 
-    The image is read cell for cell: a step of one cell in it stands for a step of one cell in the `grid`.
+    The image is read cell for cell: a step of one cell in it stands for a step of one cell in the `grid`. With a
+    `bending`, templates turn along a field, whose axes stand for the `image_axes`.
     """
 
     def __init__(
@@ -68,37 +69,38 @@ class HighOrder(Bootstrapped):
         training_image: np.ndarray | None = None,
         settings: HighOrderSettings | None = None,
         monitor: Monitor = LOG_ONLY,
+        bending: Bending | None = None,
+        image_axes: np.ndarray | None = None,
     ) -> None:
         settings = settings or HighOrderSettings()
-        size = grid.cell_count * BYTES_PER_CELL * monitor.workers
+        size = grid.cell_count * (BYTES_PER_CELL if bending is None else BENT_BYTES_PER_CELL) * monitor.workers
         require_memory(size, f"Simulating {grid.describe()}", "Use larger cells or fewer workers.", "grid")
         self._samples, self._assignment = samples, assign_to_cells(samples.xyz, grid, monitor)
-        self.learned = learned = learn(samples, self._assignment.indices, grid, training_image, settings, monitor)
-        rules, self.steering_weights, self.model = learned.model.rules, learned.steering_weights, learned.variogram
-        revisit = rules.sharp < rules.neighbours if settings.revisit is None else settings.revisit
-        self.revisits = REVISITS if revisit and not rules.published else ()
-        self._steps = learned.search.table[:, 3].copy()
+        straight = None
+        if bending is not None:
+            straight = Straight.nearest_to(bending, grid) if image_axes is None else Straight(bending, grid, image_axes)
+        learned = learn(samples, self._assignment.indices, grid, training_image, settings, monitor, straight)
+        self.learned, self.steering_weights, self.model = learned, learned.steering_weights, learned.variogram
+        self.bent = None
+        if straight is not None:
+            self.bent = BentEvents(samples, straight, learned.search, learned.ellipsoid, learned.model.rules.neighbours)
 
     def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
         search, model, inside = self.learned.search, self.learned.model, self._assignment.inside()
         if self.bootstrap is not None and self.steering_weights is not None:
             model = model._replace(shares=self.bootstrap.shares(model.shares, rng.spawn(1)[0]))
-        field = self._field()
-        work, informed = self._work(model), as_bits(np.isfinite(field))
-        path = search.slots(visiting_path(search.grid, rng, inside.cells, multigrid=False, monitor=monitor))
-        visits = len(path) * (1 + sum(share * times for share, times in self.revisits))
+        field, work = self._field(), self._work(model)
+        path = self._slots(visiting_path(search.grid, rng, inside.cells, multigrid=False, monitor=monitor))
         comparisons = max(model.image.scanned * RUN, len(model.matches.weights)) * model.rules.neighbours
         at_once = int(np.clip(_COMPARISONS_AT_ONCE / comparisons, 1, _MOST_CELLS_AT_ONCE))
         done = unmatched = 0
-        for stage in self._stages(path, rng):
-            for start in range(0, len(stage), at_once):
-                monitor.progress(min(done / visits, 1.0))
-                events = self._events(stage[start : start + at_once], informed)
-                unmatched += simulate_cells(field, self._steps, events, model, work, rng)
-                done += len(events.slots)
+        for events in self._along(path, field, at_once, monitor):
+            monitor.progress(done / len(path))
+            unmatched += simulate_cells(field, events, model, work, rng)
+            done += len(events.slots)
         monitor.count(unmatched, "times no replicate resembled a cell's neighbours, and it was drawn without them.")
         reached, wanted = _last_correction(field[path[:_MEASURED_CELLS]], model)
-        values = search.crop(field)
+        values = search.crop(field) if self.bent is None else field[: search.grid.cell_count]
         for start in range(0, len(values), 500_000):
             monitor.progress(1.0)
             own = values[start : start + 500_000]
@@ -113,18 +115,19 @@ class HighOrder(Bootstrapped):
         The `seed` chooses the part of a large image that is scanned.
         """
         search, scale, model = self.learned.search, self.learned.scale, self.learned.model
-        field, slot, slots = self._field(), search.slots(np.array([cell])), search.slots(cells)
+        field, slot, slots = self._field(), self._slots(np.array([cell])), self._slots(cells)
         sampled = np.isfinite(field)
         field[slots] = np.where(sampled[slots], field[slots], scale.from_grades(grades))
         field[slot] = np.nan
-        work, events = self._work(model), self._events(slot, as_bits(np.isfinite(field)))
-        simulate_cells(field, self._steps, events, model, work, np.random.default_rng(seed))
+        events = next(self._along(slot, field, 1, LOG_ONLY)) if self.bent is None else self.bent.at(cell, field)
+        work = self._work(model)
+        simulate_cells(field, events, model, work, np.random.default_rng(seed))
         rows, mixture = events.rows[0, : events.counts[0]], work.mixture
         size = learn_mixture(work.series, model.prototypes, mixture)
         return Inspection(
             offsets=search.offsets[rows],
             values=work.values[: len(rows)],
-            sampled=sampled[slot + self._steps[rows]],
+            sampled=sampled[events.others[0, : len(rows)]],
             used=int(work.outcome[0]),
             effective=float(work.outcome[1]),
             histogram=work.histograms[0] / work.histograms[0].sum(),
@@ -133,20 +136,16 @@ class HighOrder(Bootstrapped):
             shares=mixture.shares[:size],
         )
 
-    def _stages(self, path: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        start = 0
-        for share, times in self.revisits:
-            stop = int(share * len(path))
-            yield path[start:stop]
-            for _ in range(times):
-                yield rng.permutation(path[:stop])
-            start = stop
-        yield path[start:]
+    def _slots(self, cells: np.ndarray) -> np.ndarray:
+        return self.learned.search.slots(cells) if self.bent is None else cells
 
     def _field(self) -> np.ndarray:
         """Scaled values by slot: the samples', and NaN elsewhere."""
         search = self.learned.search
-        field, slots = np.full(search.size, np.nan, np.float32), search.slots_at(self._assignment.indices)
+        size, slots = search.size, search.slots_at(self._assignment.indices)
+        if self.bent is not None:
+            size, slots = self.bent.sequence.size, self.bent.sequence.sample_slots
+        field = np.full(size, np.nan, np.float32)
         field[slots[slots != OUTSIDE]] = self.learned.scale.scaled[self._assignment.samples[slots != OUTSIDE]]
         return field
 
@@ -156,9 +155,15 @@ class HighOrder(Bootstrapped):
         work.filled[:] = model.shares * max(len(self._assignment.inside().cells), 100)
         return work
 
-    def _events(self, slots: np.ndarray, informed: np.ndarray) -> Events:
-        """The neighbours of these slots if they are visited in turn. Marks them `informed`."""
-        search, model = self.learned.search, self.learned.model
-        counts, rows = np.zeros(len(slots), np.int32), np.zeros((len(slots), model.rules.neighbours), np.int32)
-        nearest_in_turn(informed, slots, search.shape, search.table, rows, counts)
-        return Events(slots, counts, rows)
+    def _along(self, path: np.ndarray, field: np.ndarray, at_once: int, monitor: Monitor) -> Iterator[Events]:
+        """The data events of the slots on a path, so many at a time."""
+        if self.bent is not None:
+            yield from self.bent.along(path, at_once, monitor)
+            return
+        search, most, informed = self.learned.search, self.learned.model.rules.neighbours, as_bits(np.isfinite(field))
+        steps = np.append(search.table[:, 3], 0)
+        for start in range(0, len(path), at_once):
+            slots = path[start : start + at_once]
+            counts, rows = np.zeros(len(slots), np.int32), np.zeros((len(slots), most), np.int32)
+            nearest_in_turn(informed, slots, search.shape, search.table, rows, counts)
+            yield Events(slots, counts, rows, slots[:, None] + steps[rows])

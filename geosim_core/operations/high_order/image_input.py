@@ -7,6 +7,7 @@ import numpy as np
 
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.operations.modelling.image_placing import warn_of_other_cells
 from geosim_core.workflow.operation import Context
 from geosim_core.workflow.parameters import VariableOf, option
 
@@ -43,14 +44,6 @@ def load_image(
         raise InputError(f"'{variable}' does not vary in '{name}', so it has no patterns.", "training_image")
     context.monitor.count(int((~known).sum()), "cells of the training image are gaps.")
     if like is not None:
-        spread = np.greater(grid.shape, 1)
-        if not np.allclose(grid.steps[spread], like.steps[spread], atol=0.02 * min(like.cell_size)):
-            cells = [
-                "{:g} × {:g} × {:g} at azimuth {:g}°".format(*each.cell_size, each.azimuth) for each in (grid, like)
-            ]
-            context.monitor.warn(
-                f"The image's cells are {cells[0]}, and the grid's {cells[1]}. It is read cell for cell, so its "
-                "patterns are stretched or turned to match."
-            )
+        warn_of_other_cells(grid, like, context.monitor)
         grid = replace(grid, cell_size=like.cell_size, azimuth=like.azimuth)
     return np.where(known, found.values, np.nan), grid

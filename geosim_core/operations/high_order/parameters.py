@@ -6,19 +6,22 @@ from typing import Annotated
 from pydantic import PositiveFloat, field_validator
 
 from geosim_core.methods.high_order import HighOrderSettings
-from geosim_core.methods.high_order.settings import HIGHEST_ORDER, MOST_NEIGHBOURS, Mode
+from geosim_core.methods.high_order.settings import HIGHEST_ORDER, MODES, MOST_NEIGHBOURS, Mode
 from geosim_core.model.grid import BlockModel
 from geosim_core.operations.high_order.image_input import ImageVariable, image_variable_option
+from geosim_core.operations.modelling.following import FieldSettings
+from geosim_core.operations.modelling.image_placing import FIT_HELP, FIT_LABEL
 from geosim_core.operations.modelling.method import SimulationParameters
 from geosim_core.workflow.parameters import Input, option
 
 _DEFAULT = HighOrderSettings()
 _STABILISED = ("as_published", [False])
+_BY_CELL = ("mode", [None, *MODES])
 _MATCHING = ("mode", [None, "series", "samples", "multiscale"])
 _LEARNED = ("mode", [None, "kernel", "samples", "multiscale"])
 
 
-class HighOrderParameters(SimulationParameters):
+class HighOrderParameters(FieldSettings, SimulationParameters):
     training_image: Annotated[str, Input(BlockModel)] | None = option(
         None,
         "Training image",
@@ -29,9 +32,16 @@ class HighOrderParameters(SimulationParameters):
     mode: Mode | None = option(
         None,
         "Mode",
-        "Kernel learns each cell's distribution from the image, and series writes it as a polynomial. Samples needs no "
-        "image. Multiscale corrects the image by the samples at long lags. Automatic: kernel, or samples without an "
-        "image.",
+        "Patches lays whole bodies from the image. Kernel learns each cell's distribution from it, and series writes "
+        "that as a polynomial. Multiscale corrects the image by the samples. Samples needs no image. Automatic: "
+        "patches for two populations of grade, kernel for one, and samples with no image.",
+    )
+    fit_image: bool | None = option(
+        None,
+        FIT_LABEL,
+        f"{FIT_HELP} Automatic: yes, unless the mode chosen is kernel or series.",
+        advanced=True,
+        when=("training_image", None),
     )
     as_published: bool = option(
         False,
@@ -42,17 +52,16 @@ class HighOrderParameters(SimulationParameters):
     )
     outline: bool | None = option(
         None,
-        "Follow outlines",
-        "Compare many neighbours loosely with the image, which keeps channels and veins continuous but smooths gradual "
-        "grades. Automatic: when the samples hold two distinct populations.",
+        "Whole bodies",
+        "Yes lays bodies by patches of the image, whatever the mode that uses it. No keeps the automatic mode from "
+        "doing so.",
         advanced=True,
         when=_STABILISED,
     )
     revisit: bool | None = option(
         None,
-        "Revisit first cells",
-        "Draw the first cells of the path again once more is known, which joins up loose ends and takes half as long "
-        "again. Automatic: when outlines are followed.",
+        "Join loose ends",
+        "Yes is the same as asking for whole bodies, unless those are turned off.",
         advanced=True,
         when=_STABILISED,
     )
@@ -61,13 +70,14 @@ class HighOrderParameters(SimulationParameters):
         "Polynomial order",
         "The highest Legendre polynomial. A higher order tells closer grades apart, and needs more replicates.",
         advanced=True,
+        when=_BY_CELL,
         ge=2,
         le=HIGHEST_ORDER,
     )
     neighbours: int | None = option(
         None,
         "Neighbours",
-        "The most samples and simulated cells in a data event. Automatic: 12, or 48 when outlines are followed.",
+        "The most samples and simulated cells in a data event. Automatic: 12.",
         advanced=True,
         ge=1,
         le=MOST_NEIGHBOURS,
@@ -79,12 +89,14 @@ class HighOrderParameters(SimulationParameters):
         unit="length",
         parts=("x", "y", "z"),
         advanced=True,
+        when=_BY_CELL,
     )
     replicates: int | None = option(
         None,
         "Replicates scanned",
         "How many places in the image, or in samples mode how many samples, are compared with each data event; −1 for "
-        "all. Automatic: all of an image of up to 20,000 cells, 10,000 of a larger one, or 2,048 samples.",
+        "all. Automatic: 4,096 for patches; all of an image of up to 20,000 cells, or 10,000 of a larger one; or "
+        "2,048 samples.",
         advanced=True,
     )
     least_replicates: int = option(

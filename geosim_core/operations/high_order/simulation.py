@@ -5,18 +5,23 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
+from geosim_core.engine import bent_sequence
 from geosim_core.engine.domains import DomainSimulator
 from geosim_core.engine.simulator import Simulator
-from geosim_core.methods.high_order import HighOrder
+from geosim_core.methods.high_order import HighOrder, prepare_high_order
 from geosim_core.methods.high_order.charts import inspection_chart, neighbour_table, scale_name
 from geosim_core.methods.high_order.learning import SCANNED_CELLS
-from geosim_core.methods.high_order.simulator import BYTES_PER_CELL, REVISITS
+from geosim_core.methods.high_order.patch_grades import PatchGrades
+from geosim_core.methods.high_order.simulator import BYTES_PER_CELL
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 from geosim_core.operations.high_order.image_input import load_image
 from geosim_core.operations.high_order.parameters import HighOrderParameters
+from geosim_core.operations.modelling.following import followed_axes
+from geosim_core.operations.modelling.image_placing import patch_cost, patch_size, report_placing
 from geosim_core.operations.modelling.method import Simulation
 from geosim_core.workflow.operation import Context, Cost, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Location, Parameters, option
@@ -29,35 +34,52 @@ _SECONDS_PER_SAMPLE_MATCH = 1e-3
 _last_prepared: dict[str, Simulator] = {}
 
 
-def prepare(parameters: HighOrderParameters, samples: Samples, grid: Grid, context: Context) -> HighOrder:
-    volume = None
+def prepare(parameters: HighOrderParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
+    volume, monitor = None, context.monitor
     if parameters.training_image is not None and parameters.mode == "samples":
-        context.monitor.warn("Mode 'samples' does not use the training image.")
+        monitor.warn("Mode 'samples' does not use the training image.")
     elif parameters.training_image is not None:
         values, own = load_image(context, parameters.training_image, parameters.training_variable, samples.name, grid)
         volume = own.volume(values)
-    simulator = HighOrder(samples, grid, volume, parameters.settings(), context.monitor)
-    _describe(simulator, context)
-    return simulator
+    if volume is None and (parameters.outline or parameters.revisit):
+        monitor.warn("Whole bodies are laid from a training image, and none is in use.")
+    axes = followed_axes(parameters, samples, grid, context)
+    prepared = prepare_high_order(samples, grid, volume, parameters.settings(), axes, monitor)
+    if prepared.placing is not None:
+        report_placing(prepared.placing, None, context)
+    if isinstance(prepared.simulator, PatchGrades):
+        _describe_patches(prepared.simulator, context)
+    else:
+        _describe(prepared.simulator, context)
+    return prepared.simulator
+
+
+def _describe_patches(simulator: PatchGrades, context: Context) -> None:
+    split, size = simulator.coding.split, patch_size(simulator.patches, context)
+    trough = "none" if split is None else figures(float(simulator.scale.to_grades(np.array(split))))
+    parted = "" if split is None else f" Two populations are parted at a grade of {trough}."
+    context.monitor.note(f"Mode 'patches', of up to {size}.{parted}")
+    rows = {"Mode": "patches", "Largest patch": size, "Trough between populations": trough}
+    context.tabulate("Settings used", pd.DataFrame(rows.items(), columns=["Setting", "Value"]))
 
 
 def _describe(simulator: HighOrder, context: Context) -> None:
     learned = simulator.learned
     rules, image, ellipsoid = learned.model.rules, learned.model.image, learned.ellipsoid
-    outlined = rules.sharp < rules.neighbours
     context.monitor.note(
         f"Mode '{learned.mode}'{', as published' * rules.published}, with {rules.neighbours} neighbours"
-        f"{', following outlines' * outlined}. The grade is {scale_name(learned)}."
+        f"{' found along the field' * bool(simulator.bent)}. The grade is {scale_name(learned)}."
     )
     radii = np.multiply(ellipsoid.ranges, learned.search.radius)
     rows = {
         "Mode": learned.mode,
         "Grade": scale_name(learned),
-        "Neighbours": f"{rules.neighbours}, of which {rules.sharp} under the Legendre kernel",
-        "Search radii": "{:.3g} × {:.3g} × {:.3g}".format(*radii),
+        "Neighbours": str(rules.neighbours),
+        "Search radii": " × ".join(map(figures, radii)),
         "Search azimuth, dip and rake": "{:.0f}°, {:.0f}°, {:.0f}°".format(*np.round(ellipsoid.angles) + 0.0),
-        "First cells revisited": "yes" if simulator.revisits else "no",
     }
+    if simulator.bent:
+        rows["Search azimuth, dip and rake"] = "those of the field"
     if len(image.starts):
         rows["Share of the image scanned for each cell"] = f"{100 * image.scanned / len(image.starts):.3g} %"
     if centres := np.count_nonzero(learned.model.matches.weights):
@@ -66,19 +88,20 @@ def _describe(simulator: HighOrder, context: Context) -> None:
 
 
 def _cost(parameters: HighOrderParameters, sample_count: int, grid: Grid) -> Cost:
-    """The image is not read, so it is taken to be a large one."""
+    """The image is not read, so it is taken to be a large one, of two populations."""
     imaged = parameters.training_image is not None and parameters.mode != "samples"
+    if imaged and parameters.settings().uses_patches(two_populations=True):
+        return patch_cost(parameters.realizations, grid)
     usual = 1.4 * SCANNED_CELLS if imaged else min(sample_count + 256, 2048)
     scanned = parameters.replicates if imaged and (parameters.replicates or 0) > 0 else usual
-    outlined = imaged and parameters.outline is not False and not parameters.as_published
-    # An outline's neighbour costs about a quarter of a kernel's, and a sample's twice as much.
-    passes = (parameters.neighbours or (48 if outlined else 12)) * (0.25 if outlined else 1 if imaged else 2) + 4
-    passes *= 1.3 if parameters.mode in ("series", "multiscale") else 1
-    revisit = outlined if parameters.revisit is None else parameters.revisit
-    visits = grid.active_count * (1 + revisit * sum(share * times for share, times in REVISITS))
+    # A neighbour among the samples costs twice as much as one in an image.
+    neighbours, cell_bytes = parameters.neighbours or 12, BYTES_PER_CELL
+    passes = (neighbours * (1 if imaged else 2) + 4) * (1.3 if parameters.mode in ("series", "multiscale") else 1)
     each = _SECONDS_PER_CELL + _SECONDS_PER_KERNEL_VALUE * (scanned or usual) * passes
+    if parameters.field is not None:
+        each, cell_bytes = each + neighbours * bent_sequence.SECONDS_PER_NEIGHBOUR, bent_sequence.BYTES_PER_CELL
     matching = _SECONDS_PER_SAMPLE_MATCH * min(sample_count, 2048) * (not imaged or parameters.mode == "multiscale")
-    return Cost(matching + parameters.realizations * visits * each, BYTES_PER_CELL * grid.cell_count)
+    return Cost(matching + parameters.realizations * grid.active_count * each, cell_bytes * grid.cell_count)
 
 
 HIGH_ORDER = Simulation(
@@ -120,7 +143,12 @@ def _simulator_at(name: str, cell: int, index: int, context: Context) -> HighOrd
         raise InputError(f"The samples, grid or image behind '{name}' have been deleted or replaced.", "simulation")
     if (simulator := _last_prepared.get(entry.id)) is None:
         quiet = Context(context.project, context.monitor.quiet())
-        simulator = HIGH_ORDER.run(step_of(entry, context.project).parameters(), quiet).simulator
+        parameters = step_of(entry, context.project).parameters()
+        assert isinstance(parameters, HighOrderParameters)
+        # Patches give a cell no distribution of its own, so the kernel shows what the same image offers it.
+        by_cell = {"outline": False, "fit_image": parameters.settings().fits_image}
+        by_cell["mode"] = None if parameters.mode == "patches" else parameters.mode
+        simulator = HIGH_ORDER.run(parameters.model_copy(update=by_cell), quiet).simulator
         _last_prepared.clear()
         _last_prepared[entry.id] = simulator
     if isinstance(simulator, DomainSimulator):
@@ -144,7 +172,12 @@ def inspect_cell(parameters: InspectorParameters, context: Context) -> None:
     cells = np.flatnonzero(chosen & simulator.learned.search.grid.active & np.isfinite(grades))
     found = simulator.inspect(cell, cells, grades[cells])
     place = ", ".join(map(str, ensemble.grid.indices(np.array(cell)) + 1))
-    context.monitor.note(f"Cell {place} is {grades[cell]:.4g} in realization {parameters.realization}.")
+    context.monitor.note(f"Cell {place} is {figures(grades[cell], 4)} in realization {parameters.realization}.")
+    if any(
+        note.text.count("Mode 'patches'")
+        for note in context.project.findings(context.entry(parameters.simulation)).notes
+    ):
+        context.monitor.note("It was laid by patches. What is shown is what the same image offers it, cell by cell.")
     if ensemble.samples is not None and cell in ensemble.grid.locate(ensemble.samples.xyz):
         context.monitor.note("A sample sets this cell. It is left out here, to show what its neighbours predict.")
     context.show(inspection_chart(found, simulator.learned, ensemble.name, float(grades[cell])))

@@ -13,13 +13,14 @@ from geosim_core.methods.categorical.bent_simulator import BentSimulator
 from geosim_core.methods.categorical.patterns import Patterns
 from geosim_core.methods.categorical.persistence import persistence_chart
 from geosim_core.methods.categorical.simulator import BYTES_PER_CELL, CategoricalFit, CategoricalSimulator
-from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Ellipsoid, Triple
 from geosim_core.model.samples import Samples
-from geosim_core.model.variable import Variable, likely_classes
 from geosim_core.operations.modelling.following import FieldSettings, followed_axes
+from geosim_core.operations.modelling.image_placing import FIT_HELP, FIT_LABEL, patch_cost
 from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation
+from geosim_core.operations.rock_types.from_image import class_image, prepare_patches
 from geosim_core.workflow.operation import Context, Cost
 from geosim_core.workflow.parameters import Input, VariableOf, option
 
@@ -27,23 +28,22 @@ KEY = "high_order_categorical"
 
 
 class CategoricalParameters(FieldSettings, ClassSimulationParameters):
+    training_image: Annotated[str, Input(BlockModel)] | None = option(
+        None,
+        "Training image",
+        "A grid that shows the bodies to expect, with classes of the same names. Realizations are then made of "
+        "patches of it, and the mode and the two-point model serve only if it is set aside.",
+        blank="none",
+    )
+    training_variable: Annotated[str, VariableOf("training_image", "classes")] | None = option(
+        None, "Its classes", "The training image's variable.", advanced=True, when=("training_image", None)
+    )
+    fit_image: bool = option(True, FIT_LABEL, FIT_HELP, advanced=True, when=("training_image", None))
     mode: Literal["residuals", "boundary"] = option(
         "residuals",
         "Mode",
         "Boundary builds the high-order moments from the two-point model alone. Residuals adds what the samples' "
         "own pairs and triples show, where that predicts held-out samples better.",
-    )
-    training_image: Annotated[str, Input(BlockModel)] | None = option(
-        None,
-        "Training image",
-        "Secondary patterns, read cell for cell, with classes of the same names. It is used only as far as it helps "
-        "to predict the samples.",
-        blank="none",
-        advanced=True,
-        when=("mode", ["residuals"]),
-    )
-    training_variable: Annotated[str, VariableOf("training_image", "classes")] | None = option(
-        None, "Its classes", "The training image's variable.", advanced=True, when=("training_image", None)
     )
     blend: Literal["log_linear", "published"] = option(
         "log_linear",
@@ -65,7 +65,7 @@ class CategoricalParameters(FieldSettings, ClassSimulationParameters):
         None,
         "Neighbours",
         "How many of the nearest samples and simulated cells inform each cell.",
-        blank="8, or 6 if published",
+        blank="8; 6 if published; 12 with an image",
         advanced=True,
         ge=1,
         le=48,
@@ -118,19 +118,6 @@ class CategoricalParameters(FieldSettings, ClassSimulationParameters):
         return CategoricalOptions(**shared)
 
 
-def _training_image(parameters: CategoricalParameters, grid: Grid, context: Context) -> tuple[Grid, Variable] | None:
-    if parameters.training_image is None:
-        return None
-    image = context.load(parameters.training_image, BlockModel)
-    if not image.variables:
-        raise InputError(f"'{parameters.training_image}' is an empty grid, not a training image.", "training_image")
-    name = parameters.training_variable or (parameters.variable if parameters.variable in image.variables else None)
-    name = name or likely_classes(image.variable_kinds()) or next(iter(image.variables))
-    sized = "" if image.grid.cell_size == grid.cell_size else ", each of its cells standing for one cell of the grid"
-    context.monitor.note(f"The training image is '{name}' of '{parameters.training_image}'{sized}.")
-    return image.grid, image.variable(name, "training_variable")
-
-
 def class_counts(samples: Samples, fit: CategoricalFit) -> np.ndarray:
     return np.bincount(samples.values)[fit.samples.present]
 
@@ -154,7 +141,7 @@ def _plot_model(fit: CategoricalFit, context: Context) -> None:
 
 def _describe(fit: CategoricalFit, samples: Samples, context: Context) -> None:
     found = fit.model.ellipsoid(fit.samples)
-    ranges = " × ".join(f"{length:.4g}" for length in found.ranges[: len(fit.samples.axes)])
+    ranges = " × ".join(figures(length, 4) for length in found.ranges[: len(fit.samples.axes)])
     turned = "along the field's axes" if fit.samples.bending else f"at {found.describe_angles()}"
     context.monitor.note(f"Practical ranges {ranges}, {turned}. Nugget {fit.model.nugget:.0%} of the sill.")
     _plot_model(fit, context)
@@ -172,18 +159,22 @@ def _describe(fit: CategoricalFit, samples: Samples, context: Context) -> None:
 
 
 def prepare(parameters: CategoricalParameters, samples: Samples, grid: Grid, context: Context) -> Simulator:
-    image = _training_image(parameters, grid, context)
     axes, monitor = followed_axes(parameters, samples, grid, context), context.monitor.part(0, 0.95)
+    if parameters.training_image is not None and np.ptp(samples.values):
+        image = class_image(parameters.training_image, parameters.training_variable, samples, grid, context)
+        steered, fit = parameters.proportion_control > 0, parameters.fit_image
+        if patches := prepare_patches(image, samples, grid, axes, fit, steered, parameters.neighbours, context):
+            return patches
     bending = Bending.of(axes, samples.xyz) if axes else None
-    simulator = prepare_categorical(samples, grid, parameters.options(), image, monitor, bending)
+    simulator = prepare_categorical(samples, grid, parameters.options(), monitor, bending)
     if isinstance(simulator, CategoricalSimulator | BentSimulator):
         _describe(simulator.fit, samples, context)
-        if image and not any(order.image_weight for order in simulator.fit.orders):
-            context.monitor.warn("The training image did not help to predict the samples, so it was given no weight.")
     return simulator
 
 
 def _cost(parameters: CategoricalParameters, sample_count: int, grid: Grid) -> Cost:
+    if parameters.training_image is not None:
+        return patch_cost(parameters.realizations, grid)
     options = parameters.options()
     most = options.neighbour_count
     each = 3e-7 + (6e-9 * most * 2**most if options.published else 6e-9 * most**2)
@@ -198,8 +189,8 @@ OPERATIONS = [
     Simulation(
         key=KEY,
         title="High-order rock types",
-        summary="Simulate rock types from the samples alone, keeping which touches which. It needs no variogram and "
-        "no training image.",
+        summary="Simulate rock types keeping which touches which: from the samples alone, or as whole bodies from a "
+        "training image.",
         section="High-order",
         rank=45,
         parameters=CategoricalParameters,

@@ -13,7 +13,7 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import Ellipsoid, axes_from_angles
 from geosim_core.model.samples import Samples, assign_to_cells
-from geosim_core.model.variable import NO_CLASS, Classes, Variable
+from geosim_core.model.variable import NO_CLASS, Classes
 from geosim_core.stats.indicator_moments import grid_counts, shares
 from tests.support.rocks import PLANE, contacts, cycles, sampled, zoned
 
@@ -21,9 +21,9 @@ TRUTH = zoned()
 CELLS, SAMPLES = sampled(TRUTH)
 
 
-def prepare(samples=SAMPLES, grid=PLANE, notes=None, image=None, **options):
+def prepare(samples=SAMPLES, grid=PLANE, notes=None, **options):
     monitor = Monitor(on_note=([] if notes is None else notes).append)
-    return prepare_categorical(samples, grid, CategoricalOptions(**{"mode": "boundary"} | options), image, monitor)
+    return prepare_categorical(samples, grid, CategoricalOptions(**{"mode": "boundary"} | options), monitor)
 
 
 def brier(fields, truth):
@@ -84,19 +84,6 @@ def test_orders_and_lags_follow_the_replicates():
     assert counts[2] > counts[3]
     assert rings((counts[2] + counts[3]) / 2 / 3**2) == [4, 0]
     assert rings(1000) == [0, 0]
-
-
-def test_a_training_image_counts_only_if_it_agrees_with_the_samples():
-    truth, large = cycles(), replace(PLANE, shape=(150, 150, 1))
-    samples = sampled(truth, count=120)[1]
-    image = Variable(2 - cycles(large, seed=5), Classes.named("CBA"))
-    helped = prepare(samples, mode="residuals", image=(large, image))
-    reversed_order = prepare(samples, mode="residuals", image=(large, replace(image, classes=Classes.named("ABC"))))
-    assert not reversed_order.fit.orders[0].image_weight
-    assert any(order.image_weight for order in helped.fit.orders)
-    assert upward_order(helped) > 1.15
-    with pytest.raises(InputError, match="Rename the image's classes"):
-        prepare(samples, mode="residuals", image=(large, replace(image, classes=Classes.named("xyz"))))
 
 
 def test_dipping_beds_are_found_from_vertical_holes_and_drawn_at_that_dip():

@@ -48,25 +48,12 @@ def median_error(found, expected):
     [(FLAT, 10, False), (SOLID, 6, False), (FLAT, 20, False), (FLAT, 10, True), (SOLID, 15, True)],
 )
 def test_kernel_mode(shape, order, published):
-    _, _, image, found = case(shape, order=order, as_published=published, outline=False)
+    _, _, image, found = case(shape, order=order, as_published=published)
     expected, g = [], plain.gains(order, not published)
     for event in found:
         centres, neighbours = plain.replicates(image, event.offsets)
         weights, _ = plain.product_weights(neighbours, event.values, g, None if published else 5)
         expected.append(plain.series(centres, weights, order))
-    assert median_error(found, expected) < 0.005
-
-
-@pytest.mark.parametrize("shape", [FLAT, SOLID])
-def test_outlines(shape):
-    _, _, image, found = case(shape)
-    expected, g = [], plain.gains(10, True)
-    for event in found:
-        centres, neighbours = plain.replicates(image, event.offsets)
-        weights, used = plain.product_weights(neighbours[:3], event.values[:3], g, 5)
-        weights = plain.outline_weights(weights, neighbours[used:], event.values[used:], 5)
-        expected.append(plain.series(centres, weights, 10))
-    assert max(event.used for event in found) > 20
     assert median_error(found, expected) < 0.005
 
 
@@ -148,7 +135,7 @@ def test_stabilised_multiscale_moves_towards_the_samples():
     )
     errors = []
     for mode in ("kernel", "multiscale"):
-        simulator = HighOrder(samples, grid, image, HighOrderSettings(mode=mode, outline=False, neighbours=2))
+        simulator = HighOrder(samples, grid, image, HighOrderSettings(mode=mode, neighbours=2))
         cells, none = np.arange(0, truth.size, 17), np.zeros(0, int)
         means = [simulator.inspect(cell, none, none).series[1] * 2 / 3 for cell in cells]
         errors.append(np.mean((means - simulator.learned.scale.from_grades(truth.ravel()[cells])) ** 2))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from geosim_core.engine.driver import simulate
-from geosim_core.methods.high_order import HighOrder, HighOrderSettings
+from geosim_core.methods.high_order import HighOrderSettings, prepare_high_order
 from geosim_core.methods.high_order.scale import suitable_spacing
 from geosim_core.methods.high_order.settings import MODES
 from geosim_core.model.errors import Cancelled, InputError
@@ -22,14 +22,15 @@ GRID, SAMPLES = grid_of(TRUTH), scattered(TRUTH, 120)
 
 def draw(samples=SAMPLES, grid=GRID, image=IMAGE, count=1, notes=None, **settings):
     monitor = Monitor(on_note=([] if notes is None else notes).append)
-    return simulate(HighOrder(samples, grid, image, HighOrderSettings(**settings), monitor), count, monitor=monitor)
+    prepared = prepare_high_order(samples, grid, image, HighOrderSettings(**settings), monitor=monitor)
+    return simulate(prepared.simulator, count, monitor=monitor)
 
 
 def roughness(volume, axis):
     return np.nanmean(np.diff(volume, axis=axis) ** 2) / (2 * np.nanvar(volume))
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", [*MODES, "patches"])
 def test_modes_honour_samples_histogram_and_direction(mode):
     drawn = draw(mode=mode, count=3)
     assert drawn.dtype == np.float32
@@ -49,7 +50,7 @@ def test_as_published_honours_samples_and_ignores_the_stabilisers(mode):
     np.testing.assert_array_equal(others[0], drawn)
 
 
-def test_outlines_keep_bands_continuous():
+def test_asking_for_outlines_keeps_bands_continuous():
     few = scattered(TRUTH, 30)
 
     def joined(outline):
@@ -59,7 +60,7 @@ def test_outlines_keep_bands_continuous():
     assert joined(True) > max(joined(False), 0.85)
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", [*MODES, "patches"])
 def test_skewed_drillholes_and_a_gapped_image_in_3d(mode):
     truth, image = skewed((8, 22, 22), 1), skewed((12, 24, 24), 2)
     image[np.random.default_rng(0).random(image.shape) < 0.2] = np.nan
@@ -72,7 +73,7 @@ def test_skewed_drillholes_and_a_gapped_image_in_3d(mode):
     assert np.corrcoef(np.log(drawn).mean(axis=0), np.log(truth).ravel())[0, 1] > 0.6
 
 
-@pytest.mark.parametrize("mode", ["kernel", "samples"])
+@pytest.mark.parametrize("mode", ["kernel", "samples", "patches"])
 def test_clustered_samples_give_the_declustered_mean(mode):
     truth = skewed((1, 44, 44), 3)
     cells = np.union1d(np.arange(0, truth.size, 19), np.argsort(truth.ravel())[-160::2])
@@ -83,7 +84,7 @@ def test_clustered_samples_give_the_declustered_mean(mode):
     assert draw(samples, GRID, skewed((1, 56, 56), 4), 3, mode=mode).mean() == pytest.approx(wanted, rel=0.12)
 
 
-@pytest.mark.parametrize("mode", ["kernel", "samples"])
+@pytest.mark.parametrize("mode", ["kernel", "samples", "patches"])
 def test_a_spike_at_the_detection_limit_comes_back(mode):
     truth = skewed((1, 44, 44), 1)
     limit = np.quantile(truth, 0.4)
@@ -98,16 +99,18 @@ def test_scales():
     assert suitable_spacing(skewed((1, 44, 44), 1).ravel()) == "rank"
 
 
-@pytest.mark.parametrize("mode", ["kernel", "samples"])
+@pytest.mark.parametrize("mode", ["kernel", "samples", "patches"])
 def test_origin_workers_and_pickling_change_nothing(mode):
     far = replace(GRID, corner=(500_000.25, 7_500_000.25, 900))
     settings = HighOrderSettings(mode=mode, replicates=1000)
-    here = simulate(HighOrder(SAMPLES, GRID, IMAGE, settings), 2)
-    there = pickle.loads(pickle.dumps(HighOrder(scattered(TRUTH, 120, grid=far), far, IMAGE, settings)))
+    here = simulate(prepare_high_order(SAMPLES, GRID, IMAGE, settings).simulator, 2)
+    there = pickle.loads(
+        pickle.dumps(prepare_high_order(scattered(TRUTH, 120, grid=far), far, IMAGE, settings).simulator)
+    )
     np.testing.assert_array_equal(simulate(there, 2, monitor=Monitor(workers=2)), here)
 
 
-@pytest.mark.parametrize("mode", ["kernel", "samples"])
+@pytest.mark.parametrize("mode", ["kernel", "samples", "patches"])
 def test_patterns_follow_a_turned_and_masked_grid(mode):
     grid = replace(GRID, azimuth=60, cell_size=(5, 5, 2)).masked(np.arange(TRUTH.size) % 44 < 41)
     [drawn] = draw(scattered(TRUTH, 200, grid=grid), grid, mode=mode)
@@ -115,7 +118,7 @@ def test_patterns_follow_a_turned_and_masked_grid(mode):
     assert roughness(grid.volume(drawn), 1) < 0.7 * roughness(grid.volume(drawn), 2)
 
 
-@pytest.mark.parametrize("mode", ["multiscale", "samples"])
+@pytest.mark.parametrize("mode", ["multiscale", "samples", "patches"])
 @pytest.mark.parametrize("axes", [(1, 0, 2), (1, 2, 0)])
 def test_sections(mode, axes):
     truth = TRUTH.transpose(axes)
@@ -142,10 +145,11 @@ def test_a_flat_image_for_a_solid_grid_is_warned_of():
     [
         ({"samples": replace(SAMPLES, values=np.ones(120))}, "nothing varies"),
         ({"image": None, "mode": "kernel"}, "needs a training image"),
+        ({"mode": "patches", "as_published": True}, "not in the thesis"),
         ({"image": np.ones((1, 20, 20))}, "same value everywhere"),
         ({"image": IMAGE[:, :5, :5]}, "25 cells"),
         ({"samples": SAMPLES.take(np.arange(8)), "image": None}, "at least 20"),
-        ({"search_radius": (0.2, 0.2, 0.2)}, "no other cell"),
+        ({"search_radius": (0.2, 0.2, 0.2), "mode": "kernel"}, "no other cell"),
         ({"grid": Grid((0, 0, 0), (0.001,) * 3, (44_000, 44_000, 1000))}, "memory"),
     ],
 )
@@ -154,10 +158,14 @@ def test_refusals(changes, message):
         draw(**changes)
 
 
-def test_cancelling():
+@pytest.mark.parametrize("mode", ["kernel", "patches"])
+def test_cancelling(mode):
     def stop(fraction, text):
         if 0.1 < fraction < 1:
             raise Cancelled
 
+    simulator = prepare_high_order(
+        SAMPLES, replace(GRID, shape=(60, 60, 1)), IMAGE, HighOrderSettings(mode=mode)
+    ).simulator
     with pytest.raises(Cancelled):
-        HighOrder(SAMPLES, GRID, IMAGE).draw(0, np.random.default_rng(0), Monitor(stop))
+        simulator.draw(0, np.random.default_rng(0), Monitor(stop))

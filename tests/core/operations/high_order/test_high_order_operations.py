@@ -38,7 +38,7 @@ def mine(project):
 def test_the_mode_follows_the_inputs(mine):
     ensemble, findings = run(mine, "high_order", "bare", **MODEL)
     assert "Mode 'samples'" in said(findings) and len(ensemble.realizations) == 2
-    assert "Mode 'kernel', with 48" in said(run(mine, "high_order", "imaged", **MODEL, training_image="image")[1])
+    assert "Mode 'patches'" in said(run(mine, "high_order", "imaged", **MODEL, training_image="image")[1])
     with pytest.raises(InputError, match="needs a training image") as error:
         run(mine, "high_order", **MODEL, mode="series")
     assert error.value.field == "training_image"

@@ -1,0 +1,59 @@
+"""From samples and any image to a simulator: the mode is chosen, and the image is set against the samples."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geosim_core.engine.bending import Bending
+from geosim_core.engine.local_axes import LocalAxes
+from geosim_core.methods.high_order.grade_image import GradeImage
+from geosim_core.methods.high_order.learning import checked_image
+from geosim_core.methods.high_order.patch_grades import PatchGrades
+from geosim_core.methods.high_order.settings import HighOrderSettings
+from geosim_core.methods.high_order.simulator import HighOrder
+from geosim_core.methods.patches.placing import Placing, place_image
+from geosim_core.methods.patches.turns import in_cells, resampled
+from geosim_core.model.grid import Grid
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.samples import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    simulator: HighOrder | PatchGrades
+    image: GradeImage | None = None
+    placing: Placing | None = None
+
+
+def prepare_high_order(
+    samples: Samples,
+    grid: Grid,
+    volume: np.ndarray | None = None,
+    settings: HighOrderSettings | None = None,
+    axes: LocalAxes | None = None,
+    monitor: Monitor = LOG_ONLY,
+) -> Prepared:
+    """The image's `volume` is indexed [k, j, i], with NaN at its gaps. Patterns turn along any field's `axes`."""
+    settings = settings or HighOrderSettings()
+    bending = None if axes is None else Bending.of(axes, samples.xyz)
+    if settings.mode_for(volume is not None) == "samples" or volume is None:
+        return Prepared(HighOrder(samples, grid, None, settings, monitor, bending))
+    volume = checked_image(volume, grid, monitor)
+    if settings.as_published and axes is None:
+        return Prepared(HighOrder(samples, grid, volume, settings, monitor))
+    image = GradeImage.of(volume, samples, monitor.part(0, 0.2, "Reading the training image"))
+    fitting, rest = monitor.part(0.2, 0.6, "Setting the image against the samples"), monitor.part(0.6, 1)
+    codes = image.coding.coarse(image.scale.scaled)
+    placing = place_image(image.pattern, samples, codes, grid, axes, settings.fits_image, fitting)
+    simulator: HighOrder | PatchGrades
+    if placing.set_aside:
+        return Prepared(
+            HighOrder(samples, grid, None, replace(settings, mode="samples"), rest, bending), image, placing
+        )
+    if settings.uses_patches(image.two_populations):
+        simulator = PatchGrades(samples, grid, image, placing.turns(rest), settings, rest)
+    else:
+        laid = resampled(volume, in_cells(placing.matrix, grid))
+        simulator = HighOrder(samples, grid, laid, settings, rest, bending, placing.own)
+    simulator.model = placing.model
+    return Prepared(simulator, image, placing)

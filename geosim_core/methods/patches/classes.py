@@ -1,0 +1,105 @@
+"""Rock types from patches of a training image."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from geosim_core.engine.bootstrap import Bootstrapped
+from geosim_core.engine.steering import class_steering
+from geosim_core.methods.patches.cells import CellPass
+from geosim_core.methods.patches.lattice import thick_axes
+from geosim_core.methods.patches.passes import Patches
+from geosim_core.methods.patches.pattern import Pattern, cropped_to
+from geosim_core.methods.patches.placing import Placing, warn_if_flat
+from geosim_core.model.errors import InputError
+from geosim_core.model.grid import Grid
+from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.samples import Samples, assign_to_cells
+from geosim_core.model.variable import NO_CLASS, Classes, Variable
+
+_BALANCING_ROUNDS = 2
+# A handicap never takes the heart of a body from its class, nor gives a class ground with no trace of it.
+_MOST_HANDICAP = 0.45
+
+
+@dataclass(frozen=True, eq=False)
+class ClassImage:
+    """The pattern's code n is the samples' `present[n]`, which is `classes` n. It is `lacking` some of those."""
+
+    pattern: Pattern
+    present: np.ndarray
+    classes: Classes
+    lacking: list[str]
+
+    @classmethod
+    def of(cls, own: Grid, image: Variable, samples: Samples, grid: Grid, monitor: Monitor) -> "ClassImage":
+        """The `image` lies on its `own` grid. Its classes are matched with the samples' by name, in any case."""
+        if (np.greater(own.shape, 1) & ~thick_axes(grid, grid.lattice_indices(samples.xyz))).any():
+            text = "The training image, {} × {} × {} cells, does not lie in the grid's plane.".format(*own.shape)
+            raise InputError(text, "training_image")
+        image, present = image.as_classes("the training image", "training_variable"), np.unique(samples.values)
+        assert image.classes is not None and samples.classes is not None
+        names, colours = ([each[code] for code in present] for each in (samples.classes.names, samples.classes.colours))
+        position = {name.casefold(): code for code, name in enumerate(names)} | {n: c for c, n in enumerate(names)}
+        matched = [position.get(name, position.get(name.casefold(), NO_CLASS)) for name in image.classes.names]
+        codes = own.volume(np.where(own.active, np.array([*matched, NO_CLASS], np.int16)[image.values], NO_CLASS))
+        if len(held := np.unique(codes[codes != NO_CLASS])) < 2:
+            raise InputError(
+                f"The training image has the classes {', '.join(image.classes.names)}, and the samples "
+                f"{', '.join(names)}. Rename the image's classes to match.",
+                "training_image",
+            )
+        if unused := [name for name, code in zip(image.classes.names, matched, strict=True) if code == NO_CLASS]:
+            monitor.warn(f"No sample is of the training image's {', '.join(unused)}, so those cells are gaps.")
+        codes = cropped_to(codes, codes != NO_CLASS)
+        warn_if_flat(codes.shape, grid, monitor)
+        pattern = Pattern.of(codes.clip(0), codes != NO_CLASS, len(names), monitor)
+        lacking = [name for code, name in enumerate(names) if code not in held]
+        return cls(pattern, present, Classes(tuple(names), tuple(colours)), lacking)
+
+    def codes_of(self, samples: Samples) -> np.ndarray:
+        return np.searchsorted(self.present, samples.values)
+
+
+def _balanced(features: np.ndarray, shares: np.ndarray, measured: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Each row takes the nearest class, with handicaps such that the `measured` rows have these `shares`."""
+    scores, handicaps = features @ measured.T, np.zeros((len(shares), 1), np.float32)
+    for code in np.tile(np.argsort(-shares), _BALANCING_ROUNDS)[: 1 if len(shares) == 2 else None]:
+        lead = scores[code] - np.delete(scores - handicaps, code, axis=0).max(axis=0)
+        rank, usual = min(int((1 - shares[code]) * len(lead)), len(lead) - 1), np.median(np.delete(handicaps, code))
+        handicaps[code] = np.clip(np.partition(lead, rank)[rank], usual - _MOST_HANDICAP, usual + _MOST_HANDICAP)
+    return lambda rows: (rows @ features.T - handicaps.T).argmax(axis=1)
+
+
+class PatchClasses(Bootstrapped):
+    """A simulator that honours the `samples`. If `steered`, it aims at their proportions, the `targets`."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        image: ClassImage,
+        placing: Placing,
+        steered: bool = True,
+        neighbours: int | None = None,
+        monitor: Monitor = LOG_ONLY,
+    ) -> None:
+        grid, pattern, self.model = placing.grid, image.pattern, placing.model
+        assignment = assign_to_cells(samples.xyz, grid, monitor)
+        codes = image.codes_of(samples)[assignment.samples]
+        self.patches = Patches.of(pattern, placing.turns(monitor), grid, assignment.indices, codes, monitor)
+        self._cells = CellPass.of(self.patches, pattern.codes, pattern.codes, pattern.codes, codes, neighbours)
+        self.steering_weights = weights = class_steering(samples, grid, placing.model, monitor) if steered else None
+        totals = np.bincount(image.codes_of(samples), samples.weights if weights is None else weights)
+        self._present, self.targets = image.present, totals / totals.sum()
+
+    def draw(self, index: int, rng: np.random.Generator, monitor: Monitor = LOG_ONLY) -> np.ndarray:
+        targets, lattice, features = self.targets, self.patches.lattice, self.patches.pattern.features
+        if self.bootstrap is not None and self.steering_weights is not None:
+            targets = self.bootstrap.draw_proportions(len(targets), rng.spawn(1)[0]).of_grid(targets)
+        settle = None if self.steering_weights is None else partial(_balanced, features, targets)
+        laid = self.patches.anneal(targets @ features, settle, rng, monitor.part(0, 0.7))
+        codes, _ = self._cells.draw(laid, rng, monitor.part(0.7, 1))
+        codes[lattice.slots] = self.patches.sampled
+        return lattice.to_grid(self._present[codes], NO_CLASS)

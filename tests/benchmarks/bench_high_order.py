@@ -67,8 +67,8 @@ def data_events(simulator, truth, count, shares, scans=1):
     return found
 
 
-def scan_speed(label, truth, image, samples, target, literal_events, **settings):
-    simulator = HighOrder(samples, grid_of(truth), image, HighOrderSettings(**settings))
+def scan_speed(label, truth, image, samples, target, literal_events):
+    simulator = HighOrder(samples, grid_of(truth), image)
     model, table = simulator.learned.model, simulator.learned.search.offsets
     events = [event for _, [event] in data_events(simulator, truth, 200, (0.1, 0.3, 0.5, 0.7, 0.9))]
     events = [event for event in events if len(event.values) == model.rules.neighbours]
@@ -90,14 +90,14 @@ def scan_speed(label, truth, image, samples, target, literal_events, **settings)
     return Figure(f"Replicate scan against the literal one, {label}", measured, f"{target}×", slow / fast >= target)
 
 
-def capped_crps(label, truth, samples, **settings):
+def capped_crps(label, truth, samples):
     """The CRPS of the conditional distributions themselves, which is free of the noise of a few realizations.
 
     A capped scan reads other places in each realization, so what the ensemble draws from is a mean over scans.
     """
     scores = []
     for replicates, scans in ((None, 12), (-1, 1)):
-        own = HighOrderSettings(replicates=replicates, **settings)
+        own = HighOrderSettings(replicates=replicates)
         simulator, total = HighOrder(samples, grid_of(truth), stanford(), own), []
         grades = simulator.learned.scale.to_grades(MIDPOINTS)
         for cell, events in data_events(simulator, truth, 900, (0.0, 0.01, 0.05), scans):
@@ -170,9 +170,8 @@ def run():
     # Mirrored, so that the truth is not itself in the image.
     solid = stanford()[:10, 30:90, ::-1][..., 20:80]
     flat, wells = scattered(layer, 200), drilled(solid, 60)
-    for label, settings in (("12 neighbours", {"outline": False}), ("48 with outlines", {})):
-        yield scan_speed(f"2D, {label}", layer, image, flat, 12, 100, **settings)
-        yield scan_speed(f"whole 3D image, {label}", solid, stanford(), wells, 200, 10, **settings)
-        yield capped_crps(label, solid, wells, **settings)
+    yield scan_speed("2D", layer, image, flat, 12, 100)
+    yield scan_speed("whole 3D image", solid, stanford(), wells, 200, 10)
+    yield capped_crps("3D", solid, wells)
     yield from whole_simulations()
     yield from map(scaling, ("kernel", "samples"))

@@ -146,8 +146,8 @@ def _simulator_at(name: str, cell: int, index: int, context: Context) -> HighOrd
         parameters = step_of(entry, context.project).parameters()
         assert isinstance(parameters, HighOrderParameters)
         # Patches give a cell no distribution of its own, so the kernel shows what the same image offers it.
-        by_cell = {"outline": False, "fit_image": parameters.settings().fits_image}
-        by_cell["mode"] = None if parameters.mode == "patches" else parameters.mode
+        mode = None if parameters.mode == "patches" else parameters.mode
+        by_cell = {"mode": mode, "outline": False, "fit_image": parameters.settings().fits_image}
         simulator = HIGH_ORDER.run(parameters.model_copy(update=by_cell), quiet).simulator
         _last_prepared.clear()
         _last_prepared[entry.id] = simulator

@@ -23,6 +23,8 @@ ALONG_FIELD: Triple = (90.0, 0.0, 0.0)
 AXIS_NAMES = ("major", "minor", "third")
 
 _AT_ONCE, _PROBES = 200_000, 2000
+# A straight ellipsoid much thinner than the field swings leaves the beds, and is very slow to search.
+_THINNEST = 0.5
 _CELLS_PER_STEP, _MOST_STEPS = 3.0, 8
 
 
@@ -30,13 +32,15 @@ _CELLS_PER_STEP, _MOST_STEPS = 3.0, 8
 class Bending:
     """World `frames` (cell, 3, 3) on the field's `lattice`. The model lies in the world `span`, of two or three rows.
 
-    `usual` is the frame that is most like those of the cells to be filled.
+    `usual` is the frame that is most like those of the cells to be filled, and `swing` the root mean square sine
+    of each axis's angle from it.
     """
 
     lattice: Grid
     frames: np.ndarray
     span: np.ndarray
     usual: np.ndarray
+    swing: np.ndarray
 
     @classmethod
     def of(cls, axes: LocalAxes, xyz: np.ndarray) -> "Bending":
@@ -51,7 +55,8 @@ class Bending:
         probes = grid.centres(np.random.default_rng(0).choice(np.flatnonzero(grid.active), _PROBES))
         probed = frames[axes.field.nearest_cells(probes)].astype(float)
         usual = np.linalg.eigh(np.einsum("nai,a,naj->ij", probed, [1, 2, 4], probed))[1].T
-        return cls(lattice, frames, span, usual)
+        cosines = np.einsum("nai,ai->na", probed, usual)
+        return cls(lattice, frames, span, usual, np.sqrt(np.abs(1 - np.mean(cosines**2, axis=0))))
 
     @property
     def size(self) -> int:
@@ -88,7 +93,8 @@ class Bending:
 class BentSearch:
     """As `PointSearch`, with the ellipsoid's radii along each target's own axes, and separations straightened.
 
-    The ellipsoid is straight, so `spare` times as many are found, and those nearest along the field are kept.
+    The ellipsoid is straight, so it is thickened, `spare` times as many are found, and those nearest along the field
+    are kept.
     """
 
     def __init__(
@@ -96,7 +102,7 @@ class BentSearch:
     ) -> None:
         search.require_holes(holes)
         self._search, self._bending, self._origin, self._spare = search, bending, points[0], spare
-        self._radii = np.array(search.ellipsoid.ranges)
+        self._radii = np.maximum(search.ellipsoid.ranges, _THINNEST * bending.swing * max(search.ellipsoid.ranges))
         self._holes = np.full(len(points), NO_HOLE, np.int64) if holes is None else holes.astype(np.int64)
         self._points = (points - self._origin).round(6)
         # The tree's boxes bound the distances most closely where the field has its usual direction.
@@ -122,11 +128,13 @@ class BentSearch:
         separations = self._points[found.neighbours] - local[:, None]
         separations[unused] = 0
         found = replace(found, separations=self._bending.straightened(targets, separations))
-        if found.neighbours.shape[1] == most:
+        if found.neighbours.shape[1] == most and (radii == search.ellipsoid.ranges).all():
             return found
-        squares = np.where(unused, np.inf, np.square(found.separations) @ radii**-2.0)
+        squares = np.where(unused, np.inf, np.square(found.separations) @ np.power(search.ellipsoid.ranges, -2.0))
         kept = np.arange(len(targets))[:, None], squares.argsort(axis=1, kind="stable")[:, :most]
-        return Neighbourhoods(found.neighbours[kept], np.minimum(found.counts, most), found.separations[kept])
+        counts = (squares[kept] <= 1).sum(axis=1, dtype=np.int32)
+        counts[counts < search.least] = 0
+        return Neighbourhoods(found.neighbours[kept], counts, found.separations[kept])
 
 
 def unlimited(ranges: np.ndarray) -> Ellipsoid:

@@ -20,7 +20,7 @@ from geosim_core.demo import deposit
 from geosim_core.model.grid import BlockModel
 from tests.support.steps import put
 
-GRID, REALIZATIONS = deposit.GRID, 10
+GRID, REALIZATIONS = deposit.GRID, 5
 METHODS = {"SIS": "sis", "High-order": "high_order_categorical"}
 QUIET = {"monitor": api.Monitor().quiet()}
 
@@ -76,11 +76,11 @@ def main(picture=None, *variants):
                     drawn = api.run(project, op, title, field=field, **inputs, **QUIET).realizations
                     fields, seconds = np.array([drawn[index] for index in drawn]), time.process_time() - start
                     rows.append({"Method": title, "variant": number, "CPU s": seconds} | scores(fields, truth, hidden))
+                    print(rows[-1], flush=True)
                     shown[title] = fields[0]
-    if picture:
-        draw_picture(shown, picture)
-    table = pd.DataFrame(rows).set_index(["Method", "variant"])
-    print(table.round(3), table.groupby("Method").mean().round(3), sep="\n")
+        if picture:
+            draw_picture(shown, picture)
+    print(pd.DataFrame(rows).drop(columns="variant").groupby("Method").mean().round(3))
 
 
 if __name__ == "__main__":

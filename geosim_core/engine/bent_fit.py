@@ -3,7 +3,7 @@
 import numpy as np
 
 from geosim_core.engine.bending import ALONG_FIELD, Bending, BentSearch, unlimited
-from geosim_core.engine.covariance_fit import Covariance, _on_axes, _Problem, _reshaped, _significance
+from geosim_core.engine.covariance_fit import Covariance, Problem, on_axes, reshaped, significance
 from geosim_core.engine.likelihood import Groups, Targets, drilled_holes
 from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.point_search import NO_HOLE
@@ -46,21 +46,21 @@ def fit_along_field(
     centred = indicators - indicators.mean(axis=0)
     if len(xyz) < FEWEST_SAMPLES or not centred.any() or np.ptp(xyz, axis=0).max() < 1e-6:
         return bending.aligned(fit_variogram(xyz, centred[:, 0], sill=1.0, monitor=monitor))
-    layout, values, basis = Layout.of(xyz), centred / centred.std(), _on_axes(np.eye(bending.size))
+    layout, values, basis = Layout.of(xyz), centred / centred.std(), on_axes(np.eye(bending.size))
     targets = Targets.drawn(len(xyz), drilled_holes(layout.points, holes), _TARGETS)
     first = -np.diag(np.log(_FIRST_RANGES[bending.size]))
     best = Covariance(("exponential",), np.array([0.85]), first[None], np.empty(0))
     for number, iterations in enumerate(_ROUNDS):
         monitor.progress(0.3 * number)
         groups, places = _groups(xyz, targets, np.exp(-np.diag(best.logarithm)), bending)
-        problem = _Problem(places / layout.length, values[groups.rows], None, LAYERED_SPREAD)
+        problem = Problem(places / layout.length, values[groups.rows], None, LAYERED_SPREAD)
         groups = Groups(np.arange(len(places)), groups.members, groups.counts)
         best = problem.descend(groups, best, basis, iterations)
     guide = best
     for shapes in _RIVALS if any_shape else ():
         monitor.progress(0.8)
-        rival = problem.descend(groups, _reshaped(guide, shapes), basis, _ROUNDS[-1])
-        if _significance(guide.loss - rival.loss) > _CLEAR_GAIN and rival.loss.sum() < best.loss.sum():
+        rival = problem.descend(groups, reshaped(guide, shapes), basis, _ROUNDS[-1])
+        if significance(guide.loss - rival.loss) > _CLEAR_GAIN and rival.loss.sum() < best.loss.sum():
             best = rival
     ranges = np.exp(-np.diagonal(best.logarithms, axis1=1, axis2=2)).clip(1e-4, 100) * layout.length
     structures = (

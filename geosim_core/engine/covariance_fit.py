@@ -81,7 +81,7 @@ def _free_basis(size: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class _Problem:
+class Problem:
     points: np.ndarray
     values: np.ndarray
     nugget: float | None
@@ -125,7 +125,7 @@ class _Problem:
         return best[1]
 
 
-def _reshaped(guide: Covariance, shapes: tuple[Shape, ...]) -> Covariance:
+def reshaped(guide: Covariance, shapes: tuple[Shape, ...]) -> Covariance:
     stretches = np.array([_ALIKE[shape] for shape in shapes]) * ([1.0] if len(shapes) == 1 else [0.3, 2.0])
     logarithms = guide.logarithm - np.log(stretches)[:, None, None] * np.eye(len(guide.logarithm))
     sill = min(guide.sills.sum(), 0.85 if "gaussian" in shapes else 0.97)
@@ -146,20 +146,20 @@ def _starts(points: np.ndarray, holes: np.ndarray | None, isotropic: bool) -> li
     return [Covariance(("exponential",), sills, (shape - level)[None], np.empty(0)) for shape in shapes]
 
 
-def _significance(gains: np.ndarray) -> float:
+def significance(gains: np.ndarray) -> float:
     """Their mean, in standard errors."""
     return float(gains.sum() / np.sqrt(gains.var() * len(gains) + 1e-12)) if len(gains) else 0.0
 
 
-def _on_axes(axes: np.ndarray) -> np.ndarray:
+def on_axes(axes: np.ndarray) -> np.ndarray:
     return axes[:, :, None] * axes[:, None, :]
 
 
 def refit_on_axes(points: np.ndarray, values: np.ndarray, holes: np.ndarray | None, start: Covariance) -> Covariance:
     """The sills and ranges for other values, with the shapes and axes of `start`."""
     groups = Targets.drawn(len(points), holes, _TARGETS).groups(start.ranking(points), _NEIGHBOURS)
-    basis = _sphere_basis(points.shape[1]) if start.isotropic else _on_axes(start.axes)
-    return _Problem(points, values, None, ANISOTROPY_SPREAD).descend(groups, start, basis, _ROUNDS[-1])
+    basis = _sphere_basis(points.shape[1]) if start.isotropic else on_axes(start.axes)
+    return Problem(points, values, None, ANISOTROPY_SPREAD).descend(groups, start, basis, _ROUNDS[-1])
 
 
 def fit_covariance(
@@ -180,7 +180,7 @@ def fit_covariance(
     `exponential` allows, unless one of the `rivals` is clearly better. `spread` is the prior's on the anisotropy.
     """
     size = points.shape[1]
-    problem, targets = _Problem(points, values, nugget, spread), Targets.drawn(len(points), holes, _TARGETS)
+    problem, targets = Problem(points, values, nugget, spread), Targets.drawn(len(points), holes, _TARGETS)
     basis = _sphere_basis(size) if isotropic else _free_basis(size)
     scouts = Targets.drawn(len(points), holes, _SCOUTING_TARGETS)
     scouted: list[Covariance] = []
@@ -197,11 +197,11 @@ def fit_covariance(
     fits = [guide] * exponential
     for number, shapes in enumerate(rivals):
         monitor.progress(0.6 + 0.4 * number / len(rivals))
-        own = basis if isotropic else _on_axes(guide.axes)
-        rival = problem.descend(groups, _reshaped(guide, shapes), own, _ROUNDS[-1])
+        own = basis if isotropic else on_axes(guide.axes)
+        rival = problem.descend(groups, reshaped(guide, shapes), own, _ROUNDS[-1])
         gains = guide.loss - rival.loss
         errors, least = _SMOOTH_GAIN if "gaussian" in shapes else _CLEAR_GAIN
-        clear = _significance(gains) > errors and gains.mean() > least
-        if not exponential or (clear and _significance(gains[targets.apart]) > -1):
+        clear = significance(gains) > errors and gains.mean() > least
+        if not exponential or (clear and significance(gains[targets.apart]) > -1):
             fits.append(rival)
     return min(fits, key=lambda fit: fit.loss.sum())

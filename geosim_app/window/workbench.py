@@ -31,6 +31,7 @@ from geosim_app.window.updates import Updates
 from geosim_app.window.version_panel import OutOfDateBar
 from geosim_app.window.view_state import read_view_state, write_view_state
 from geosim_app.workspace import Workspace
+from geosim_core.model.files import FileInUse
 from geosim_core.model.findings import Findings
 from geosim_core.model.monitor import Note
 from geosim_core.project.entry import Entry
@@ -148,10 +149,10 @@ class Workbench(QWidget):
             Preferences().store(f"layout/{name}", splitter.saveState())
         self.workspace.jobs.close()
         if not self.workspace.project.read_only:
-            with suppress(OSError):  # a full disk must not keep the window from closing
+            with suppress(OSError, FileInUse):  # a full disk or a held file must not keep the window from closing
                 write_view_state(self.workspace.project.folder, self.viewer.state())
         self.workspace.tasks.close()
-        with suppress(OSError):
+        with suppress(OSError, FileInUse):
             self.viewer.saved.flush()
         self.workspace.close()
         self.viewer.shut()

@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 import numpy as np
 import pandas as pd
 
-from geosim_core.model.files import replacing
+from geosim_core.model.files import patiently, replacing
 
 Record = TypeVar("Record")
 
@@ -32,10 +32,15 @@ def own_file(path: Path) -> Path:
     return path
 
 
+def _read_json(path: Path) -> Any:
+    # Windows refuses to open a file while another thread is replacing it.
+    return json.loads(patiently(lambda: own_file(path).read_text(encoding="utf-8")))
+
+
 def read_array(path: Path, mapped: bool = False) -> np.ndarray:
     # Copy-on-write keeps the file safe, and gives numba the same array type as in memory.
     mapped = mapped or own_file(path).stat().st_size > _MAPPED_BYTES
-    return np.asarray(np.load(own_file(path), mmap_mode="c" if mapped else None, allow_pickle=False))
+    return np.asarray(patiently(lambda: np.load(own_file(path), mmap_mode="c" if mapped else None, allow_pickle=False)))
 
 
 def write_record(record: Any, path: Path) -> None:
@@ -65,18 +70,18 @@ def write_record(record: Any, path: Path) -> None:
 
 def rewrite_field(path: Path, name: str, value: Any) -> None:
     """Replace one field of a stored record with a value that holds no arrays."""
-    record = json.loads(own_file(path).read_text(encoding="utf-8")) | {name: value}
+    record = _read_json(path) | {name: value}
     with replacing(path, rescue=False) as temporary:
         temporary.write_text(json.dumps(record, default=dataclasses.asdict, ensure_ascii=False), encoding="utf-8")
 
 
 def read_record(kind: type[Record], path: Path) -> Record:
-    return _decode(kind, json.loads(own_file(path).read_text(encoding="utf-8")), path.parent)
+    return _decode(kind, _read_json(path), path.parent)
 
 
 def read_field(kind: Any, path: Path, name: str) -> Any:
     """One field of a stored record, without the arrays and tables of the rest."""
-    return _decode(kind, json.loads(own_file(path).read_text(encoding="utf-8"))[name], path.parent)
+    return _decode(kind, _read_json(path)[name], path.parent)
 
 
 def _with_uniform_columns(table: pd.DataFrame) -> pd.DataFrame:

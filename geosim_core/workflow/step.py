@@ -1,7 +1,9 @@
 """One use of an operation, and the checking of its settings."""
 
 import copy
+import ntpath
 import os
+import posixpath
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +13,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails, to_jsonable_python
 
 from geosim_core.model.errors import InputError
+from geosim_core.model.files import require_usable_name
 from geosim_core.model.kinds import KINDS
 from geosim_core.model.variable import unknown_name
 from geosim_core.project.entry import Entry
@@ -55,6 +58,8 @@ class Step:
         for slot in self.slots(File):
             _require_text(str(folder / slot.value), slot.field)
             _require_printable(str(slot.value), slot.field)
+            if slot.marker.write:
+                require_usable_name(Path(slot.value), slot.field)
         step = Step(self.op, self.name, to_jsonable_python(self.settings, fallback=lambda array: array.tolist()))
         for slot in step.slots(File):
             path = Path(slot.value)
@@ -91,10 +96,16 @@ def step_of(entry: Entry, project: Project) -> Step:
 def located(recorded: str, entry: Entry, project: Project) -> Path:
     """Where one of a step's files is now. A project that was moved or copied with its files uses those beside it."""
     path = Path(recorded)
-    if not entry.home or entry.home == str(project.folder) or path.drive != Path(entry.home).drive:
+    if not entry.home or entry.home == str(project.folder):
         return path
-    moved = Path(os.path.normpath(project.folder / os.path.relpath(path, entry.home)))
-    there = is_there(moved) or (is_there(moved.parent) and not is_there(path.parent))
+    # Both paths are spelt as on the system that recorded them, which need not be this one.
+    system = posixpath if entry.home.startswith("/") else ntpath
+    try:
+        parts = system.relpath(recorded, entry.home).split(system.sep)
+    except ValueError:  # on another drive
+        return path
+    moved = Path(os.path.normpath(project.folder.joinpath(*parts)))
+    there = is_there(moved) or (is_there(moved.parent) and not (path.is_absolute() and is_there(path.parent)))
     return moved if there else path
 
 

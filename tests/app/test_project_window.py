@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QApplication, QLabel, QLineEdit, QMessageBox, QSpi
 from geosim_app.errors import ErrorReporter
 from geosim_app.preferences import Preferences, log_file
 from geosim_app.window.preferences_dialog import PreferencesDialog
+from geosim_core.model.files import FileInUse
 from geosim_core.project.project import Project
 from geosim_core.workflow.registry import operations
 from tests.support.toy import age, put_inputs, stacked
@@ -146,6 +147,15 @@ def test_a_project_reopens_from_recent_with_its_view(miner):
     miner.press("Mine")
     assert miner.coloured_share() > 0.2
     np.testing.assert_array_equal(miner.picture(), before)
+
+
+def test_a_project_closes_although_another_program_holds_its_view(miner, monkeypatch):
+    def held(*paths):
+        raise FileInUse("held")
+
+    monkeypatch.setattr("geosim_app.window.workbench.write_view_state", held)
+    miner.menu("Close the project")
+    assert miner.bench is None
 
 
 def test_a_project_in_use_opens_read_only_and_a_wrong_folder_is_explained(newcomer, project, tmp_path):

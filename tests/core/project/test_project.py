@@ -95,8 +95,11 @@ def test_a_read_only_folder_opens_for_reading(project):
             raise OSError(errno.EROFS, "Read-only file system", str(path))
         return real_open(path, flags, *others, **options)
 
+    if on_windows := os.name == "nt":  # where the lock is not taken through os.open, and protection stops anyone
+        (project.folder / ".lock").touch()
+        (project.folder / ".lock").chmod(0o444)
     with mock.patch("os.open", read_only_disk):
-        with pytest.raises(ProjectNotWritable, match="Read-only file system"):
+        with pytest.raises(ProjectNotWritable, match="Permission denied" if on_windows else "Read-only file system"):
             Project(project.folder)
         assert len(Project(project.folder, read_only=True).load("a")) == 700
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from geosim_core.model.chart import Chart
@@ -88,7 +89,8 @@ def table_blocks(
 
 
 def figure_picture(figure: Figure, title: str, caption: str, dots_per_inch: int = _PLATE_DOTS_PER_INCH) -> Picture:
-    figure.savefig(stream := io.BytesIO(), format="png", dpi=dots_per_inch)
+    figure.set_dpi(dots_per_inch)
+    FigureCanvasAgg(figure).print_png(stream := io.BytesIO())  # savefig would draw it twice
     return Picture(stream.getvalue(), figure.get_figwidth(), figure.get_figheight(), title, caption)
 
 

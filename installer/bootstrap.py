@@ -23,11 +23,28 @@ SUFFIX = ".exe" if os.name == "nt" else ""
 PYTHON = str(TOOLS / f"python{SUFFIX}")
 NEWEST_PINNED = (3, 13)
 EXTRAS = {"start": "", "test": "test", "benchmark": "benchmark", "build": "freeze"}
+# pip unpacks on one core, so these two groups are installed side by side first.
+LARGEST = [["vtk", "pyarrow", "numba", "matplotlib", "pyproj"], ["PySide6-Essentials", "llvmlite", "scipy", "pandas"]]
 
 
 def run(*command: str) -> None:
     if status := subprocess.call(command, cwd=ROOT):
         sys.exit(status)
+
+
+def run_together(*commands: list[str]) -> None:
+    processes = [subprocess.Popen(command, cwd=ROOT) for command in commands]
+    if status := max([abs(process.wait()) for process in processes]):
+        sys.exit(status)
+
+
+def pip_install(extra: str, *, fresh: bool) -> None:
+    # Tests use a small part of the libraries, which Python compiles as it goes.
+    options = ["--quiet", "--disable-pip-version-check", *["--no-compile"] * (extra == "test")]
+    pip = [PYTHON, "-m", "pip", "install", *options, "-c", str(PINS)]
+    if fresh:
+        run_together(*([*pip, "--no-deps", *group] for group in LARGEST))
+    run(*pip, "-e", f".[{extra}]" if extra else ".")
 
 
 def install_python_packages(extra: str) -> None:
@@ -43,16 +60,19 @@ def install_python_packages(extra: str) -> None:
             f"The pinned libraries may have no builds for this Python. If this fails, install {newest}.",
             file=sys.stderr,
         )
+    fresh = not VENV.exists()
     if not shutil.which(str(TOOLS / f"pip{SUFFIX}")) or not shutil.which(PYTHON):
         try:
             import ensurepip  # noqa: F401
         except ImportError:
             install_debian_packages(["python{}.{}-venv".format(*sys.version_info)])
         run(sys.executable, "-m", "venv", str(VENV))
-    target = f".[{extra}]" if extra else "."
-    # Tests use a small part of the libraries, which Python compiles as it goes.
-    options = ["--quiet", "--disable-pip-version-check", *["--no-compile"] * (extra == "test")]
-    run(PYTHON, "-m", "pip", "install", *options, "-c", str(PINS), "-e", target)
+    try:
+        pip_install(extra, fresh=fresh)
+    except BaseException:
+        if fresh:  # or the next try would be tied to this Python, even once a better one is installed
+            shutil.rmtree(VENV, ignore_errors=True)
+        raise
     for stamp in stamps:
         stamp.write_text(wanted)
 
@@ -80,11 +100,11 @@ def main(task: str, arguments: list[str]) -> None:
     else:
         run(PYTHON, "-m", "ruff", "check", ".")
         run(PYTHON, "-m", "ruff", "format", "--check", ".")
-        run(PYTHON, "-m", "mypy")
         run(str(TOOLS / "lint-imports"))
         # Each core has a test process, so the idle threads of a linear algebra library would only spin against it.
         os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
-        run(PYTHON, "-m", "pytest", "-q", "-rs", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal")
+        tests = [PYTHON, "-m", "pytest", "-q", "-rs", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
+        run_together([PYTHON, "-m", "mypy"], tests)
 
 
 if __name__ == "__main__":

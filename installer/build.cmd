@@ -1,4 +1,3 @@
 @echo off
 rem Build the stand-alone application in dist/.
-call "%~dp0bootstrap.cmd" build %*
-exit /b %errorlevel%
+"%~dp0bootstrap.cmd" build %*

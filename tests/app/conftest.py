@@ -23,6 +23,7 @@ def newcomer(qtbot, tmp_path, monkeypatch):
 
     monkeypatch.setenv("GEOSIM_HOME", str(tmp_path / "home"))
     gc.disable()  # as in the application: only this thread may free widgets
+    gc.freeze()  # so that only this test's objects are searched afterwards
     apply_theme("light")
     window = MainWindow()
     window.show()
@@ -36,6 +37,7 @@ def newcomer(qtbot, tmp_path, monkeypatch):
     window.deleteLater()
     qtbot.wait(1)
     gc.collect()
+    gc.unfreeze()
     gc.enable()
     assert not [thread.name for thread in threading.enumerate() if thread.name.startswith("geosim")]
 

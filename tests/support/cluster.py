@@ -24,13 +24,14 @@ def local_cluster(folder, workers=2):
         return started[-1]
 
     try:
-        start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
         address = None
         for _ in range(1200):
             try:
                 address = json.loads((folder / "scheduler.json").read_text())["address"]
                 break
             except (OSError, ValueError):
+                assert scheduler.poll() is None, "the scheduler did not start"
                 time.sleep(0.1)
         assert address and address.startswith("tcp://127.0.0.1:")
         yield address, [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(workers)]

@@ -1,4 +1,4 @@
-"""Builds dist/GeoSim with PyInstaller, for the system it runs on. Start it through `installer/build`."""
+"""Builds dist/GeoSim with PyInstaller, for this system, and tries it. Start it through `installer/build`."""
 
 import os
 import shutil
@@ -7,6 +7,8 @@ from pathlib import Path
 
 import PyInstaller.__main__
 from PySide6.QtGui import QGuiApplication, QIcon
+from slimming import slim
+from smoke_test import smoke_test
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
@@ -25,7 +27,10 @@ def main() -> None:
     if sys.platform == "linux":
         shutil.copy(drawing, APPLICATION / "geosim.svg")
         shutil.copy(HERE / "add-to-desktop", APPLICATION)
-    print(f"Built {APPLICATION}")
+        slim(APPLICATION / "_internal")
+    smoke_test(APPLICATION / "geosim", WORK / "smoke-test")
+    size = sum(path.lstat().st_size for path in APPLICATION.rglob("*") if not path.is_dir())
+    print(f"Built and tried {APPLICATION}: {size / 1e6:.0f} MB.")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 # PyInstaller recipe. The Windows and macOS branches have not been tried.
+import re
 import sys
 from pathlib import Path
 
@@ -7,6 +8,23 @@ from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy
 root = Path(SPECPATH).parent
 icon = None if sys.platform == "linux" else str(root / "build" / "icon.png")
 sys.path.insert(0, str(root))
+
+# pyvista imports each part of VTK when it is first used. These, and what they depend on, serve the 3D view.
+VTK_PARTS = """ChartsCore CommonColor FiltersCore FiltersGeneral FiltersGeometry FiltersPython FiltersSources IOImage
+    ImagingSources InteractionStyle InteractionWidgets ParallelCore PythonContext2D RenderingAnnotation
+    RenderingContextOpenGL2 RenderingFreeType RenderingLabel RenderingMatplotlib RenderingOpenGL2 RenderingUI
+    RenderingVolumeOpenGL2 ViewsContext2D""".split()
+# Optional imports of the libraries, which GeoSim never reaches.
+UNUSED_MODULES = """IPython PIL._avif PySide6.QtNetwork cyclopts dask distributed fsspec gstlearn gstools hypothesis
+    jinja2 mypy pkg_resources pyarrow._azurefs pyarrow._flight pyarrow._gcsfs pyarrow._s3fs pyarrow.flight pygments
+    pytest rich setuptools tkinter vtk vtkmodules.all vtkmodules.util.xarray_support yaml""".split()
+# What their hooks collect, used or not.
+UNUSED_FILES = [
+    r"pyarrow/(include/|src/|tests/|.*\.(pyx|pxd|pxi|lib)$)|arrow_(python_)?flight|arrow_s3",
+    r"PySide6/.*(translations|egldeviceintegrations|generic|networkinformation|tls)/",
+    r"PySide6/.*/libq(eglfs|gtk3|linuxfb|minimalegl|vkkhrdisplay|vnc)",
+    r"mpl-data/(sample_data|fonts/afm|fonts/pdfcorefonts)/",
+]
 
 analysis = Analysis(
     [str(root / "geosim_app" / "__main__.py")],
@@ -23,11 +41,12 @@ analysis = Analysis(
     hiddenimports=[
         *collect_submodules("geosim_core"),
         *collect_submodules("geosim_app"),
-        *collect_submodules("pyvista", lambda name: not name.startswith(("pyvista.trame", "pyvista.ext"))),
-        *collect_submodules("vtkmodules", lambda name: name.startswith(("vtkmodules.vtk", "vtkmodules.util"))),
+        *collect_submodules("pyvista", lambda name: not re.match(r"pyvista\.(trame|ext|examples|demos|_cli|__main__)", name)),
+        *(f"vtkmodules.vtk{part}" for part in VTK_PARTS),
+        *collect_submodules("vtkmodules", lambda name: re.match(r"vtkmodules\.(util|numpy_interface)", name)),
         *(f"matplotlib.backends.backend_{kind}" for kind in ("agg", "svg", "pdf")),
     ],
-    excludes=["tkinter", "pytest", "hypothesis", "mypy", "gstlearn", "gstools", "IPython", "dask", "distributed"],
+    excludes=UNUSED_MODULES,
     # numba caches a kernel only if its source is a real file.
     module_collection_mode={"geosim_core": "py"},
 )
@@ -38,6 +57,8 @@ programs = [
     EXE(modules, analysis.scripts, name=name, console=console and sys.platform != "darwin", icon=icon, exclude_binaries=True)
     for name, console in consoles.items()
 ]
-folder = COLLECT(*programs, analysis.binaries, analysis.datas, name="GeoSim")
+unused = re.compile("|".join(UNUSED_FILES))
+files = [each for each in analysis.binaries + analysis.datas if not unused.search(Path(each[0]).as_posix())]
+folder = COLLECT(*programs, files, name="GeoSim")
 if sys.platform == "darwin":
     BUNDLE(folder, name="GeoSim.app", icon=icon, info_plist={"NSHighResolutionCapable": True})

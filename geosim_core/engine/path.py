@@ -1,9 +1,12 @@
 """The order in which a sequential simulation visits the cells."""
 
+from functools import partial
+
 import numpy as np
 
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
+from geosim_core.model.waiting import aside
 
 
 def visiting_path(
@@ -31,5 +34,5 @@ def visiting_path(
         lattice = tuple(slice(start % 2**level, None, 2**level) for start in origin)
         stages.append(numbers[lattice][volume[lattice]].astype(np.int64))
         volume[lattice] = False
-        rng.shuffle(stages[-1])
+        aside(partial(rng.shuffle, stages[-1]))
     return np.concatenate(stages)

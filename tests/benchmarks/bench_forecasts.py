@@ -5,6 +5,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from statistics import median
 from unittest.mock import patch
 
 from geosim_core.demo import deposit
@@ -66,13 +67,13 @@ def measured(op, size, drilling, settings):
         )
         with patch("geosim_core.workflow.runner.slowness", lambda: 1.0):
             cost = forecast(project, step)
-        before, seen = mean_slowness(), watch(project, step)
-        return replace(cost, seconds=cost.seconds * (before + mean_slowness()) / 2), seen
+        before, seen = trials(), watch(project, step)
+        return replace(cost, seconds=cost.seconds * median(before + trials())), seen
 
 
-def mean_slowness():
+def trials():
     """A shared machine's speed changes from moment to moment."""
-    return sum(time.sleep(0.1) or measure_slowness() for _ in range(6)) / 6
+    return [time.sleep(0.1) or measure_slowness() for _ in range(8)]
 
 
 def _warmed(op, size, drilling, settings):

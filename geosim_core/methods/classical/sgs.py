@@ -17,6 +17,7 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import VariogramModel
+from geosim_core.model.waiting import aside
 from geosim_core.stats.normal_scores import NormalScores
 
 # With 24, a spherical structure in 3D comes out too continuous by up to 0.08 of the sill; with 48, by 0.035.
@@ -54,9 +55,9 @@ class SequentialGaussian(GaussianSimulator):
     def fields(self, streams: Streams, scores: Sequence[np.ndarray | None], monitor: Monitor) -> Iterator[np.ndarray]:
         sequence = self._paths.sequence
         batch = FieldBatch(sequence.size, len(streams))
-        for field, own in zip(batch.values.T, scores, strict=True):
-            monitor.progress(0.0)
-            field[sequence.sample_slots] = (self._values if own is None else own)[sequence.sample_rows]
+        known = np.column_stack([(self._values if own is None else own)[sequence.sample_rows] for own in scores])
+        # This first touch of a large batch's memory takes a second.
+        aside(partial(batch.values.__setitem__, sequence.sample_slots, known))
         solve = partial(GaussianRun.solved, solver=self._solver, monitor=monitor)
         for run in map_ahead(solve, self._paths.visits(streams, monitor), monitor.workers):
             batch.draw(run, streams.values())

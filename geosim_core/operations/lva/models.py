@@ -22,7 +22,7 @@ from geosim_core.methods.lva.sgs import EmbeddedGaussian, working_memory
 from geosim_core.methods.lva.spaces import Engine, PathSpace, Space, check_cover, embedded_space, path_nodes, space_of
 from geosim_core.methods.lva.variogram import FEWEST_SAMPLES
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import Grid
+from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
@@ -54,7 +54,7 @@ from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, Variabl
 _ENGINE_NAMES: dict[Engine, str] = {"path": "Path", "embedding": "Embedding", "turned": "Turned ellipsoid"}
 # Every fold searches the whole lattice again, so it is kept small.
 _VALIDATION_NODES = 12_000
-_EMBEDDING_SECONDS_PER_NODE, _EMBEDDING_BYTES_PER_NODE = 50e-6, 1800
+_EMBEDDING_SECONDS_PER_NODE, _EMBEDDING_BYTES_PER_NODE = 50e-6, 1100
 
 
 class _Grade(Parameters):
@@ -226,20 +226,24 @@ def cross_validate(parameters: ValidationParameters, context: Context) -> None:
     context.show(chart)
 
 
-def _embedding_cost(grid: Grid, landmarks: int) -> Cost:
+def _embedding_cost(grid: Grid, landmarks: int, all_cells: int) -> Cost:
+    """Domains share one embedding, so each bears its part of the time."""
     nodes = min(grid.cell_count, MOST_NODES)
     return Cost(
-        _EMBEDDING_SECONDS_PER_NODE * nodes * (0.6 + landmarks / 160),
+        _EMBEDDING_SECONDS_PER_NODE * nodes * (0.6 + landmarks / 160) * grid.active_count / max(all_cells, 1),
         (_EMBEDDING_BYTES_PER_NODE + 12 * landmarks) * nodes,
     )
 
 
-def _unfolded(parameters: NeighbourSearch, context: Context) -> dict[str, bool]:
+def _cost_facts(parameters: KrigingParameters | SgsParameters, context: Context) -> dict[str, int]:
     """A field that carries its own unfolding needs no paths."""
-    return {"unfolded": context.load(parameters.field, LvaField).unfolding is not None}
+    return {
+        "unfolded": context.load(parameters.field, LvaField).unfolding is not None,
+        "all_cells": context.load(parameters.grid, BlockModel).grid.active_count,
+    }
 
 
-def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid, unfolded: bool) -> Cost:
+def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid, unfolded: bool, all_cells: int) -> Cost:
     cells, size = grid.active_count, parameters.neighbours / 24
     solving = Cost(1 + cells * 8e-6 * size**1.5, 150 * cells + 16 * grid.cell_count)
     limited, block = bool(parameters.per_octant or parameters.per_hole), parameters.support == "block"
@@ -251,7 +255,7 @@ def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid, 
     if parameters.engine == "turned" or unfolded:
         return solving
     if parameters.engine == "embedding":
-        own = _embedding_cost(grid, parameters.landmarks)
+        own = _embedding_cost(grid, parameters.landmarks, all_cells)
     else:
         nodes, kept = min(grid.cell_count, path_nodes(grid)), parameters.neighbours * (1 + limited) + SPARE
         size *= 1 + limited
@@ -260,15 +264,15 @@ def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid, 
     return Cost(solving.seconds + own.seconds, solving.memory + own.memory, solving.disk)
 
 
-def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid, unfolded: bool) -> Cost:
-    cells, own = grid.active_count, Cost(0, 0) if unfolded else _embedding_cost(grid, parameters.landmarks)
+def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid, unfolded: bool, all_cells: int) -> Cost:
+    cells, own = grid.active_count, Cost(0, 0) if unfolded else _embedding_cost(grid, parameters.landmarks, all_cells)
     walks = 1 if parameters.shared_path else parameters.realizations
     seconds = cells * (15e-6 * walks * (parameters.neighbours / 24) ** 1.5 + 0.15e-6 * parameters.realizations)
     memory = working_memory(cells, parameters.neighbours)
     if not parameters.shared_path:
         return Cost(seconds, memory).after(own).after(fitting_cost(sample_count))
     # The shared path is walked once, by one thread, and all the workers read its weights.
-    walk = Cost(seconds, memory, serial=seconds, kept=memory - 20 * cells)
+    walk = Cost(seconds, memory, serial=seconds, kept=(100 + 8 * parameters.neighbours) * cells)
     return walk.after(own).after(fitting_cost(sample_count))
 
 
@@ -293,7 +297,7 @@ OPERATIONS = [
         parameters=KrigingParameters,
         estimate=estimate,
         cost_of=_kriging_cost,
-        cost_facts=_unfolded,
+        cost_facts=_cost_facts,
         manual="lva",
     ),
     Simulation(
@@ -305,7 +309,7 @@ OPERATIONS = [
         parameters=SgsParameters,
         prepare=prepare,
         cost_of=_sgs_cost,
-        cost_facts=_unfolded,
+        cost_facts=_cost_facts,
         manual="lva",
     ),
     Operation(

@@ -15,6 +15,8 @@ METHODS = {
     name: (name, {}) for name in ("moving_average", "sgs", "lva_sgs", "high_order", "sis", "high_order_categorical")
 }
 METHODS["with_image"] = "high_order", {"image": True}
+METHODS["patches"] = "high_order", {"image": True, "mode": "patches"}
+METHODS["rocks_with_image"] = "high_order_categorical", {"image": True}
 
 
 def summary(rows):
@@ -26,12 +28,13 @@ def summary(rows):
 
 def main(first="1000", truths="34", *rest):
     keys = {key: json.loads(value) for key, value in (each.split("=") for each in rest if "=" in each)}
+    count = keys.pop("realizations", REALIZATIONS)
     for name in [each for each in rest if "=" not in each] or METHODS:
         (method, own), rows = METHODS[name], []
         for kind in KINDS:
             for seed in range(int(first), int(first) + int(truths)):
                 with tempfile.TemporaryDirectory() as folder, api.open_project(folder) as project:
-                    found = realizations(project, kind, seed, method, REALIZATIONS, **own, **keys)
+                    found = realizations(project, kind, seed, method, count, **own, **keys)
                     rows.append({"kind": kind.__name__} | outcome(*found))
         frame = pd.DataFrame(rows)
         table = {kind: summary(part) for kind, part in [*frame.groupby("kind"), ("all", frame)]}

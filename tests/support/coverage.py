@@ -66,7 +66,9 @@ def realizations(project, kind, seed, method, count, **keys):
     api.put(project, "samples", points.with_variables({ROCK: Variable(rocks[case.cells].astype(names.dtype), names)}))
     api.put(project, "grid", BlockModel(case.grid))
     if keys.pop("image", False):
-        api.put(project, "image", BlockModel(case.grid, {GRADE: Variable(kind(seed + 10_000).truth)}))
+        other = kind(seed + 10_000).truth
+        shown = Variable(np.digitize(other, np.unique(case.cutoffs)).astype(names.dtype), names)
+        api.put(project, "image", BlockModel(case.grid, {GRADE: Variable(other), ROCK: shown}))
         keys["training_image"] = "image"
     if method == "lva_sgs":
         even = {"azimuth": 0, "dip": 0, "rake": 0, "r1": 1, "r2": case.vertical_ratio}

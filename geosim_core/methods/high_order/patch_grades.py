@@ -9,7 +9,7 @@ from geosim_core.engine.bootstrap import Bootstrapped, steering_weights
 from geosim_core.methods.high_order.grade_image import GradeImage
 from geosim_core.methods.high_order.settings import HighOrderSettings
 from geosim_core.methods.patches.cells import CellPass
-from geosim_core.methods.patches.passes import Patches
+from geosim_core.methods.patches.passes import Annealing, Patches
 from geosim_core.methods.patches.pattern import TOP, filled
 from geosim_core.methods.patches.turns import Turns
 from geosim_core.model.grid import Grid
@@ -18,6 +18,7 @@ from geosim_core.model.samples import Samples, assign_to_cells
 
 _EDGES = np.array([0, 0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.993, 1])
 _LEVELS = np.linspace(0, 1, 201)
+_HOW = Annealing(noise=0.56, reuse=0.03, steering=0.3, settling=0.8, raising=np.full(TOP + 1, 1.12), easing=0.96)
 _FIELD_STEPS = 1000
 _FEWEST_CORRECTED, _MEASURED_CELLS, _CELLS_AT_ONCE = 500, 500_000, 500_000
 
@@ -70,7 +71,7 @@ class PatchGrades(Bootstrapped):
         codes = self.coding.coarse(wanted(_LEVELS))
         mean = np.array([np.trapezoid(codes / TOP, _LEVELS)])
         settle = None if self.steering_weights is None else partial(_ranked, codes)
-        laid = self.patches.anneal(mean, settle, rng, monitor.part(0, 0.7))
+        laid = self.patches.anneal(_HOW, mean, settle, rng, monitor.part(0, 0.7))
         scaled, path = self._cells.draw(self._guides[laid], rng, monitor.part(0.7, 1))
         reached = aimed = np.array([-1.0, 1.0])
         if self.steering_weights is not None and len(path) >= _FEWEST_CORRECTED:

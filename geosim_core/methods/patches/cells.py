@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geosim_core.methods.patches.levels import MARGIN, USUAL_RADIUS
 from geosim_core.methods.patches.passes import Patches
 from geosim_core.model.compiled import compiled_fast, compiled_inline, compiled_leaf
 from geosim_core.model.monitor import Monitor
 
-NEIGHBOURS = 12
-RUN, RUNS = 256, 16
-DECAY, REACH = 0.3, 0.45
-GUIDE_WEIGHT, GUIDE_REACH, SAMPLE_WEIGHT = 0.15, 2.0, 2.0
+_NEIGHBOURS = 12
+_RUN, _RUNS = 256, 16
+# In cells, for bodies of the usual size: a neighbour's weight falls by `_DECAY`, and the guide is read this far away.
+_DECAY, _GUIDE_REACH = 0.3, 2.0
+_REACH = 0.45
+_GUIDE_WEIGHT, _SAMPLE_WEIGHT = 0.15, 2.0
 _EMPTY, _SAMPLE, _DRAWN = 0, 1, 2
 _GAP = 65535
 _GOLDEN = 0.618034
@@ -95,8 +98,8 @@ def _add_losses(
         _term(terms, row + 3),
     )
     for run in range(len(starts)):
-        source, own = np.uint64(starts[run]), np.uint64(run * RUN)
-        for offset in range(RUN):
+        source, own = np.uint64(starts[run]), np.uint64(run * _RUN)
+        for offset in range(_RUN):
             place = source + np.uint64(offset)
             near = np.uint16(_loss(codes, place, first, cap) + _loss(codes, place, second, cap))
             far = np.uint16(_loss(codes, place, third, cap) + _loss(codes, place, fourth, cap))
@@ -108,16 +111,16 @@ def _pick(gaps: np.ndarray, starts: np.ndarray, losses: np.ndarray, lows: np.nda
     """The place of one of the best few replicates, or of any that ties with them."""
     first = second = third = np.uint16(_GAP)
     for run in range(len(starts)):
-        source, own, low = np.uint64(starts[run]), np.uint64(run * RUN), np.uint16(_GAP)
-        for offset in range(RUN):
+        source, own, low = np.uint64(starts[run]), np.uint64(run * _RUN), np.uint16(_GAP)
+        for offset in range(_RUN):
             low = min(low, max(losses[own + np.uint64(offset)], gaps[source + np.uint64(offset)]))
         lows[run] = low
         first, second, third = min(first, low), min(second, max(first, low)), min(third, max(second, low))
     limit, ties = min(third, np.uint16(_GAP - 1)), 0
     for run in range(len(starts)):
-        source, own, count = np.uint64(starts[run]), np.uint64(run * RUN), np.uint16(0)
+        source, own, count = np.uint64(starts[run]), np.uint64(run * _RUN), np.uint16(0)
         if lows[run] <= limit:
-            for offset in range(RUN):
+            for offset in range(_RUN):
                 loss = max(losses[own + np.uint64(offset)], gaps[source + np.uint64(offset)])
                 count = np.uint16(count + np.uint16(loss <= limit))
         lows[run] = count
@@ -126,8 +129,8 @@ def _pick(gaps: np.ndarray, starts: np.ndarray, losses: np.ndarray, lows: np.nda
     while left >= lows[run]:
         left -= int(lows[run])
         run += 1
-    for offset in range(RUN):
-        left -= int(max(losses[run * RUN + offset], gaps[starts[run] + offset]) <= limit)
+    for offset in range(_RUN):
+        left -= int(max(losses[run * _RUN + offset], gaps[starts[run] + offset]) <= limit)
         if left < 0:
             break
     return starts[run] + offset
@@ -144,13 +147,10 @@ def _draw_cells(
     scan: Scan,
     search: Search,
     neighbours: int,
-    runs: int,
-    guide_weight: float,
-    sample_weight: float,
 ) -> np.ndarray:
     """Returns the places in the image that the cells took. Each has two uniform `lots`."""
-    places, starts, cap = np.empty(len(path), np.int64), scan.starts[:runs].copy(), np.uint8(scan.cap)
-    losses, lows = np.empty(len(starts) * RUN, np.uint16), np.empty(len(starts), np.uint16)
+    places, starts, cap = np.empty(len(path), np.int64), scan.starts[:_RUNS].copy(), np.uint8(scan.cap)
+    losses, lows = np.empty(len(starts) * _RUN, np.uint16), np.empty(len(starts), np.uint16)
     most = neighbours + len(search.guides)
     shifts, wanted, roots = np.zeros(most + 3, np.int64), np.zeros(most + 3, np.uint8), np.zeros(most + 3, np.uint16)
     weights, table, guides, inward, decay = np.zeros(most), search.table, search.guides, search.inward, search.decay
@@ -163,13 +163,13 @@ def _draw_cells(
                 starts[run] = scan.starts[int((run + share) * len(scan.starts) / len(starts))]
         for row in range(count):
             shifts[row] = _shift(scan.strides, scan.half, inward, decay, turn, guides, row)[0] + len(scan.gaps)
-            wanted[row], weights[row] = guide[slot + guides[row, 3]], guide_weight
+            wanted[row], weights[row] = guide[slot + guides[row, 3]], _GUIDE_WEIGHT
         for row in range(len(table)):
             neighbour = slot + table[row, 3]
             if state[neighbour] != _EMPTY:
                 shifts[count], weight = _shift(scan.strides, scan.half, inward, decay, turn, table, row)
                 wanted[count] = codes[neighbour]
-                weights[count] = weight * (sample_weight if state[neighbour] == _SAMPLE else 1.0)
+                weights[count] = weight * (_SAMPLE_WEIGHT if state[neighbour] == _SAMPLE else 1.0)
                 count += 1
                 if count == most:
                     break
@@ -211,35 +211,35 @@ class CellPass:
     ) -> "CellPass":
         """`values`, their fine `codes` and their `guide` codes are the image's, without gaps."""
         radii, turns, lattice, flat = patches.radii, patches.turns, patches.lattice, patches.radii == 0
-        half = np.ceil(REACH * radii).astype(np.int64)
+        half = np.ceil(_REACH * radii).astype(np.int64)
         padding = [(each, each) for each in half[::-1]]
         sizes = np.array(codes.shape[::-1]) + 2 * half
         strides = np.cumprod([1, *sizes[:2]])
         values, codes, guide = (
-            np.pad(np.pad(own, padding, mode="reflect").ravel(), (0, RUN)) for own in (values, codes, guide)
+            np.pad(np.pad(own, padding, mode="reflect").ravel(), (0, _RUN)) for own in (values, codes, guide)
         )
-        known = np.pad(np.pad(patches.pattern.known, padding).ravel(), (0, RUN))
+        known = np.pad(np.pad(patches.pattern.known, padding).ravel(), (0, _RUN))
         places, starts, following = np.flatnonzero(known), [], 0
         while following < len(places):
             starts.append(places[following])
-            following = int(np.searchsorted(places, starts[-1] + RUN))
+            following = int(np.searchsorted(places, starts[-1] + _RUN))
         gaps = np.where(known, 0, _GAP).astype(np.uint16)
         codes, guide = codes.astype(np.uint8), guide.astype(np.uint8)
         scan = Scan(np.append(codes, guide), gaps, np.array(starts, np.int64), strides, half, patches.pattern.cap)
         # Texture is less flattened than the bodies are.
-        units = np.where(flat, 1e-3, np.sqrt(radii * max(radii.max(), 1)) / 20)
-        reach = np.median(turns.spread(units), axis=0) * REACH * 20
-        most = np.minimum(reach.clip(1), np.ceil(0.5 * turns.spread(radii).max(axis=0) - 1e-6)).astype(int)
+        units = np.where(flat, 1e-3, np.sqrt(radii * max(radii.max(), 1)) / USUAL_RADIUS)
+        reach = np.median(turns.spread(units), axis=0) * _REACH * USUAL_RADIUS
+        most = np.minimum(reach.clip(1), np.ceil(MARGIN * turns.spread(radii).max(axis=0) - 1e-6)).astype(int)
         offsets = np.indices(2 * most + 1).reshape(3, -1).T - most
         distances = np.linalg.norm(offsets / reach.clip(1), axis=1)
         order = np.argsort(distances, kind="stable")
         offsets = offsets[order[distances[order] <= 1]][1:]
-        steps = np.round(np.median(turns.spread(radii), axis=0) * GUIDE_REACH / 20).astype(int)
+        steps = np.round(np.median(turns.spread(radii), axis=0) * _GUIDE_REACH / USUAL_RADIUS).astype(int)
         guides = np.unique(np.vstack([np.zeros((1, 3), int), np.diag(steps), -np.diag(steps)]), axis=0)
         slots = np.cumprod([1, *lattice.shape[:2]])
         table, guides = (np.column_stack([own, own @ slots]) for own in (offsets, guides))
-        search = Search(table, guides, turns.inward, np.where(flat, 0, DECAY / units))
-        return cls(patches, scan, search, values, sampled[lattice.rows].astype(np.uint8), neighbours or NEIGHBOURS)
+        search = Search(table, guides, turns.inward, np.where(flat, 0, _DECAY / units))
+        return cls(patches, scan, search, values, sampled[lattice.rows].astype(np.uint8), neighbours or _NEIGHBOURS)
 
     def draw(self, guide: np.ndarray, rng: np.random.Generator, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
         """The value of every slot in use that holds no sample, and those slots."""
@@ -252,7 +252,8 @@ class CellPass:
             monitor.progress(start / len(path))
             slots = path[start : start + _CELLS_AT_ONCE]
             lots = rng.random((len(slots), 2))
-            rules = self.neighbours, RUNS, GUIDE_WEIGHT, SAMPLE_WEIGHT
-            places = _draw_cells(slots, lots, state, codes, guide, lattice.turn, self.scan, self.search, *rules)
+            places = _draw_cells(
+                slots, lots, state, codes, guide, lattice.turn, self.scan, self.search, self.neighbours
+            )
             values[slots] = self.values[places]
         return values, path

@@ -10,16 +10,19 @@ from geosim_core.engine.bootstrap import Bootstrapped
 from geosim_core.engine.steering import class_steering
 from geosim_core.methods.patches.cells import CellPass
 from geosim_core.methods.patches.lattice import thick_axes
-from geosim_core.methods.patches.passes import Patches
+from geosim_core.methods.patches.levels import smoothed
+from geosim_core.methods.patches.passes import Annealing, Patches
 from geosim_core.methods.patches.pattern import Pattern, cropped_to
 from geosim_core.methods.patches.placing import Placing, warn_if_flat
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
-from geosim_core.model.samples import Samples, assign_to_cells
+from geosim_core.model.samples import Samples, assign_to_cells, some_rows
 from geosim_core.model.variable import NO_CLASS, Classes, Variable
 
 _BALANCING_ROUNDS = 2
+# As a share of the largest patch's radius.
+_SPECKLE = 0.06
 # A handicap never takes the heart of a body from its class, nor gives a class ground with no trace of it.
 _MOST_HANDICAP = 0.45
 
@@ -73,6 +76,14 @@ def _balanced(features: np.ndarray, shares: np.ndarray, measured: np.ndarray) ->
     return lambda rows: (rows @ features.T - handicaps.T).argmax(axis=1)
 
 
+def _without_speckle(pattern: Pattern, widths: np.ndarray, monitor: Monitor) -> np.ndarray:
+    """The image as an average of patches shows it. Cells are guided by this, and so they bring the speckle back."""
+    smooth = smoothed(pattern.features[pattern.codes], widths, monitor).reshape(pattern.codes.size, -1)
+    measured = some_rows(len(smooth), 100_000)
+    shares = np.bincount(pattern.codes.ravel()[measured], minlength=len(pattern.features)) / len(measured)
+    return _balanced(pattern.features, shares, smooth[measured])(smooth).reshape(pattern.codes.shape)
+
+
 class PatchClasses(Bootstrapped):
     """A simulator that honours the `samples`. If `steered`, it aims at their proportions, the `targets`."""
 
@@ -89,7 +100,11 @@ class PatchClasses(Bootstrapped):
         assignment = assign_to_cells(samples.xyz, grid, monitor)
         codes = image.codes_of(samples)[assignment.samples]
         self.patches = Patches.of(pattern, placing.turns(monitor), grid, assignment.indices, codes, monitor)
-        self._cells = CellPass.of(self.patches, pattern.codes, pattern.codes, pattern.codes, codes, neighbours)
+        guide = _without_speckle(pattern, _SPECKLE * self.patches.radii, monitor)
+        # Forcing a body round a sample of a speckled class would be too sure.
+        kept = np.bincount(pattern.codes.ravel(), (guide == pattern.codes).ravel()) / np.bincount(pattern.codes.ravel())
+        self._how = Annealing(noise=0.95, reuse=0.015, steering=0.1, settling=0.5, raising=1 + 0.11 * kept**6, easing=1)
+        self._cells = CellPass.of(self.patches, pattern.codes, pattern.codes, guide, codes, neighbours)
         self.steering_weights = weights = class_steering(samples, grid, placing.model, monitor) if steered else None
         totals = np.bincount(image.codes_of(samples), samples.weights if weights is None else weights)
         self._present, self.targets = image.present, totals / totals.sum()
@@ -99,7 +114,7 @@ class PatchClasses(Bootstrapped):
         if self.bootstrap is not None and self.steering_weights is not None:
             targets = self.bootstrap.draw_proportions(len(targets), rng.spawn(1)[0]).of_grid(targets)
         settle = None if self.steering_weights is None else partial(_balanced, features, targets)
-        laid = self.patches.anneal(targets @ features, settle, rng, monitor.part(0, 0.7))
+        laid = self.patches.anneal(self._how, targets @ features, settle, rng, monitor.part(0, 0.7))
         codes, _ = self._cells.draw(laid, rng, monitor.part(0.7, 1))
         codes[lattice.slots] = self.patches.sampled
         return lattice.to_grid(self._present[codes], NO_CLASS)

@@ -13,7 +13,10 @@ from geosim_core.model.monitor import Monitor
 
 # Radius and spacing of the taps, in cells for bodies of the usual size, and the number of passes.
 SCHEDULE = ((20, 4, 20), (16, 4, 20), (12, 3, 10), (8, 2, 4))
+USUAL_RADIUS = SCHEDULE[0][0]
 TAP_WIDTH = 0.6
+MARGIN = 0.5
+"""From the cells in use to the edge of the lattice, as a share of the largest radius."""
 _FLAT, _THINNEST = 0.49, 0.8
 _SHARE_OF_IMAGE = 0.3
 _KNOWN_REACH, _WELL_KNOWN = 0.7, 0.9
@@ -49,7 +52,7 @@ class Replicates(NamedTuple):
 def largest_radii(pattern: Pattern, flat: np.ndarray) -> np.ndarray:
     """In the image's cells along x, y and z."""
     room = np.maximum(_SHARE_OF_IMAGE * np.array(pattern.codes.shape[::-1]), 1.2)
-    return np.where(flat, 0, np.minimum(pattern.units(flat) * SCHEDULE[0][0], room).clip(1.6))
+    return np.where(flat, 0, np.minimum(pattern.units(flat) * USUAL_RADIUS, room).clip(1.6))
 
 
 def mirrors(pattern: Pattern) -> list[tuple[int, ...]]:
@@ -68,7 +71,7 @@ def smoothed(volume: np.ndarray, widths: np.ndarray, monitor: Monitor) -> np.nda
 
 
 @compiled
-def gathered(image: np.ndarray, offsets: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _gathered(image: np.ndarray, offsets: np.ndarray, places: np.ndarray) -> np.ndarray:
     codes = np.empty((len(offsets), len(places)), np.uint8)
     for first in range(0, len(places), 256):
         for row in range(len(offsets)):
@@ -121,7 +124,7 @@ class Level:
         monitor: Monitor,
     ) -> "Level":
         radius, spacing, passes = SCHEDULE[number]
-        units, flat = largest / SCHEDULE[0][0], largest == 0
+        units, flat = largest / USUAL_RADIUS, largest == 0
         radii = np.where(flat, _FLAT, np.maximum(units * radius, _THINNEST))
         taps, squares = _within(radii, np.maximum(units * spacing, 1))
         weights = np.exp(-squares / (2 * TAP_WIDTH**2))
@@ -169,12 +172,14 @@ class Level:
         taps = self.smooth[(self.taps @ self.strides)[:, None] + places].swapaxes(1, 2)
         weighted = taps * self.weights[:, None, None]
         sizes = self.strides[1], self.strides[2] // self.strides[1], len(self.image) // self.strides[2]
-        tiles = np.stack(np.unravel_index(places, sizes, order="F")) // np.ceil(self.radii * _TILE / 20)[:, None]
+        tiles = (
+            np.stack(np.unravel_index(places, sizes, order="F")) // np.ceil(self.radii * _TILE / USUAL_RADIUS)[:, None]
+        )
         return Replicates(
             places,
             np.unique(self.strides @ tiles, return_inverse=True)[1],
             np.ascontiguousarray(-2 * weighted.reshape(-1, count)),
             (weighted * taps).sum(axis=(0, 1)),
             weighted.sum(axis=0),
-            gathered(self.image, self.offsets, places),
+            _gathered(self.image, self.offsets, places),
         )

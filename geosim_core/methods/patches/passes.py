@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geosim_core.methods.patches.lattice import Lattice, thick_axes
-from geosim_core.methods.patches.levels import SCHEDULE, Level, Replicates, largest_radii, mirrors, smoothed
+from geosim_core.methods.patches.levels import MARGIN, SCHEDULE, Level, Replicates, largest_radii, mirrors, smoothed
 from geosim_core.methods.patches.loops import choose, claim, paste, read_taps
 from geosim_core.methods.patches.pattern import Pattern
 from geosim_core.methods.patches.turns import Turns
@@ -15,22 +15,36 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import Monitor
 
-REPLICATES = 4096
-MARGIN = 0.5
-NOISE = 0.56
+_REPLICATES = 4096
+# Between centres, as a share of the radius.
+_PITCH = 0.5
 # What the samples in a patch weigh together, where its taps weigh 1.
-SAMPLE_WEIGHT = 0.052
-LOCAL = 0.5
-MISSED, MOST_PULL = 0.35, 10.0
-EARLY, LATE = 1.12, 1.0
-STEERING, REUSE, FORGETTING = 0.3, 0.03, 0.7
-SETTLING = 0.8
-PITCH = 0.5
-EASE = 0.96
+_SAMPLE_WEIGHT = 0.052
+_MISSED, _MOST_PULL = 0.35, 10.0
+_FORGETTING = 0.7
 _CENTRES_AT_ONCE, _SLOTS_AT_ONCE, _MEASURED_SLOTS = 64, 200_000, 20_000
 
 Settle = Callable[[np.ndarray], Callable[[np.ndarray], np.ndarray]]
 """From some rows of a field, a map of rows to the codes that give them the histogram wanted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Annealing:
+    """How the passes go.
+
+    - `noise`: its standard deviation at the start. It falls to nothing.
+    - `reuse`: the cost of taking more than its share from one part of the image.
+    - `steering`: how fast a cost builds up on patches that would take the mean farther from its target.
+    - `settling`: how far the field moves after each pass towards the histogram wanted.
+    - `raising`: for each code, what multiplies the weight of a sample that a pass misses; `easing`, of one it meets.
+    """
+
+    noise: float
+    reuse: float
+    steering: float
+    settling: float
+    raising: np.ndarray
+    easing: float
 
 
 def bytes_per_slot(channels: int) -> int:
@@ -73,42 +87,39 @@ class Patches:
         flips = mirrors(pattern)
         levels = [Level.of(pattern, flips, radii, number, turns, monitor) for number in range(len(SCHEDULE))]
         sampled = codes[lattice.rows].astype(np.uint8)
-        return cls(
-            pattern, turns, radii, lattice, levels, sampled, _pulls(lattice, turns, levels), replicates or REPLICATES
-        )
+        pulls = _pulls(lattice, turns, levels)
+        return cls(pattern, turns, radii, lattice, levels, sampled, pulls, replicates or _REPLICATES)
 
-    def anneal(self, mean: np.ndarray, settle: Settle | None, rng: np.random.Generator, monitor: Monitor) -> np.ndarray:
+    def anneal(
+        self, how: Annealing, mean: np.ndarray, settle: Settle | None, rng: np.random.Generator, monitor: Monitor
+    ) -> np.ndarray:
         """The codes of every slot. `mean` is the features' target. Unless it can `settle`, that is only a start."""
-        lattice, features = self.lattice, self.pattern.features
-        contrast = self.pattern.contrast
-        field = np.tile(mean.astype(np.float32), (lattice.size, 1))
-        used = np.flatnonzero(lattice.active)
+        lattice, features, contrast = self.lattice, self.pattern.features, self.pattern.contrast
+        field, used = np.tile(mean.astype(np.float32), (lattice.size, 1)), np.flatnonzero(lattice.active)
         measured = used if len(used) <= _MEASURED_SLOTS else np.sort(rng.choice(used, _MEASURED_SLOTS))
         raised, bias = np.ones(len(self.sampled), np.float32), np.zeros(len(mean), np.float32)
         codes, done, total = np.empty(lattice.size, np.uint8), 0, sum(level.passes for level in self.levels)
-        for number, level in enumerate(self.levels):
+        for level, pulls in zip(self.levels, self.pulls, strict=True):
             replicates = level.replicates(self.replicates, rng)
             offered = np.bincount(replicates.tiles) / len(replicates.tiles)
             usage = np.zeros(len(offered))
             for _ in range(level.passes):
-                now = monitor.part(done / total, done / total)
-                base = 4 + bias @ replicates.means + REUSE * np.log1p(usage)[replicates.tiles]
+                now, noise = monitor.part(done / total, done / total), how.noise * contrast * (1 - done / (total - 1))
+                base = bias @ replicates.means + how.reuse * np.log1p(usage)[replicates.tiles]
                 base += replicates.squares if done else 1e-3 * rng.random(len(base))
-                seen = self._seen(field, level, NOISE * contrast * (1 - done / (total - 1)), rng, now) if done else None
-                pulls = self.pulls[number] * raised
-                chosen = self._pass(field, seen, used, level, replicates, base.astype(np.float32), pulls, rng, now)
+                seen = self._seen(field, level, noise, rng, now) if done else None
+                chosen = self._pass(field, seen, used, level, replicates, base, pulls * raised, rng, now)
                 counts = np.bincount(replicates.tiles[chosen], minlength=len(offered)) / len(chosen)
-                usage = FORGETTING * usage + (1 - FORGETTING) * counts / offered
-                bias += (STEERING if settle else 0) * (field[measured].mean(axis=0) - mean)
-                missed = np.linalg.norm(field[lattice.slots] - features[self.sampled], axis=1) > MISSED * contrast
-                raised[missed] = np.minimum(raised[missed] * EARLY * (LATE if number > 1 else 1), MOST_PULL)
-                raised[~missed] *= EASE
+                usage = _FORGETTING * usage + (1 - _FORGETTING) * counts / offered
+                bias += (how.steering if settle else 0) * (field[measured].mean(axis=0) - mean)
+                missed = np.linalg.norm(field[lattice.slots] - features[self.sampled], axis=1) > _MISSED * contrast
+                raised[:] = np.minimum(raised * np.where(missed, how.raising[self.sampled], how.easing), _MOST_PULL)
                 coded = settle(field[measured]) if settle else self.pattern.nearest_codes
                 for start in range(0, lattice.size, _SLOTS_AT_ONCE):
                     now.progress(0.0)
                     part = slice(start, start + _SLOTS_AT_ONCE)
                     codes[part] = coded(field[part])
-                    field[part] += SETTLING * (features.take(codes[part], axis=0) - field[part])
+                    field[part] += how.settling * (features.take(codes[part], axis=0) - field[part])
                 done += 1
         return codes
 
@@ -135,7 +146,7 @@ class Patches:
                 tried = used[start : start + _SLOTS_AT_ONCE]
                 if share < 1:
                     tried = tried[rng.integers(len(tried), size=int(share * len(tried)) + 1)]
-                centres.append(claim(tried, free, lattice.shape, lattice.turn, level.shape, PITCH, found))
+                centres.append(claim(tried, free, lattice.shape, lattice.turn, level.shape, _PITCH, found))
         return np.sort(np.concatenate(centres))
 
     def _pass(
@@ -155,6 +166,8 @@ class Patches:
         found = np.empty((np.prod(2 * level.shape.reach[:, 1:].max(axis=0) + 1), 5), np.int64)
         centres, where = self._centres(used, level, found, rng, monitor), (lattice.shape, lattice.turn, level.shape)
         samples = lattice.before, lattice.slots, self.sampled, pulls
+        # Raised, so that no loss is below zero.
+        base = (base - base.min() + 4 * replicates.squares.max() + 4).astype(np.float32)
         # What no patch covers keeps its value.
         totals = np.full(lattice.size, 1e-4, np.float32)
         field *= totals[0]
@@ -184,9 +197,9 @@ def _pulls(lattice: Lattice, turns: Turns, levels: list[Level]) -> list[np.ndarr
     tree = KDTree(places)
     crowd = np.asarray(tree.query_ball_point(places, 1.0, return_length=True), float)
     usual = 1 / np.mean(1 / crowd)
-    crowd = crowd**LOCAL * usual ** (1 - LOCAL)
+    crowd = np.sqrt(crowd * usual)
     pulls = []
     for level in levels:
         held = crowd * level.weights.mean() / level.weights.max() * np.prod(level.radii / levels[0].radii)
-        pulls.append((SAMPLE_WEIGHT / held).astype(np.float32))
+        pulls.append((_SAMPLE_WEIGHT / held).astype(np.float32))
     return pulls

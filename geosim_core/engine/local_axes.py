@@ -1,6 +1,6 @@
 """An anisotropy field as a simulation grid sees it: axes in the grid's own frame, worked out where they are needed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,16 +16,24 @@ class LocalAxes:
     """Frames are (n, 3, 3): right-handed rows of unit major, minor and third axes, along the grid's x, y and z.
 
     They act on lengths, not on cells. In a grid one cell thick, the major and minor axes are those of the ellipse that
-    the grid's plane cuts from the ellipsoid, and the third is the plane's normal.
+    the grid's plane cuts from the ellipsoid, and the third is the plane's normal. In a solid grid, the `order` tells
+    which of the field's axes each row is.
     """
 
     field: LvaField
     grid: Grid
+    order: tuple[int, ...] = (0, 1, 2)
 
     @property
     def normal(self) -> int | None:
         """The axis along which the grid is one cell thick, if any."""
         return next((axis for axis in (2, 1, 0) if self.grid.shape[axis] == 1), None)
+
+    def by_range(self) -> "LocalAxes":
+        """From the longest to the shortest: a steep vein may be given with no rake, and a short minor axis."""
+        lengths = np.median(self.field.lengths(slice(None, None, len(self.field.ratios) // _AT_ONCE + 1)), axis=0)
+        order = tuple(np.argsort(-lengths, kind="stable").tolist())
+        return replace(self, order=order) if self.normal is None else self
 
     def at(self, indices: np.ndarray) -> np.ndarray:
         """The frames at lattice indices (n, 3), which may be fractional, or beyond the grid."""
@@ -60,7 +68,7 @@ class LocalAxes:
     def _frames(self, cells: np.ndarray) -> np.ndarray:
         axes = self.field.axes(cells) @ self.grid.axes.T
         if self.normal is None:
-            return axes
+            return axes[:, self.order] * [[1], [np.linalg.det(np.eye(3)[list(self.order)])], [1]]
         plane = np.delete(self.grid.axes, self.normal, axis=0)
         major = self.field.directions_within(cells, plane) @ self.grid.axes.T
         major *= np.where((major * axes[:, 0]).sum(axis=1) < 0, -1, 1)[:, None]

@@ -54,6 +54,8 @@ def prepare_high_order(
         simulator = PatchGrades(samples, grid, image, placing.turns(rest), settings, rest)
     else:
         laid = resampled(volume, in_cells(placing.matrix, grid))
+        if placing.axes is not None and placing.axes is not axes:
+            bending = Bending.of(placing.axes, samples.xyz)
         simulator = HighOrder(samples, grid, laid, settings, rest, bending, placing.own)
     simulator.model = placing.model
     return Prepared(simulator, image, placing)

@@ -64,7 +64,11 @@ class HighOrderSettings:
 
     @property
     def patch_replicates(self) -> int | None:
-        return self.replicates and (_MOST_PATCH_REPLICATES if self.replicates < 0 else self.replicates)
+        return (
+            _MOST_PATCH_REPLICATES
+            if (self.replicates or 0) < 0
+            else self.replicates and min(self.replicates, _MOST_PATCH_REPLICATES)
+        )
 
     def rules(self, mode: Mode, variance: float) -> "Rules":
         neighbours = self.neighbours or 12

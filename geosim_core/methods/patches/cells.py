@@ -18,6 +18,8 @@ _RUN, _RUNS = 256, 16
 # In cells, for bodies of the usual size: a neighbour's weight falls by `_DECAY`, and the guide is read this far away.
 _DECAY, _GUIDE_REACH = 0.3, 2.0
 _REACH = 0.45
+# A rock in this share of the runs needs no list of its own.
+_COMMON = 0.75
 _GUIDE_WEIGHT, _SAMPLE_WEIGHT = 0.15, 2.0
 _EMPTY, _SAMPLE, _DRAWN = 0, 1, 2
 _GAP = 65535
@@ -32,11 +34,13 @@ class Scan(NamedTuple):
     """The padded image: its fine `codes` and then its guide codes; 0, or the greatest loss at its `gaps`.
 
     Replicates come in runs of consecutive places from the `starts`, so that a neighbour of them all is one read.
+    Row n of `lists` has the first and the count of those to draw from where the guide's code is n.
     """
 
     codes: np.ndarray
     gaps: np.ndarray
     starts: np.ndarray
+    lists: np.ndarray
     strides: np.ndarray
     half: np.ndarray
     cap: int
@@ -149,7 +153,7 @@ def _draw_cells(
     neighbours: int,
 ) -> np.ndarray:
     """Returns the places in the image that the cells took. Each has two uniform `lots`."""
-    places, starts, cap = np.empty(len(path), np.int64), scan.starts[:_RUNS].copy(), np.uint8(scan.cap)
+    places, starts, cap = np.empty(len(path), np.int64), np.empty(_RUNS, np.int64), np.uint8(scan.cap)
     losses, lows = np.empty(len(starts) * _RUN, np.uint16), np.empty(len(starts), np.uint16)
     most = neighbours + len(search.guides)
     shifts, wanted, roots = np.zeros(most + 3, np.int64), np.zeros(most + 3, np.uint8), np.zeros(most + 3, np.uint16)
@@ -157,10 +161,10 @@ def _draw_cells(
     for visit in range(len(path)):
         slot, share = path[visit], lots[visit, 0]
         turn, count = turns[slot] if len(turns) else 0, len(guides)
-        if len(starts) < len(scan.starts):
-            for run in range(len(starts)):
-                share = (share + _GOLDEN) - int(share + _GOLDEN)
-                starts[run] = scan.starts[int((run + share) * len(scan.starts) / len(starts))]
+        first, listed = scan.lists[guide[slot], 0], scan.lists[guide[slot], 1]
+        for run in range(_RUNS):
+            share = (share + _GOLDEN) - int(share + _GOLDEN)
+            starts[run] = scan.starts[first + min(int((run + share) * listed / _RUNS), listed - 1)]
         for row in range(count):
             shifts[row] = _shift(scan.strides, scan.half, inward, decay, turn, guides, row)[0] + len(scan.gaps)
             wanted[row], weights[row] = guide[slot + guides[row, 3]], _GUIDE_WEIGHT
@@ -186,6 +190,23 @@ def _draw_cells(
         places[visit] = _pick(scan.gaps, starts, losses, lows, lots[visit, 1])
         codes[slot], state[slot] = scan.codes[places[visit]], _DRAWN
     return places
+
+
+def _runs(known: np.ndarray, guide: np.ndarray, cap: int) -> tuple[np.ndarray, np.ndarray]:
+    """A scan's `starts` and `lists`. Runs drawn blindly would miss a rare rock, or a thin bed that lies along them."""
+    places, starts, following = np.flatnonzero(known), [], 0
+    while following < len(places):
+        starts.append(places[following])
+        following = int(np.searchsorted(places, starts[-1] + _RUN))
+    # Each class is a kind, and each quarter of the range of grades.
+    kinds = np.arange(256) // (cap // 4 + 1)
+    held = np.zeros((kinds[-1] + 1, len(starts)), bool)
+    held[kinds[guide[places]], np.searchsorted(starts, places, "right") - 1] = True
+    listed, lists = [np.array(starts, np.int64)], np.tile([0, len(starts)], (len(kinds), 1))
+    for kind in np.flatnonzero(held.any(axis=1) & (held.mean(axis=1) < _COMMON)):
+        lists[kinds == kind] = sum(map(len, listed)), held[kind].sum()
+        listed.append(listed[0][held[kind]])
+    return np.concatenate(listed), lists
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,13 +240,9 @@ class CellPass:
             np.pad(np.pad(own, padding, mode="reflect").ravel(), (0, _RUN)) for own in (values, codes, guide)
         )
         known = np.pad(np.pad(patches.pattern.known, padding).ravel(), (0, _RUN))
-        places, starts, following = np.flatnonzero(known), [], 0
-        while following < len(places):
-            starts.append(places[following])
-            following = int(np.searchsorted(places, starts[-1] + _RUN))
-        gaps = np.where(known, 0, _GAP).astype(np.uint16)
+        gaps, cap = np.where(known, 0, _GAP).astype(np.uint16), patches.pattern.cap
         codes, guide = codes.astype(np.uint8), guide.astype(np.uint8)
-        scan = Scan(np.append(codes, guide), gaps, np.array(starts, np.int64), strides, half, patches.pattern.cap)
+        scan = Scan(np.append(codes, guide), gaps, *_runs(known, guide, cap), strides, half, cap)
         # Texture is less flattened than the bodies are.
         units = np.where(flat, 1e-3, np.sqrt(radii * max(radii.max(), 1)) / USUAL_RADIUS)
         reach = np.median(turns.spread(units), axis=0) * _REACH * USUAL_RADIUS

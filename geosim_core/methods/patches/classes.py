@@ -24,7 +24,7 @@ _BALANCING_ROUNDS = 2
 # As a share of the largest patch's radius.
 _SPECKLE = 0.06
 # A handicap never takes the heart of a body from its class, nor gives a class ground with no trace of it.
-_MOST_HANDICAP = 0.45
+_MOST_HANDICAP, _TRACE = 0.45, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,8 @@ class ClassImage:
                 f"{', '.join(names)}. Rename the image's classes to match.",
                 "training_image",
             )
-        if unused := [name for name, code in zip(image.classes.names, matched, strict=True) if code == NO_CLASS]:
+        shown = np.unique(image.values[own.active & image.known])
+        if unused := [image.classes.names[code] for code in shown if matched[code] == NO_CLASS]:
             monitor.warn(f"No sample is of the training image's {', '.join(unused)}, so those cells are gaps.")
         codes = cropped_to(codes, codes != NO_CLASS)
         warn_if_flat(codes.shape, grid, monitor)
@@ -68,12 +69,19 @@ class ClassImage:
 
 def _balanced(features: np.ndarray, shares: np.ndarray, measured: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """Each row takes the nearest class, with handicaps such that the `measured` rows have these `shares`."""
-    scores, handicaps = features @ measured.T, np.zeros((len(shares), 1), np.float32)
+
+    def scored(rows: np.ndarray) -> np.ndarray:
+        """Half each class's share of the row, less a constant. Of two classes, the handicap's limit is enough."""
+        scores = features @ rows.T
+        return scores if len(shares) == 2 else scores - (scores < (_TRACE - 1 / len(shares)) / 2)
+
+    scores, handicaps = scored(measured), np.zeros((len(shares), 1), np.float32)
     for code in np.tile(np.argsort(-shares), _BALANCING_ROUNDS)[: 1 if len(shares) == 2 else None]:
         lead = scores[code] - np.delete(scores - handicaps, code, axis=0).max(axis=0)
-        rank, usual = min(int((1 - shares[code]) * len(lead)), len(lead) - 1), np.median(np.delete(handicaps, code))
-        handicaps[code] = np.clip(np.partition(lead, rank)[rank], usual - _MOST_HANDICAP, usual + _MOST_HANDICAP)
-    return lambda rows: (rows @ features.T - handicaps.T).argmax(axis=1)
+        rank, others = min(int((1 - shares[code]) * len(lead)), len(lead) - 1), np.delete(handicaps, code)
+        limits = others.max() - _MOST_HANDICAP, others.min() + _MOST_HANDICAP
+        handicaps[code] = np.clip(np.partition(lead, rank)[rank], *limits)
+    return lambda rows: (scored(rows) - handicaps).argmax(axis=0)
 
 
 def _without_speckle(pattern: Pattern, widths: np.ndarray, monitor: Monitor) -> np.ndarray:

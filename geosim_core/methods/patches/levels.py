@@ -154,7 +154,7 @@ class Level:
             passes,
             radii,
             shape,
-            np.median(turns.spread(units * spacing / 2), axis=0),
+            turns.inscribed(units * spacing / 2),
             taps,
             (weights / weights.sum()).astype(np.float32),
             image.ravel(),

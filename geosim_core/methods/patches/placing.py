@@ -95,7 +95,31 @@ def place_image(
     fit: bool,
     monitor: Monitor,
 ) -> Placing:
-    """The samples have these `codes` of the pattern. Unless asked to `fit`, the image stays as it is given."""
+    """The samples have these `codes` of the pattern. Unless asked to `fit`, the image stays as it is given.
+
+    Where a field's axes are not in the order of their ranges, the samples choose which order the image follows: lines
+    drawn in plan may stand for steep veins or for flat channels.
+    """
+    if axes is None or len(samples) < FEWEST_SAMPLES or (ranked := axes.by_range()).order == axes.order:
+        return _placed(pattern, samples, codes, grid, axes, fit, monitor)
+    given = _placed(pattern, samples, codes, grid, axes, fit, monitor.part(0, 0.5))
+    other = _placed(pattern, samples, codes, grid, ranked, fit, monitor.part(0.5, 1).quiet())
+    assert given.errors is not None and other.errors is not None
+    if given.errors[0] <= other.errors[0]:
+        return given
+    monitor.note("The image's bodies lie along the field's longest axis, and are thinnest along its shortest.")
+    return other
+
+
+def _placed(
+    pattern: Pattern,
+    samples: Samples,
+    codes: np.ndarray,
+    grid: Grid,
+    axes: LocalAxes | None,
+    fit: bool,
+    monitor: Monitor,
+) -> Placing:
     own, directed = image_axes(pattern, grid)
     if axes is not None and not directed:
         monitor.warn("The training image is much the same in every direction, so the field changes little.")

@@ -45,6 +45,13 @@ class Turns:
         """How far an ellipsoid with these `radii` in the image reaches along the grid's axes, for each turn."""
         return np.linalg.norm(self.outward * radii, axis=2)
 
+    def inscribed(self, radii: np.ndarray) -> np.ndarray:
+        """Radii along the grid's axes that stay within such an ellipsoid, over all the turns.
+
+        Smoothing by its `spread` would blur thin beds that dip.
+        """
+        return np.square(self.inward / np.maximum(radii, 1e-6)[:, None]).sum(axis=1).mean(axis=0) ** -0.5
+
 
 def in_cells(of_lengths: np.ndarray, grid: Grid) -> np.ndarray:
     size = np.asarray(grid.cell_size)

@@ -21,7 +21,7 @@ from geosim_core.model.samples import Samples
 from geosim_core.operations.high_order.image_input import load_image
 from geosim_core.operations.high_order.parameters import HighOrderParameters
 from geosim_core.operations.modelling.following import followed_axes
-from geosim_core.operations.modelling.image_placing import patch_cost, patch_size, report_placing
+from geosim_core.operations.modelling.image_placing import patch_cost, patch_size, report_placing, warn_of_unused
 from geosim_core.operations.modelling.method import Simulation
 from geosim_core.workflow.operation import Context, Cost, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Location, Parameters, option
@@ -30,6 +30,10 @@ from geosim_core.workflow.step import step_of
 _SECONDS_PER_CELL = 12e-6
 _SECONDS_PER_KERNEL_VALUE = 0.3e-9
 _SECONDS_PER_SAMPLE_MATCH = 1e-3
+_BY_CELL_KEYS = (
+    "order search_radius least_replicates least_effective lag_tolerance angle_tolerance bandwidth divisions prototypes "
+    "prototype_width"
+)
 # By the id of its simulation, so that the inspector answers every click after the first at once.
 _last_prepared: dict[str, Simulator] = {}
 
@@ -48,6 +52,7 @@ def prepare(parameters: HighOrderParameters, samples: Samples, grid: Grid, conte
     if prepared.placing is not None:
         report_placing(prepared.placing, None, context)
     if isinstance(prepared.simulator, PatchGrades):
+        warn_of_unused(parameters, _BY_CELL_KEYS, monitor)
         _describe_patches(prepared.simulator, context)
     else:
         _describe(prepared.simulator, context)

@@ -13,6 +13,7 @@ from geosim_core.model.monitor import Monitor
 from geosim_core.model.numbers import figures
 from geosim_core.model.variable import NO_CLASS, Classes
 from geosim_core.workflow.operation import Context, Cost
+from geosim_core.workflow.parameters import Parameters
 
 _FITTING_SECONDS, _SECONDS_PER_REALIZATION = 1.5, 0.1
 _SECONDS_PER_CELL = (25e-6, 35e-6)
@@ -107,8 +108,17 @@ def report_placing(placing: Placing, classes: Classes | None, context: Context) 
 
 
 def patch_size(patches: Patches, context: Context) -> str:
-    across = 2 * patches.radii * patches.lattice.grid.cell_size
+    """Along the image's axes, after any stretch."""
+    size = np.asarray(patches.lattice.grid.cell_size)
+    across = 2 * patches.radii * np.linalg.norm(patches.turns.outward[0] * size[:, None], axis=0)
     return " × ".join(figures(length) for length in across[across > 0]) + f" {context.length_unit}"
+
+
+def warn_of_unused(parameters: Parameters, keys: str, monitor: Monitor) -> None:
+    """Of those among these `keys`, parted by spaces, that were set and that patches do not read."""
+    fields = type(parameters).model_fields
+    if given := [f"'{fields[key].title}'" for key in keys.split() if getattr(parameters, key) != fields[key].default]:
+        monitor.warn(f"Patches of the training image are laid, and they do not use {', '.join(given)}.")
 
 
 def warn_of_other_cells(image: Grid, grid: Grid, monitor: Monitor) -> None:

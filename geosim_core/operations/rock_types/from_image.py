@@ -55,13 +55,14 @@ def prepare_patches(
     simulator = PatchClasses(samples, image, placing, steered, neighbours, monitor.part(0.7, 1))
     monitor.note(f"Bodies are laid by patches of up to {patch_size(simulator.patches, context)}.")
     shown = np.bincount(pattern.codes[pattern.known]) / pattern.known.sum()
+    steered = simulator.steering_weights is not None
     for name, ours, theirs in zip(image.classes.names, simulator.targets, shown, strict=True):
         if steered and not theirs / _FAR_SHARE < ours < theirs * _FAR_SHARE:
             monitor.warn(
                 f"'{name}' is {theirs:.1%} of the image and {ours:.1%} of the samples. The samples' share is aimed at, "
                 "so its bodies will differ from the image's."
             )
-    shares = {"Target (%)": 100 * simulator.targets, "Training image (%)": 100 * shown}
+    shares = {"Target (%)" if steered else "Samples (%)": 100 * simulator.targets, "Training image (%)": 100 * shown}
     table = pd.DataFrame({"Class": image.classes.names, "Samples": np.bincount(codes), **shares})
     context.tabulate("Proportions", table.round(2))
     return simulator

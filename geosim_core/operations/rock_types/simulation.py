@@ -18,7 +18,7 @@ from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Ellipsoid, Triple
 from geosim_core.model.samples import Samples
 from geosim_core.operations.modelling.following import FieldSettings, followed_axes
-from geosim_core.operations.modelling.image_placing import FIT_HELP, FIT_LABEL, patch_cost
+from geosim_core.operations.modelling.image_placing import FIT_HELP, FIT_LABEL, patch_cost, warn_of_unused
 from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation
 from geosim_core.operations.rock_types.from_image import class_image, prepare_patches
 from geosim_core.workflow.operation import Context, Cost
@@ -164,6 +164,7 @@ def prepare(parameters: CategoricalParameters, samples: Samples, grid: Grid, con
         image = class_image(parameters.training_image, parameters.training_variable, samples, grid, context)
         steered, fit = parameters.proportion_control > 0, parameters.fit_image
         if patches := prepare_patches(image, samples, grid, axes, fit, steered, parameters.neighbours, context):
+            warn_of_unused(parameters, "blend least_replicates nugget ranges", monitor)
             return patches
     bending = Bending.of(axes, samples.xyz) if axes else None
     simulator = prepare_categorical(samples, grid, parameters.options(), monitor, bending)

@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 from geosim_core.methods.high_order.populations import CELLS_PER_DRAW, find_trough
-from geosim_core.methods.patches.levels import TAP_WIDTH, mirrors
+from geosim_core.methods.patches.levels import TAP_WIDTH, mirrors, smoothed
 from geosim_core.methods.patches.loops import PASTE_WIDTH, choose, paste, read_taps
 from geosim_core.methods.patches.passes import Patches
 from geosim_core.methods.patches.pattern import TOP, Pattern, simplex
@@ -70,6 +70,16 @@ def test_patches_grow_with_the_bodies():
     small, large = (pattern_of(banded(ACROSS, 1, period=period), 2).lags[0] for period in (12, 24))
     # Half of the pairs across even bands differ at a quarter of their period, so the half-sill is at an eighth.
     assert (small, large) == pytest.approx((12 / 8, 24 / 8), rel=0.2)
+
+
+def test_beds_that_dip_are_blurred_no_more_than_the_level_ones_of_the_image():
+    up, _, east = np.indices((30, 40, 40))
+    level, dipping = (banded(across, 1, period=6, waves=0.3) for across in (up, up * np.cos(0.6) + east * np.sin(0.6)))
+    grid, pattern = Grid((0, 0, 0), (1, 1, 1), (40, 40, 30)), pattern_of(level, 2)
+    turns = Turns.uniform(grid, Rotation.from_euler("y", 0.6).as_matrix())
+    coarsest = Patches.of(pattern, turns, grid, np.zeros((1, 3), int), np.zeros(1), LOG_ONLY).levels[0]
+    seen = smoothed(pattern.features[dipping], coarsest.widths, LOG_ONLY)
+    assert seen.std() == pytest.approx(coarsest.smooth.std(), rel=0.1)
 
 
 def test_an_image_is_mirrored_only_where_that_changes_no_pattern():

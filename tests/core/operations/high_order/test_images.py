@@ -17,7 +17,7 @@ WIDE = np.indices((1, 70, 70))[2]
 GRADES, ROCKS = ("high_order", "Au"), ("high_order_categorical", "Rock")
 
 
-def variables(codes, seed, names="abcde"):
+def variables(codes, seed, names="abcdefghijkl"):
     known = np.isfinite(codes).ravel()
     whole = np.where(known, codes.ravel(), -1).astype(np.int8)
     grades = 1 + 2 * codes.ravel() + np.random.default_rng(seed).normal(0, 0.15, codes.size)
@@ -119,3 +119,28 @@ def test_straight_patterns_bend_along_a_field(project, method, imaged, keys):
     if method == GRADES:
         _, findings = run(project, "high_order_inspector", simulation="bent", location=(30.5, 9.5, 0.5), filled=50)
         assert len(findings.tables["Data event"]) > 6
+
+
+def test_a_steep_vein_follows_a_field_whose_minor_axis_is_the_short_one(project):
+    truth = banded(np.indices((12, 16, 16))[2], 1, period=8, waves=0.3)
+    image = banded(np.indices((20, 24, 24))[2], 2, period=8, waves=0.3)
+    put(project, "steep", LvaField(grid_of(truth), np.zeros((truth.size, 3)), np.tile([0.1, 0.7], (truth.size, 1))))
+    drawn, findings = simulated(project, ROCKS, truth, image, 80, field="steep", fit_image=False)
+    assert "thinnest along its shortest" in said(findings) and contacts(drawn, 1) < 0.3 * contacts(drawn, 3)
+
+
+def test_each_of_many_thin_beds_keeps_its_share(project):
+    truth = banded(NORTH, 1, 12, period=24, waves=0.3)
+    image = banded(np.indices((1, 100, 260))[1], 2, 12, period=24, waves=0.3)
+    keys = {"fit_image": False, "histogram_uncertainty": False, "nugget": 0.1}
+    drawn, findings = simulated(project, ROCKS, truth, image, 200, **keys)
+    assert np.isin(np.diff(drawn, axis=2) % 12, [0, 1, 2]).mean() > 0.97
+    np.testing.assert_allclose(np.bincount(drawn.ravel()) / drawn.size, 1 / 12, rtol=0.2)
+    assert "do not use 'Nugget'" in said(findings)
+
+
+def test_a_tiny_image_gives_bodies_and_unused_settings_are_named(project):
+    truth, image = banded(EAST, 1, period=8), banded(EAST[:, :16, :16], 2, period=8, waves=0.5)
+    drawn, findings = simulated(project, GRADES, truth, image, 25, order=6)
+    assert contacts(drawn, 2) < 0.15
+    assert "do not use 'Polynomial order'." in said(findings)

@@ -48,9 +48,12 @@ class PatchGrades(Bootstrapped):
         self.patches = Patches.of(
             image.pattern, turns, grid, assignment.indices, coding.coarse(own), monitor, replicates
         )
-        values = filled(image.scaled, image.pattern.known)
+        shares = filled(image.shares, image.pattern.known)
+        values = scale.quantiles(shares)
         codes = coding.fine(values), coding.guide(values), coding.fine(own)
-        self._cells = CellPass.of(self.patches, values, *codes, settings.neighbours)
+        # Cells take shares and not grades, which may be tied at zero or a detection limit, and could not be ranked.
+        self._cells = CellPass.of(self.patches, shares, *codes, settings.neighbours)
+        self._sampled = np.interp(own[self.patches.lattice.rows], scale.knots, scale.shares)
         self.steering_weights = steering_weights(samples, grid, monitor) if settings.steering else None
         order = np.argsort(scale.scaled)
         weights = (samples.weights if self.steering_weights is None else self.steering_weights)[order]
@@ -72,12 +75,17 @@ class PatchGrades(Bootstrapped):
         mean = np.array([np.trapezoid(codes / TOP, _LEVELS)])
         settle = None if self.steering_weights is None else partial(_ranked, codes)
         laid = self.patches.anneal(_HOW, mean, settle, rng, monitor.part(0, 0.7))
-        scaled, path = self._cells.draw(self._guides[laid], rng, monitor.part(0.7, 1))
-        reached = aimed = np.array([-1.0, 1.0])
+        drawn, path = self._cells.draw(self._guides[laid], rng, monitor.part(0.7, 1))
+        reached, aimed = self.scale.shares, self.scale.knots
         if self.steering_weights is not None and len(path) >= _FEWEST_CORRECTED:
             shares = np.linspace(0, 1, min(len(path), 2001))
-            reached, aimed = np.quantile(scaled[path[:_MEASURED_CELLS]], shares), wanted(shares)
-        values = lattice.to_grid(scaled, np.nan)
+            # The samples' cells count too. If they cluster in ore, the others must be poorer than the whole.
+            drawn[lattice.slots] = self._sampled
+            used = drawn[lattice.active]
+            measured = used if len(used) <= _MEASURED_CELLS else rng.choice(used, _MEASURED_CELLS)
+            reached, tied = np.unique(np.quantile(measured, shares), return_inverse=True)
+            aimed = wanted(np.bincount(tied, shares) / np.bincount(tied))
+        values = lattice.to_grid(drawn, np.nan)
         for start in range(0, len(values), _CELLS_AT_ONCE):
             monitor.progress(1.0)
             own = values[start : start + _CELLS_AT_ONCE]

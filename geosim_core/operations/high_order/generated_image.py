@@ -131,7 +131,8 @@ def image_chart(image: BlockModel) -> Chart:
         right, up = (axis for axis in range(3) if axis != normal)
         for name, variable in image.variables.items():
             values = grid.volume(variable.values).take(grid.shape[normal] // 2, axis=2 - normal)
-            picture = Image(values, (0, grid.extent[right], 0, grid.extent[up]), name, classes=variable.classes)
+            label = "" if variable.classes else name
+            picture = Image(values, (0, grid.extent[right], 0, grid.extent[up]), label, classes=variable.classes)
             title = "Plan" if normal == 2 else f"Section along {'xy'[right]}"
             labels = (f"{'xyz'[axis]} from the corner" for axis in (right, up))
             panels.append(Panel(f"{title}: {name.lower()}", next(labels), next(labels), image=picture, equal_axes=True))

@@ -144,3 +144,16 @@ def test_a_tiny_image_gives_bodies_and_unused_settings_are_named(project):
     drawn, findings = simulated(project, GRADES, truth, image, 25, order=6)
     assert contacts(drawn, 2) < 0.15
     assert "do not use 'Polynomial order'." in said(findings)
+
+
+def test_barren_ground_stays_at_zero_and_holes_clustered_in_ore_add_no_metal(project):
+    truth, grid, rng = banded(EAST, 1), grid_of(EAST), np.random.default_rng(0)
+    grades = truth.ravel() * variables(truth, 0)["Au"].values
+    cells = np.union1d(rng.choice(truth.size, 150), rng.choice(np.flatnonzero(grades[:1000]), 400))
+    put(project, "holes", PointSet(grid.centres(cells), {"Au": Variable(grades[cells])}))
+    put(project, "blocks", BlockModel(grid))
+    put(project, "image", BlockModel(grid_of(WIDE), variables(banded(WIDE, 2), 1)))
+    keys = {"training_image": "image", "fit_image": False, "realizations": 3, "histogram_uncertainty": False}
+    ensemble, _ = run(project, "high_order", samples="holes", variable="Au", grid="blocks", **keys)
+    barren = np.average(ensemble.samples.values == 0, weights=ensemble.samples.weights)
+    assert np.mean([ensemble.realizations[index] == 0 for index in range(3)]) == pytest.approx(barren, abs=0.02)

@@ -56,7 +56,8 @@ def realizations(method, samples, grid, image, count, field=None):
         api.put(project, "grid", BlockModel(grid))
         api.put(project, "image", BlockModel(grid_of(image, cell_size=grid.cell_size), {"v": variable(image.ravel())}))
         if field is not None:
-            api.put(project, "field", field)
+            api.put(project, "angles", field.to_block_model())
+            api.run(project, "lva_field", "field", source="angles", **QUIET)
         drawn = api.run(project, op, "result", **inputs, **keys, **QUIET).realizations
         drawn = np.array([drawn[index] for index in drawn])
     cells = grid.locate(samples.xyz)
@@ -180,8 +181,9 @@ def rocks():
     whole = strebelle()
     windows = [(whole[:, :100, :100], whole[:, 100:]), (whole[:, 150:, 150:], whole[:, :150])]
     windows.append((whole[:, 150:, :100], whole[:, :150]))
-    cases = [(truth, image, scattered(truth, 150, 50 + seed)) for seed, (truth, image) in enumerate(windows)]
+    cases = [(truth, image, scattered(truth, 150, 50 + seed)) for seed, (truth, image) in enumerate(2 * windows)]
     study("Strebelle, 150 samples", cases, ROCKS, 0.5, 16, "rocks")
+    print(f"\nThe truths' own share of copies: {np.mean([channels.copied_share(*pair) for pair in windows]):.2f}")
     three = np.digitize(stanford(), [0.08, CHANNEL_POROSITY]).astype(np.int8)
     cases = [(three[[one - 1]], three[[other - 1]], scattered(three[[one - 1]], 200, one)) for one, other in PAIRS]
     study("Stanford V as three classes, 200 samples", cases, ROCKS, 1.5, 10)
@@ -192,8 +194,8 @@ def folded():
     _, north, east = np.indices((1, 70, 130)) - np.array([0, -5, 65])[:, None, None, None]
     turn, radius, whole = np.arctan2(east, north), np.hypot(east, north), strebelle()
     angles = np.column_stack([np.degrees(turn).ravel() + 90, np.zeros((turn.size, 2))])
-    truths = [whole[0, (125 + 55 * turn).astype(int), (west + radius).astype(int)] for west in (0, 10, 150)]
-    images = whole[..., 110:], whole[..., 110:], whole[..., :150]
+    truths = [whole[0, (125 + 55 * turn).astype(int), (west + radius).astype(int)] for west in (0, 75, 150)]
+    images = whole[..., 110:], whole[..., :75], whole[..., :150]
     cases = [(one, image, scattered(one, 150, n)) for n, (one, image) in enumerate(zip(truths, images, strict=True))]
     op, keys = ROCKS["With the image"]
     methods = {"SIS": ROCKS["SIS"], "With the image": (op, keys), "And the field": (op, keys | {"field": "field"})}

@@ -29,6 +29,8 @@ _ALIKE: dict[Shape, float] = {"exponential": 1.0, "spherical": 0.7, "gaussian": 
 # What a rival must gain on one exponential structure, in standard errors and by target. It may lose one standard error
 # between holes. A few close pairs can flatter a Gaussian structure, and truly smooth values gain far more.
 _CLEAR_GAIN, _SMOOTH_GAIN = (2.0, 0.0), (3.0, 0.05)
+# A fit is made again if its own nearest neighbours predict worse than those it was fitted on, in standard errors.
+_REFUTED = 4.0
 ANY_SHAPE: tuple[tuple[Shape, ...], ...] = (("spherical",), ("gaussian",), ("exponential", "exponential"))
 
 
@@ -86,6 +88,10 @@ class Problem:
     values: np.ndarray
     nugget: float | None
     spread: float
+
+    def loss(self, groups: Groups, fit: Covariance) -> np.ndarray:
+        reduced = self.points[groups.rows] @ SymmetricExponential(fit.logarithms).value
+        return losses(groups, reduced, self.values[groups.rows], fit.shapes, fit.sills).loss
 
     def descend(self, groups: Groups, start: Covariance, basis: np.ndarray, iterations: int) -> Covariance:
         """The unknowns are the structures' log odds against the nugget, and their matrices in an orthonormal basis."""
@@ -194,14 +200,24 @@ def fit_covariance(
         monitor.progress(0.3 + 0.15 * number)
         groups = targets.groups(guide.ranking(points), _NEIGHBOURS)
         guide = problem.descend(groups, guide, basis, iterations)
-    fits = [guide] * exponential
-    for number, shapes in enumerate(rivals):
-        monitor.progress(0.6 + 0.4 * number / len(rivals))
-        own = basis if isotropic else on_axes(guide.axes)
-        rival = problem.descend(groups, reshaped(guide, shapes), own, _ROUNDS[-1])
-        gains = guide.loss - rival.loss
-        errors, least = _SMOOTH_GAIN if "gaussian" in shapes else _CLEAR_GAIN
-        clear = significance(gains) > errors and gains.mean() > least
-        if not exponential or (clear and significance(gains[targets.apart]) > -1):
-            fits.append(rival)
-    return min(fits, key=lambda fit: fit.loss.sum())
+
+    def best_shape(guide: Covariance, groups: Groups, monitor: Monitor) -> Covariance:
+        fits = [guide] * exponential
+        for number, shapes in enumerate(rivals):
+            monitor.progress(number / len(rivals))
+            own = basis if isotropic else on_axes(guide.axes)
+            rival = problem.descend(groups, reshaped(guide, shapes), own, _ROUNDS[-1])
+            gains = guide.loss - rival.loss
+            errors, least = _SMOOTH_GAIN if "gaussian" in shapes else _CLEAR_GAIN
+            clear = significance(gains) > errors and gains.mean() > least
+            if not exponential or (clear and significance(gains[targets.apart]) > -1):
+                fits.append(rival)
+        return min(fits, key=lambda fit: fit.loss.sum())
+
+    fit = best_shape(guide, groups, monitor.part(0.6, 1))
+    # Neighbours all along one line of holes say nothing against a long range across it. The fit's own neighbours do.
+    nearest = targets.groups(fit.ranking(points), _NEIGHBOURS)
+    if significance(problem.loss(nearest, fit) - fit.loss) < _REFUTED:
+        return fit
+    groups = groups.joined(nearest)
+    return best_shape(problem.descend(groups, guide, basis, _ROUNDS[-1]), groups, monitor.part(1, 1))

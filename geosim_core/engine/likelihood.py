@@ -69,6 +69,17 @@ class Groups:
         rows, members = np.unique(np.column_stack([targets, neighbours]), return_inverse=True)
         return cls(rows, members.reshape(len(targets), -1), counts.astype(np.int64))
 
+    def joined(self, other: "Groups") -> "Groups":
+        """The same targets, each with its neighbours in either."""
+        both = [
+            np.union1d(*(each.rows[each.members[target, 1 : 1 + each.counts[target]]] for each in (self, other)))
+            for target in range(len(self.counts))
+        ]
+        counts = np.array([len(own) for own in both])
+        neighbours = np.zeros((len(counts), counts.max()), np.int64)
+        neighbours[np.arange(counts.max()) < counts[:, None]] = np.concatenate(both)
+        return Groups.of(self.rows[self.members[:, 0]], neighbours, counts)
+
 
 @dataclass(frozen=True, eq=False)
 class Targets:

@@ -1,14 +1,16 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import Covariance, multivariate_normal, norm
 
-from geosim_core.engine.likelihood import Targets, losses
-from geosim_core.engine.variogram_fit import fit_variogram
+from geosim_core.engine.covariance_fit import fit_covariance
+from geosim_core.engine.likelihood import Targets, drilled_holes, losses
+from geosim_core.engine.variogram_fit import Layout, fit_variogram, steadied
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import angles_from_plane, axes_from_angles, plane_from_angles
 from geosim_core.model.samples import Samples, select_samples
@@ -17,6 +19,7 @@ from geosim_core.stats.axis_variograms import axis_variograms
 from geosim_core.stats.declustering import declustering_weights
 from tests.support.bench import GRADE, KINDS, waves
 from tests.support.fields import drillholes, gaussian_values, walker_samples
+from tests.support.wrong_models import Case
 
 
 def angle_between(one, other):
@@ -38,6 +41,21 @@ def test_finds_the_anisotropy_from_drillholes(ranges, angles, extent):
     assert angle_between(model.ellipsoid.axes[2], truth.ellipsoid.axes[2]) < 12
     along_axes = np.linspace(0.1, 1.2, 12)[:, None, None] * (truth.ellipsoid.axes * np.array(ranges)[:, None])
     assert np.abs(model.gamma(along_axes) - truth.gamma(along_axes)).mean() < 0.08
+
+
+def test_a_square_grid_of_holes_hides_no_neighbours_that_refute_the_fit():
+    """A square has no axes of its own, so the frame is the maths library's choice. This one is Windows's."""
+    case, frame = Case("gridded", 0), np.array([[0.0, 0, -1], [1, 0, 0], [0, 1, 0]])
+    samples = case.samples()
+    layout, scores = Layout.of(samples.xyz), steadied(samples.variables[GRADE].values, np.ones(len(samples)))[0]
+    layout = replace(layout, points=layout.points @ layout.frame @ frame.T, frame=frame)
+    model = layout.model(fit_covariance(layout.points, scores[:, None], drilled_holes(layout.points, None)))
+
+    def likelihood(model):
+        factor = np.linalg.cholesky(model.covariance(samples.xyz[:, None] - samples.xyz))
+        return multivariate_normal(cov=Covariance.from_cholesky(factor)).logpdf(scores)
+
+    assert likelihood(model) > likelihood(case.law) - 10
 
 
 def test_walker_lake_runs_north_north_west_wherever_the_origin_is():

@@ -4,10 +4,12 @@ import argparse
 import io
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from geosim_core import __version__
 from geosim_core.model.monitor import default_workers
+from geosim_core.model.waiting import work_left_behind
 
 _USAGE = """geosim [PROJECT]    open the window
        geosim demo         open the demo project
@@ -61,7 +63,19 @@ def _print_any_text() -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     _print_any_text()
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is not None:
+        return _dispatch(arguments)
+    status = _dispatch(sys.argv[1:])
+    if work_left_behind():
+        # It writes nothing and the project is closed, but waiting for it could hold the process for a long while.
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _dispatch(arguments: list[str]) -> int:
     if arguments[:1] == ["run"]:
         return _run(arguments[1:])
     # With no project after it, the word may be the name of one.

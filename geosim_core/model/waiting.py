@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from geosim_core.model.errors import Cancelled
 from geosim_core.model.monitor import LOG_ONLY, Monitor, Note
@@ -42,6 +42,7 @@ class _Job:
 
 
 _job: ContextVar[_Job | None] = ContextVar("job", default=None)
+_abandoned: set[Future[Any]] = set()
 
 
 @contextmanager
@@ -58,9 +59,17 @@ def attended(monitor: Monitor) -> Iterator[Monitor]:
         _job.reset(token)
 
 
-def thread_pool(workers: int, name: str = "") -> ThreadPoolExecutor:
+@contextmanager
+def thread_pool(workers: int, name: str = "") -> Iterator[ThreadPoolExecutor]:
     """One whose threads belong to the same job as this one."""
-    return ThreadPoolExecutor(workers, name, _job.set, (_job.get(),))
+    job = _job.get()
+    with ThreadPoolExecutor(workers, name, _job.set, (job,)) as pool:
+        try:
+            yield pool
+        except KeyboardInterrupt:
+            if job:  # Ctrl+C reaches this thread alone, and it is about to wait for the others
+                job.over = True
+            raise
 
 
 def aside(work: Callable[[], Result], text: str = "") -> Result:
@@ -70,6 +79,16 @@ def aside(work: Callable[[], Result], text: str = "") -> Result:
     pool = ThreadPoolExecutor(1, "geosim-aside")
     future = pool.submit(copy_context().run, work)
     pool.shutdown(wait=False)
-    while not wait([future], _POLL_SECONDS).done:
-        job.repeat(text)
+    try:
+        while not wait([future], _POLL_SECONDS).done:
+            job.repeat(text)
+    except BaseException:
+        _abandoned.add(future)
+        future.add_done_callback(_abandoned.discard)
+        raise
     return future.result()
+
+
+def work_left_behind() -> bool:
+    """Python would wait for it before exiting."""
+    return bool(_abandoned)

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 
@@ -11,7 +13,7 @@ from geosim_core.model.chunks import map_chunks
 from geosim_core.model.compiled import compiled
 from geosim_core.model.errors import Cancelled
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.waiting import attended
+from geosim_core.model.waiting import aside, attended, thread_pool
 from geosim_core.workflow.registry import operations
 from geosim_core.workflow.runner import run_step
 from geosim_core.workflow.step import Step
@@ -98,3 +100,43 @@ def test_cancel_leaves_a_long_call_behind_which_then_stops_and_changes_nothing(p
     assert not ended.is_set()
     may_return.set()
     assert ended.wait(20) and not went_on and not notes and "result" not in project
+
+
+def test_ctrl_c_does_not_wait_for_a_long_call_on_a_worker_thread():
+    entered, may_return, returned = threading.Event(), threading.Event(), []
+
+    def stubborn():
+        entered.set()
+        returned.append(may_return.wait(20))
+
+    with pytest.raises(KeyboardInterrupt), attended(Monitor(lambda fraction, text: None)), thread_pool(1) as pool:
+        pool.submit(aside, stubborn)
+        entered.wait(20)
+        raise KeyboardInterrupt
+    assert not returned
+    may_return.set()
+
+
+_INTERRUPTED = """
+import _thread, signal, sys, threading
+from geosim_app import main
+from geosim_core.model.monitor import Monitor
+from geosim_core.model.waiting import aside, attended
+
+def command(arguments):
+    try:
+        with attended(Monitor(lambda fraction, text: _thread.interrupt_main())):
+            aside(threading.Event().wait)
+    except KeyboardInterrupt:
+        print("Stopped.")
+        return 130
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a run in the background ignores it
+main._run = command
+sys.exit(main.main())
+"""
+
+
+def test_the_command_exits_without_waiting_for_work_left_behind():
+    ended = subprocess.run([sys.executable, "-c", _INTERRUPTED, "run"], capture_output=True, text=True, timeout=20)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (130, "Stopped.\n", "")

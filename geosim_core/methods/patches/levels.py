@@ -9,6 +9,7 @@ from scipy import ndimage
 from geosim_core.methods.patches.pattern import Pattern
 from geosim_core.methods.patches.turns import Turns
 from geosim_core.model.compiled import compiled
+from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 
 # Radius and spacing of the taps, in cells for bodies of the usual size, and the number of passes.
@@ -19,6 +20,7 @@ MARGIN = 0.5
 """From the cells in use to the edge of the lattice, as a share of the largest radius."""
 _FLAT, _THINNEST = 0.49, 0.8
 _SHARE_OF_IMAGE = 0.3
+_THICKER_IN_FOLDS = 3.5
 _KNOWN_REACH, _WELL_KNOWN = 0.7, 0.9
 _MOST_OFFSETS = 10_000
 _TILE = 8
@@ -49,10 +51,14 @@ class Replicates(NamedTuple):
     codes: np.ndarray
 
 
-def largest_radii(pattern: Pattern, flat: np.ndarray) -> np.ndarray:
-    """In the image's cells along x, y and z."""
+def largest_radii(pattern: Pattern, flat: np.ndarray, turns: Turns, grid: Grid) -> np.ndarray:
+    """In the image's cells along x, y and z. Thin patches that folds would cut short are first made thicker."""
     room = np.maximum(_SHARE_OF_IMAGE * np.array(pattern.codes.shape[::-1]), 1.2)
-    return np.where(flat, 0, np.minimum(pattern.units(flat) * USUAL_RADIUS, room).clip(1.6))
+    radii = np.where(flat, 0, np.minimum(pattern.units(flat) * USUAL_RADIUS, room).clip(1.6))
+    if (turns.within_bends(radii, grid) == radii).all():
+        return radii
+    thicker = np.minimum(min(_THICKER_IN_FOLDS * radii.min(), np.median(radii)), room)
+    return turns.within_bends(np.maximum(radii, thicker), grid)
 
 
 def mirrors(pattern: Pattern) -> list[tuple[int, ...]]:

@@ -13,6 +13,9 @@ from geosim_core.model.monitor import LOG_ONLY, Monitor
 
 # Two directions whose rates of change differ by less than this cannot be told apart.
 _ALIKE = 1.15
+# How far a field may stray from a patch at its rim, as a share of its radii, in most of the grid.
+_MOST_STRAYING, _MOST_OF_GRID = 0.5, 0.75
+_PROBES, _SHORTEST, _SHORTENING = 500, 3.0, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,24 @@ class Turns:
     def spread(self, radii: np.ndarray) -> np.ndarray:
         """How far an ellipsoid with these `radii` in the image reaches along the grid's axes, for each turn."""
         return np.linalg.norm(self.outward * radii, axis=2)
+
+    def within_bends(self, radii: np.ndarray, grid: Grid) -> np.ndarray:
+        """Patches are straight. These `radii`, shortened where a long one would leave the bed that it starts in."""
+        if self.labels is None:
+            return radii
+        cells = np.random.default_rng(0).choice(np.flatnonzero(grid.active), _PROBES)
+        starts, outward, radii = grid.indices(cells), self.outward[self.labels[cells]], radii.copy()
+        for axis in np.argsort(-radii):
+            while radii[axis] > _SHORTEST:
+                steps = outward[:, :, axis] * radii[axis]
+                halfway = np.round(starts + steps / 2).astype(int).clip(0, np.subtract(grid.shape, 1))
+                there = self.outward[self.labels[grid.cells_at(halfway)]][:, :, axis] * radii[axis]
+                there *= np.sign((there * steps).sum(axis=1))[:, None]
+                strayed = np.linalg.solve(outward, (there - steps)[..., None])[..., 0] / np.maximum(radii, 1)
+                if np.quantile(np.linalg.norm(strayed, axis=1), _MOST_OF_GRID) <= _MOST_STRAYING:
+                    break
+                radii[axis] *= _SHORTENING
+        return radii
 
     def inscribed(self, radii: np.ndarray) -> np.ndarray:
         """Radii along the grid's axes that stay within such an ellipsoid, over all the turns.

@@ -5,13 +5,15 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
+from geosim_core.engine.local_axes import LocalAxes
 from geosim_core.methods.high_order.populations import CELLS_PER_DRAW, find_trough
-from geosim_core.methods.patches.levels import TAP_WIDTH, mirrors, smoothed
+from geosim_core.methods.patches.levels import TAP_WIDTH, largest_radii, mirrors, smoothed
 from geosim_core.methods.patches.loops import PASTE_WIDTH, choose, paste, read_taps
 from geosim_core.methods.patches.passes import Patches
 from geosim_core.methods.patches.pattern import TOP, Pattern, simplex
 from geosim_core.methods.patches.turns import Turns
 from geosim_core.model.grid import Grid
+from geosim_core.model.lva_field import LvaField
 from geosim_core.model.monitor import LOG_ONLY
 from tests.support.channels import banded, turned
 from tests.support.high_order import skewed
@@ -80,6 +82,23 @@ def test_beds_that_dip_are_blurred_no_more_than_the_level_ones_of_the_image():
     coarsest = Patches.of(pattern, turns, grid, np.zeros((1, 3), int), np.zeros(1), LOG_ONLY).levels[0]
     seen = smoothed(pattern.features[dipping], coarsest.widths, LOG_ONLY)
     assert seen.std() == pytest.approx(coarsest.smooth.std(), rel=0.1)
+
+
+@pytest.mark.parametrize("amplitude", [0, 8])
+def test_a_patch_along_a_fold_stays_in_its_beds(amplitude):
+    grid, pattern = (
+        Grid((0, 0, 0), (1, 1, 1), (100, 4, 4)),
+        pattern_of(banded(np.indices((40, 60, 60))[0], 1, 3, 12, 0.3), 3),
+    )
+    east, flat = grid.centres()[:, 0], np.zeros(3, bool)
+    angles = np.column_stack([90 + 0 * east, np.degrees(np.arctan(amplitude / 16 * np.cos(east / 16))), 0 * east])
+    turns = Turns.along(
+        LocalAxes(LvaField(grid, angles, np.tile([1, 0.1], (len(east), 1))), grid), np.eye(3), np.eye(3)
+    )
+    across, along, thick = largest_radii(pattern, flat, turns, grid)
+    assert along == largest_radii(pattern, flat, Turns.uniform(grid), grid)[1]
+    # At a hinge, a bed falls away from its tangent by this much.
+    assert amplitude * (1 - np.cos(across / 16)) < 0.7 * thick and (across < along) == bool(amplitude)
 
 
 def test_an_image_is_mirrored_only_where_that_changes_no_pattern():

@@ -111,7 +111,15 @@ class PatchClasses(Bootstrapped):
         guide = _without_speckle(pattern, _SPECKLE * self.patches.radii, monitor)
         # Forcing a body round a sample of a speckled class would be too sure.
         kept = np.bincount(pattern.codes.ravel(), (guide == pattern.codes).ravel()) / np.bincount(pattern.codes.ravel())
-        self._how = Annealing(noise=0.95, reuse=0.015, steering=0.1, settling=0.5, raising=1 + 0.11 * kept**6, easing=1)
+        self._how = Annealing(
+            noise=0.95,
+            reuse=0.015,
+            steering=0.1,
+            settling=0.5,
+            raising=1 + 0.07 * kept**6,
+            easing=1,
+            passes=(38, 28, 10, 4),
+        )
         self._cells = CellPass.of(self.patches, pattern.codes, pattern.codes, guide, codes, neighbours)
         self.steering_weights = weights = class_steering(samples, grid, placing.model, monitor) if steered else None
         totals = np.bincount(image.codes_of(samples), samples.weights if weights is None else weights)

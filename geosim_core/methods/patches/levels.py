@@ -12,8 +12,8 @@ from geosim_core.model.compiled import compiled
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 
-# Radius and spacing of the taps, in cells for bodies of the usual size, and the number of passes.
-SCHEDULE = ((20, 4, 20), (16, 4, 20), (12, 3, 10), (8, 2, 4))
+# Radius and spacing of the taps, in cells for bodies of the usual size.
+SCHEDULE = ((20, 4), (16, 4), (12, 3), (8, 2))
 USUAL_RADIUS = SCHEDULE[0][0]
 TAP_WIDTH = 0.6
 MARGIN = 0.5
@@ -104,9 +104,8 @@ def _within(radii: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """`image` and `smooth` are flat and padded. The grid is smoothed by `widths`; a tap is `spacing` image cells."""
+    """`image` and `smooth` are flat and padded. The grid is smoothed by `widths`, and compared at the `taps`."""
 
-    passes: int
     radii: np.ndarray
     shape: Shape
     widths: np.ndarray
@@ -129,7 +128,7 @@ class Level:
         turns: Turns,
         monitor: Monitor,
     ) -> "Level":
-        radius, spacing, passes = SCHEDULE[number]
+        radius, spacing = SCHEDULE[number]
         units, flat = largest / USUAL_RADIUS, largest == 0
         radii = np.where(flat, _FLAT, np.maximum(units * radius, _THINNEST))
         taps, squares = _within(radii, np.maximum(units * spacing, 1))
@@ -157,7 +156,6 @@ class Level:
         reach = (turns.spread(radii) + 1e-6).astype(np.int64)
         shape = Shape(turns.inward, turns.outward, scaled.swapaxes(1, 2) @ scaled, reach)
         return cls(
-            passes,
             radii,
             shape,
             turns.inscribed(units * spacing / 2),

@@ -37,6 +37,7 @@ class Annealing:
     - `steering`: how fast a cost builds up on patches that would take the mean farther from its target.
     - `settling`: how far the field moves after each pass towards the histogram wanted.
     - `raising`: for each code, what multiplies the weight of a sample that a pass misses; `easing`, of one it meets.
+    - `passes`: how many at each level.
     """
 
     noise: float
@@ -45,6 +46,7 @@ class Annealing:
     settling: float
     raising: np.ndarray
     easing: float
+    passes: tuple[int, ...] = (20, 20, 10, 4)
 
 
 def bytes_per_slot(channels: int) -> int:
@@ -98,12 +100,12 @@ class Patches:
         field, used = np.tile(mean.astype(np.float32), (lattice.size, 1)), np.flatnonzero(lattice.active)
         measured = used if len(used) <= _MEASURED_SLOTS else np.sort(rng.choice(used, _MEASURED_SLOTS))
         raised, bias = np.ones(len(self.sampled), np.float32), np.zeros(len(mean), np.float32)
-        codes, done, total = np.empty(lattice.size, np.uint8), 0, sum(level.passes for level in self.levels)
-        for level, pulls in zip(self.levels, self.pulls, strict=True):
+        codes, done, total = np.empty(lattice.size, np.uint8), 0, sum(how.passes)
+        for level, pulls, passes in zip(self.levels, self.pulls, how.passes, strict=True):
             replicates = level.replicates(self.replicates, rng)
             offered = np.bincount(replicates.tiles) / len(replicates.tiles)
             usage = np.zeros(len(offered))
-            for _ in range(level.passes):
+            for _ in range(passes):
                 now, noise = monitor.part(done / total, done / total), how.noise * contrast * (1 - done / (total - 1))
                 base = bias @ replicates.means + how.reuse * np.log1p(usage)[replicates.tiles]
                 base += replicates.squares if done else 1e-3 * rng.random(len(base))

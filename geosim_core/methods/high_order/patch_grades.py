@@ -48,7 +48,7 @@ class PatchGrades(Bootstrapped):
         self.patches = Patches.of(
             image.pattern, turns, grid, assignment.indices, coding.coarse(own), monitor, replicates
         )
-        shares = filled(image.shares, image.pattern.known)
+        shares = filled(image.shares, np.isfinite(image.shares))
         values = scale.quantiles(shares)
         codes = coding.fine(values), coding.guide(values), coding.fine(own)
         # Cells take shares and not grades, which may be tied at zero or a detection limit, and could not be ranked.

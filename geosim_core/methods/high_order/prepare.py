@@ -11,6 +11,7 @@ from geosim_core.methods.high_order.learning import checked_image
 from geosim_core.methods.high_order.patch_grades import PatchGrades
 from geosim_core.methods.high_order.settings import HighOrderSettings
 from geosim_core.methods.high_order.simulator import HighOrder
+from geosim_core.methods.patches.pattern import filled
 from geosim_core.methods.patches.placing import Placing, place_image
 from geosim_core.methods.patches.turns import in_cells, resampled
 from geosim_core.model.grid import Grid
@@ -53,6 +54,7 @@ def prepare_high_order(
     if settings.uses_patches(image.two_populations):
         simulator = PatchGrades(samples, grid, image, placing.turns(rest), settings, rest)
     else:
+        volume = np.where(image.pattern.known, filled(volume, np.isfinite(volume)), np.nan)
         laid = resampled(volume, in_cells(placing.matrix, grid))
         if placing.axes is not None and placing.axes is not axes:
             bending = Bending.of(placing.axes, samples.xyz)

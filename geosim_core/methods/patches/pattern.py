@@ -41,6 +41,10 @@ class Pattern:
     def of(cls, codes: np.ndarray, known: np.ndarray, classes: int | None, monitor: Monitor = LOG_ONLY) -> "Pattern":
         features = (np.linspace(0, 1, TOP + 1)[:, None] if classes is None else simplex(classes)).astype(np.float32)
         codes = filled(codes.astype(np.uint8), known)
+        # Blast holes on cells finer than their spacing have no neighbours, so no pattern could be measured.
+        if known.mean() < 0.6 and known.sum() < 0.6 * (closed := ndimage.grey_closing(known, 3)).sum():
+            monitor.note("The training image's values are apart, so the cells between them take the nearest one.")
+            known = closed
         return cls(codes, known, features, classes is None, _half_lags(codes, known, features, monitor))
 
     @property

@@ -157,3 +157,10 @@ def test_barren_ground_stays_at_zero_and_holes_clustered_in_ore_add_no_metal(pro
     ensemble, _ = run(project, "high_order", samples="holes", variable="Au", grid="blocks", **keys)
     barren = np.average(ensemble.samples.values == 0, weights=ensemble.samples.weights)
     assert np.mean([ensemble.realizations[index] == 0 for index in range(3)]) == pytest.approx(barren, abs=0.02)
+
+
+def test_an_image_known_at_every_other_cell_is_used(project):
+    truth, image = banded(EAST, 1), np.full(WIDE.shape, np.nan)
+    image[:, ::2, ::2] = banded(WIDE, 2)[:, ::2, ::2]
+    drawn, findings = simulated(project, GRADES, truth, image, 100)
+    assert "Mode 'patches'" in said(findings) and "worse" not in said(findings) and np.mean(drawn == truth) > 0.8

@@ -21,13 +21,13 @@ _NEXT = {
     "grid": ("moving_average", "sgs", "export"),
     "ensemble": ("grade_tonnage", "mining_blocks", "summarise", "classify", "export"),
     "rock types": ("class_patterns", "sgs", "export"),
-    "image": ("high_order", "image_conflicts", "export"),
+    "image": ("high_order", "high_order_categorical", "image_conflicts", "export"),
     "estimate": ("check", "grade_tonnage", "classify", "export"),
     "classes": ("resource_table", "export"),
     "lva_field": ("lva_path", "lva_sgs", "lva_kriging"),
     "analysis": ("report",),
 }
-_MAKING_IMAGES = ("import_grid", "image_from_samples", "crop_image", "image_layer", "rotate_image")
+_MAKING_IMAGES = ("import_grid", "generate_image", "image_from_samples", "crop_image", "image_layer", "rotate_image")
 _MOST_OFFERED = 5
 
 

@@ -78,7 +78,14 @@ class Patches:
         replicates: int | None = None,
     ) -> "Patches":
         """Samples with these `codes` are at the lattice `indices`, one a cell."""
-        radii = largest_radii(pattern, ~thick_axes(grid, indices) | np.equal(pattern.codes.shape[::-1], 1), turns, grid)
+        flat = ~thick_axes(grid, indices) | np.equal(pattern.codes.shape[::-1], 1)
+        radii = largest_radii(pattern, flat, turns, grid)
+        straight = largest_radii(pattern, flat, Turns.uniform(grid), grid)
+        if not flat.any() and (radii != straight).any():
+            monitor.warn(
+                "The field folds too tightly for straight patches, which were made stouter. In such folds the same field "
+                "with no image has predicted better: compare the two."
+            )
         margin = np.ceil(MARGIN * turns.spread(radii).max(axis=0) - 1e-6).astype(int)
         channels = pattern.features.shape[1]
         size = np.prod(grid.shape + 2.0 * margin) * bytes_per_slot(channels) * monitor.workers

@@ -17,7 +17,7 @@ _LONGEST_LAG, _MEASURED_CELLS = 64, 1_000_000
 _ALONG_POWER, _THIN_POWER, _THINNEST = 0.25, 2.0, 0.28
 _LEAST_UNIT = 0.35
 _DISTINCT = 0.8
-_FEWEST_CELLS = 100
+_FEWEST_CELLS, _MOSTLY_GAPS = 100, 0.45
 _PART_CELLS = 400_000
 _ASYMMETRY = 0.18
 _WAYS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]])
@@ -45,6 +45,11 @@ class Pattern:
         if known.mean() < 0.6 and known.sum() < 0.6 * (closed := ndimage.grey_closing(known, 3)).sum():
             monitor.note("The training image's values are apart, so the cells between them take the nearest one.")
             known = closed
+        if known.mean() < _MOSTLY_GAPS:
+            monitor.warn(
+                f"{1 - known.mean():.0%} of the training image is gaps. If they are scattered it shows few whole "
+                "patterns, and realizations will be too rough: compare with using no image."
+            )
         return cls(codes, known, features, classes is None, _half_lags(codes, known, features, monitor))
 
     @property

@@ -72,7 +72,7 @@ def check_bodies(evidence: Evidence, reference: tuple[Variable, Grid] | None, mo
         if not np.isfinite(wanted - mean).any():
             raise InputError("The reference has no values, or no class in common with the simulation.", "reference")
         series.append(Series("points", x, wanted, "Reference", "#d55e00"))
-        hint = "The reference has cells of another size, or the method misses its shapes: try a high-order one."
+        hint = "The reference has cells of another size, or the method misses its shapes: try it as a training image."
         figure = float(np.sqrt(np.nanmean((wanted - mean) ** 2)))
         verdicts.append(
             Verdict("Connected bodies", "Typical gap from the reference's probability", figure, _TOLERANCE, hint)

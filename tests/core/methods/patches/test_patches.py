@@ -14,7 +14,7 @@ from geosim_core.methods.patches.pattern import TOP, Pattern, simplex
 from geosim_core.methods.patches.turns import Turns
 from geosim_core.model.grid import Grid
 from geosim_core.model.lva_field import LvaField
-from geosim_core.model.monitor import LOG_ONLY
+from geosim_core.model.monitor import LOG_ONLY, Monitor
 from tests.support.channels import banded, turned
 from tests.support.high_order import skewed
 
@@ -115,3 +115,16 @@ def test_a_trough_is_found_between_two_populations_and_not_in_one(seed):
         assert np.mean((grades > find_trough(grades).grade) == rich) > 0.96
     assert find_trough(np.exp(rng.normal(size=200))) is None
     assert find_trough(skewed((1, 60, 60), seed).ravel(), None, CELLS_PER_DRAW) is None
+
+
+def test_tight_folds_and_an_image_of_gaps_are_warned_of():
+    notes, codes = [], banded(np.indices((40, 60, 60))[0], 1, 3, 12, 0.3)
+    monitor, grid = Monitor(on_note=notes.append), Grid((0, 0, 0), (1, 1, 1), (100, 4, 4))
+    pattern, east = Pattern.of(codes, codes >= 0, 3, monitor), grid.centres()[:, 0]
+    for slope in (0, 0.5):
+        assert not notes
+        angles = np.column_stack([90 + 0 * east, np.degrees(np.arctan(slope * np.cos(east / 16))), 0 * east])
+        axes = LocalAxes(LvaField(grid, angles, np.tile([1, 0.1], (len(east), 1))), grid)
+        Patches.of(pattern, Turns.along(axes, np.eye(3), np.eye(3)), grid, np.zeros((1, 3), int), np.zeros(1), monitor)
+    Pattern.of(codes, np.indices(codes.shape)[2] % 20 < 5, 3, monitor)
+    assert ["too tightly" in notes[0].text, "75% of the training image is gaps" in notes[1].text] == [True, True]

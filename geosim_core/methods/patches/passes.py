@@ -83,8 +83,8 @@ class Patches:
         straight = largest_radii(pattern, flat, Turns.uniform(grid), grid)
         if not flat.any() and (radii != straight).any():
             monitor.warn(
-                "The field folds too tightly for straight patches, which were made stouter. In such folds the same field "
-                "with no image has predicted better: compare the two."
+                "The field folds too tightly for straight patches, which were made stouter. In such folds the same "
+                "field with no image has predicted better: compare the two."
             )
         margin = np.ceil(MARGIN * turns.spread(radii).max(axis=0) - 1e-6).astype(int)
         channels = pattern.features.shape[1]

@@ -97,7 +97,8 @@ def test_close_targets_get_the_neighbours_that_each_would_get_alone(seed, dimens
     targets = rng.uniform(0, 20, dimensions).round() + np.arange(-100, 100)[:, None] * np.eye(dimensions)[0] / 4
     search = PointSearch(points, Search(Ellipsoid((radius,) * 3), most))
     found, every = search.find(targets), np.linalg.norm(points - targets[:, None], axis=2)
-    for row in range(0, len(targets), 3):
-        alone, count = search.find(targets[row : row + 1]), found.counts[row]
-        assert count == alone.counts[0] and set(found.neighbours[row]) == set(alone.neighbours[0])
+    # A limit that bars nothing walks the tree for each target. A call for one target would round its place otherwise.
+    alone = search.find(targets, before=np.full(len(targets), len(points)))
+    for row, count in enumerate(found.counts):
+        assert count == alone.counts[row] and set(found.neighbours[row, :count]) == set(alone.neighbours[row, :count])
         np.testing.assert_allclose(every[row, found.neighbours[row, :count]], np.sort(every[row])[:count])

@@ -43,16 +43,12 @@ class Coding:
 
 @dataclass(frozen=True, eq=False)
 class GradeImage:
-    """`shares` are where its cells fall among the samples, from 0 to 1 with no ties, and NaN at gaps.
-
-    `trough` is the samples' grade between populations.
-    """
+    """`shares` are where its cells fall among the samples, from 0 to 1 with no ties, and NaN at gaps."""
 
     scale: Scale
     shares: np.ndarray
     coding: Coding
     pattern: Pattern
-    trough: float | None
 
     @property
     def two_populations(self) -> bool:
@@ -73,4 +69,4 @@ class GradeImage:
         scaled, (low, high) = scale.quantiles(shares), scale.quantiles(np.array([0.02, 0.98]))
         coding = Coding(low, high, split) if high - low > 0.2 else Coding(-1.0, 1.0, split)
         pattern = Pattern.of(coding.coarse(np.nan_to_num(scaled)), known, None, monitor.part(0.6, 1))
-        return cls(scale, shares.astype(np.float32), coding, pattern, ours.grade if ours else None)
+        return cls(scale, shares.astype(np.float32), coding, pattern)

@@ -149,8 +149,9 @@ def _placed(
     tried += [replace(found, stretch=np.ones(3))] * found.turned + [found] * bool((found.stretch != 1).any())
     trials = [errors_of(each.matrix) for each in tried]
     best = int(np.argmin(np.sum(trials, axis=1)))
-    matrix, errors = tried[best * fit].matrix, trials[best * fit]
-    if reverse := fit and not pattern.is_symmetric((0, 1, 2)):
+    used, reverse = best if fit else 0, False
+    matrix, errors = tried[used].matrix, trials[used]
+    if fit and not pattern.is_symmetric((0, 1, 2)):
         other = errors_of(-matrix)
         if reverse := clearly_worse(errors, other, groups):
             matrix, errors = -matrix, other

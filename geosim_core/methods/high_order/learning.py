@@ -29,7 +29,7 @@ from geosim_core.stats.cumulants import Tolerance
 
 # An image of up to twice this many cells is scanned whole.
 SCANNED_CELLS = 10_000
-_STEERING_EDGES = np.array([0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.993])
+STEERING_EDGES = np.array([0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.993])
 _PUBLISHED_PROTOTYPES = 20
 _PUBLISHED_ANGLE = 25.0
 _SERIES_ANGLE, _SERIES_LAG_CELLS = 30.0, 2
@@ -199,5 +199,5 @@ def _matches(
 
 def _steering_classes(scale: Scale, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The bins at which the classes start and end, and each class's share of the weighted samples."""
-    edges = np.unique([0, *bins_of(scale.quantiles(_STEERING_EDGES)), BINS]).astype(np.int64)
+    edges = np.unique([0, *bins_of(scale.quantiles(STEERING_EDGES)), BINS]).astype(np.int64)
     return edges, np.histogram(bins_of(scale.scaled), edges, weights=weights)[0] / weights.sum()

@@ -7,6 +7,7 @@ import numpy as np
 
 from geosim_core.engine.bootstrap import Bootstrapped, steering_weights
 from geosim_core.methods.high_order.grade_image import GradeImage
+from geosim_core.methods.high_order.learning import STEERING_EDGES
 from geosim_core.methods.high_order.settings import HighOrderSettings
 from geosim_core.methods.patches.cells import CellPass
 from geosim_core.methods.patches.passes import Annealing, Patches
@@ -16,7 +17,7 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples, assign_to_cells
 
-_EDGES = np.array([0, 0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.993, 1])
+_EDGES = np.array([0, *STEERING_EDGES, 1])
 _LEVELS = np.linspace(0, 1, 201)
 _HOW = Annealing(noise=0.56, reuse=0.03, steering=0.3, settling=0.8, raising=np.full(TOP + 1, 1.12), easing=0.96)
 _FIELD_STEPS = 1000

@@ -22,7 +22,6 @@ from geosim_core.model.samples import Samples
 @dataclass(frozen=True, eq=False)
 class Prepared:
     simulator: HighOrder | PatchGrades
-    image: GradeImage | None = None
     placing: Placing | None = None
 
 
@@ -48,9 +47,7 @@ def prepare_high_order(
     placing = place_image(image.pattern, samples, codes, grid, axes, settings.fits_image, fitting)
     simulator: HighOrder | PatchGrades
     if placing.set_aside:
-        return Prepared(
-            HighOrder(samples, grid, None, replace(settings, mode="samples"), rest, bending), image, placing
-        )
+        return Prepared(HighOrder(samples, grid, None, replace(settings, mode="samples"), rest, bending), placing)
     if settings.uses_patches(image.two_populations):
         simulator = PatchGrades(samples, grid, image, placing.turns(rest), settings, rest)
     else:
@@ -60,4 +57,4 @@ def prepare_high_order(
             bending = Bending.of(placing.axes, samples.xyz)
         simulator = HighOrder(samples, grid, laid, settings, rest, bending, placing.own)
     simulator.model = placing.model
-    return Prepared(simulator, image, placing)
+    return Prepared(simulator, placing)

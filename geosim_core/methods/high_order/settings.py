@@ -64,11 +64,9 @@ class HighOrderSettings:
 
     @property
     def patch_replicates(self) -> int | None:
-        return (
-            _MOST_PATCH_REPLICATES
-            if (self.replicates or 0) < 0
-            else self.replicates and min(self.replicates, _MOST_PATCH_REPLICATES)
-        )
+        if self.replicates is None:
+            return None
+        return _MOST_PATCH_REPLICATES if self.replicates < 0 else min(self.replicates, _MOST_PATCH_REPLICATES)
 
     def rules(self, mode: Mode, variance: float) -> "Rules":
         neighbours = self.neighbours or 12

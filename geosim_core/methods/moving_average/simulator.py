@@ -154,8 +154,7 @@ def prepare_simulator(
     if len(rows):
         assert transform is not None, "conditioning needs the samples' normal scores"
         reduced = (indices - low) @ lattice.steps @ fit.radii.matrix.T
-        typical = bands.kernel(np.sqrt((fit.unit_weights**2).mean(axis=0))).reshape(kernel_shape)
-        conditioner = prepare_conditioner(torus, typical, (indices - low)[:, axes], reduced, monitor.part(0.1, 1))
+        conditioner = prepare_conditioner(torus, kernel_shape, (indices - low)[:, axes], reduced, monitor.part(0.1, 1))
     box_and_kernel = low, box, kernel_shape, torus
     return MovingAverageSimulator(
         grid, bands, fit.weights, *box_and_kernel, conditioner, rows, transform, fit.target.model

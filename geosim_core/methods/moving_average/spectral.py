@@ -67,14 +67,6 @@ class Torus:
     def empty_power(self) -> np.ndarray:
         return np.empty((self.planes, *self.padded[1:]), np.float32)
 
-    def power(self, kernel: np.ndarray, monitor: Monitor = LOG_ONLY) -> np.ndarray:
-        """The spectrum of the kernel's autocorrelation."""
-        spectrum, power = self.spectrum(kernel, monitor.part(0, 0.2)), self.empty_power()
-        for run in self._plane_runs(monitor.part(0.2, 1)):
-            planes = spectrum(run)
-            power[run] = planes.real**2 + planes.imag**2
-        return power
-
     def coloured_noise(
         self, kernel: np.ndarray, rng: np.random.Generator, monitor: Monitor = LOG_ONLY, power: np.ndarray | None = None
     ) -> Spectrum:

@@ -8,6 +8,7 @@ from scipy import signal
 from geosim_core.engine.driver import simulate
 from geosim_core.methods.moving_average import conditioning, prepare_simulator
 from geosim_core.methods.moving_average.bands import make_bands
+from geosim_core.methods.moving_average.preconditioner import JITTER, earlier_neighbours, inverse_factor
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
@@ -79,7 +80,7 @@ def test_conjugate_gradients_agree_with_the_direct_solution(monkeypatch):
     direct = simulate(prepare_simulator(fit, grid, transform, xyz), 2)
     monkeypatch.setattr(conditioning, "MOST_DIRECT", 10)
     iterative = pickle.loads(pickle.dumps(prepare_simulator(fit, grid, transform, xyz)))
-    assert iterative.conditioner.factor is not None
+    assert iterative.conditioner.groups is not None
     np.testing.assert_allclose(simulate(iterative, 2, monitor=Monitor(workers=2)), direct, atol=0.02)
 
 
@@ -113,3 +114,16 @@ def test_a_kernel_for_other_cells_is_refused():
     for other in Grid((0, 0, 0), (2, 1, 1), (9, 8, 1)), Grid((0, 0, 0), (1, 1, 1), (9, 8, 2)):
         with pytest.raises(InputError, match="another size"):
             prepare_simulator(quick_fit(grid), other)
+
+
+def test_the_preconditioner_of_few_data_is_their_exact_inverse():
+    grid, rng = Grid((0, 0, 0), (1, 1, 1), (12, 10, 6)), np.random.default_rng(0)
+    data = grid.indices(rng.choice(grid.cell_count, 37, replace=False))
+    simulator = prepare_simulator(quick_fit(grid, chains=1), grid, untransformed(np.zeros(37)), data + 0.5)
+    conditioner, torus = simulator.conditioner, simulator.torus
+    kernel, power = simulator.bands.kernel(simulator.weights[0]).reshape(simulator.kernel_shape), torus.empty_power()
+    torus.coloured_noise(kernel, rng, power=power)(slice(None))
+    table, data = torus.covariances(power, conditioner.reach), conditioner.indices[:, ::-1]
+    factor = inverse_factor(table, conditioner.indices, earlier_neighbours(data.astype(float))).toarray()
+    matrix = covariance_matrix(simulator, data, data) + JITTER * np.eye(37)
+    np.testing.assert_allclose(factor @ matrix @ factor.T, np.eye(37), atol=1e-4)

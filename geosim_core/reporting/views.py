@@ -1,12 +1,13 @@
 """The legends and named views that a user keeps with a project, for the window and for reports."""
 
+import uuid
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, FiniteFloat
 
 from geosim_core.model.errors import InputError
-from geosim_core.model.files import replacing
+from geosim_core.model.files import patiently, replacing
 from geosim_core.project.codec import own_file
 from geosim_core.project.entry import Entry
 from geosim_core.project.project import Project
@@ -92,5 +93,10 @@ def read_views(folder: Path) -> Views:
 
 
 def write_views(folder: Path, views: Views) -> None:
+    """A damaged file is kept beside the new one, since its views may yet be mended by hand."""
+    try:
+        read_views(folder)
+    except InputError:
+        patiently(lambda: (folder / _FILE).rename(folder / f"views-damaged-{uuid.uuid4().hex[:6]}.json"))
     with replacing(folder / _FILE, rescue=False) as temporary:
         temporary.write_text(views.model_dump_json(), encoding="utf-8")

@@ -28,6 +28,11 @@ _THINNEST = 0.5
 _CELLS_PER_STEP, _MOST_STEPS = 3.0, 8
 
 
+def usual_frame(frames: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The frame most like these, whose axes have no sign. Unequal factors keep the three axes apart."""
+    return np.linalg.eigh(np.einsum("n,nai,a,naj->ij", counts, frames, [1, 2, 4], frames))[1].T
+
+
 @dataclass(frozen=True, eq=False)
 class Bending:
     """World `frames` (cell, 3, 3) on the field's `lattice`. The model lies in the world `span`, of two or three rows.
@@ -54,7 +59,7 @@ class Bending:
         span = grid.axes if seen.normal is None else np.delete(grid.axes, seen.normal, axis=0)
         probes = grid.centres(np.random.default_rng(0).choice(np.flatnonzero(grid.active), _PROBES))
         probed = frames[axes.field.nearest_cells(probes)].astype(float)
-        usual = np.linalg.eigh(np.einsum("nai,a,naj->ij", probed, [1, 2, 4], probed))[1].T
+        usual = usual_frame(probed, np.ones(len(probed)))
         cosines = np.einsum("nai,ai->na", probed, usual)
         return cls(lattice, frames, span, usual, np.sqrt(np.abs(1 - np.mean(cosines**2, axis=0))))
 

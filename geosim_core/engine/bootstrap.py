@@ -10,16 +10,14 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 
 from geosim_core.engine.gaussian import GaussianRun, runs_through
-from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
-from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.normal_scores import NormalScores
 from geosim_core.stats.univariate import weighted_quantiles
 
 _MOST_SAMPLES = 50_000
 _FEWEST_CELLS, _CELLS_PER_SAMPLE = 5000, 3
-_NEARLY_ALL, _FEWEST_TO_STEER = 0.9, 30
 _KNOTS, _LEAST_SLOPE = 13, 0.2
 _PILOTS = 64
 # A rare class's draws are far out in a tail, so its error must be measured more closely, where that is cheap.
@@ -140,19 +138,6 @@ def _moved(proportions: np.ndarray, scores: np.ndarray, error: float) -> np.ndar
     count = max(1 / error**2 - 1, 1.0)
     drawn = gammaincinv(count * proportions + 1e-12, ndtr(scores.clip(-5, 5))) + 1e-200 * proportions
     return (1 - _LEAST_PART) * drawn / drawn.sum() + _LEAST_PART * proportions
-
-
-def steering_weights(samples: Samples, grid: Grid, monitor: Monitor) -> np.ndarray | None:
-    """A grid that covers only part of the drilling should have that part's histogram. None if that is unknown."""
-    cells = grid.locate(samples.xyz)
-    inside = (cells != OUTSIDE) & grid.active[cells]
-    if np.average(inside, weights=samples.weights) >= _NEARLY_ALL:
-        return samples.weights
-    if inside.sum() < _FEWEST_TO_STEER:
-        monitor.warn(f"Only {inside.sum()} samples lie in the cells to fill, so their histogram is not steered.")
-        return None
-    monitor.note(f"The histogram is steered to that of the {inside.sum():,} samples in the cells to fill.")
-    return samples.weights * inside
 
 
 class Bootstrapped:

@@ -33,7 +33,8 @@ _REMOTE = 1e6
 def drilled_holes(points: np.ndarray, holes: np.ndarray | None) -> np.ndarray | None:
     """Each sample's hole, numbered from 0, or None if there are too few to leave one out, or no depth to them.
 
-    Where no holes are named, samples as close as neighbours usually are belong to one.
+    Where no holes are named, samples as close as neighbours usually are belong to one. Unlike
+    `strings.find_strings`, that joins the holes of a fan near their collars, where they give each other away.
     """
     if points.shape[1] < 2 or (holes is None and points.shape[1] < 3):
         return None

@@ -53,11 +53,6 @@ def connectivity(selected: np.ndarray, grid: Grid, lags: int = 0) -> Connectivit
     return Connectivity(cells, int(bodies), float(shares @ shares), float(shares.max()), curves)
 
 
-def grade_connectivity(values: np.ndarray, grid: Grid, threshold: float, lags: int = 0) -> Connectivity:
-    """Connectivity of the grades above `threshold`. Missing cells join nothing."""
-    return connectivity(np.asarray(values) > threshold, grid, lags)
-
-
 def class_connectivity(codes: np.ndarray, grid: Grid, code: int, lags: int = 0) -> Connectivity:
     """Connectivity of one class."""
     return connectivity(np.asarray(codes) == code, grid, lags)

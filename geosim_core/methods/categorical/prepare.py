@@ -3,7 +3,7 @@
 import numpy as np
 
 from geosim_core.engine.bending import Bending
-from geosim_core.engine.steering import class_steering
+from geosim_core.engine.steering import steering_weights
 from geosim_core.methods.categorical.bent_simulator import BentSimulator
 from geosim_core.methods.categorical.options import CategoricalOptions
 from geosim_core.methods.categorical.pairs import CellSamples
@@ -70,7 +70,7 @@ def fit_categorical(
         residuals, orders = fit_residuals(placed, model, options, rng, progress)
     steering: np.ndarray | None = samples.weights
     if options.proportion_control:
-        steering = class_steering(samples, grid, model.variogram(placed), monitor)
+        steering = steering_weights(samples, grid, model.variogram(placed), monitor)
     totals = np.bincount(samples.values, samples.weights if steering is None else steering)[placed.present]
     return CategoricalFit(placed, classes, options, model, residuals, orders, totals / totals.sum(), steering)
 

@@ -12,7 +12,7 @@ from geosim_core.engine.neighbourhood import Search, search_ellipsoid
 from geosim_core.engine.sequence import SEARCH_RANGES, Visits
 from geosim_core.engine.simulator import BatchSimulator, Streams
 from geosim_core.engine.solver import Solver, stabilised
-from geosim_core.engine.steering import class_steering
+from geosim_core.engine.steering import steering_weights
 from geosim_core.methods.classical.paths import Paths
 from geosim_core.model.chunks import map_ahead
 from geosim_core.model.compiled import compiled_fast
@@ -89,7 +89,7 @@ class SequentialIndicator(BatchSimulator, Bootstrapped):
         self._codes, self.targets = samples.values[self._paths.sequence.sample_rows], self._proportions
         self.steering_weights, self._control = samples.weights, float(control)
         if control and conditional:
-            self.steering_weights = class_steering(samples, grid, self.model, monitor)
+            self.steering_weights = steering_weights(samples, grid, self.model, monitor)
             if self.steering_weights is None:
                 self._control = 0.0
             elif proportions is None:

@@ -8,6 +8,7 @@ import numpy as np
 from geosim_core.engine.grid_search import GridSearch
 from geosim_core.methods.high_order.legendre import bins_of
 from geosim_core.methods.high_order.passes import RUN
+from geosim_core.methods.patches.pattern import run_starts
 from geosim_core.model.grid import Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -68,14 +69,11 @@ def lay_out(volume: np.ndarray, search: GridSearch, replicates: int | None, tole
     flat = np.pad(volume.astype(np.float32), padding, constant_values=np.nan).ravel()
     values = np.pad(flat, (margin, margin + RUN), constant_values=np.nan)
     known = np.flatnonzero(np.isfinite(values))
-    starts, following = [], 0
-    while following < len(known):
-        starts.append(known[following])
-        following = int(np.searchsorted(known, starts[-1] + RUN))
+    starts = run_starts(known, RUN)
     scanned = min(math.ceil(len(starts) * (replicates or len(known)) / len(known)), len(starts))
     offsets = search.offsets.astype(np.int64)
     others = offsets[:0, None] if tolerance is None else _alternatives(offsets, reach, search.grid, tolerance)
-    return Image(values, bins_of(values), np.array(starts, np.int64), scanned, offsets @ strides, others @ strides)
+    return Image(values, bins_of(values), starts, scanned, offsets @ strides, others @ strides)
 
 
 def _alternatives(offsets: np.ndarray, reach: np.ndarray, grid: Grid, tolerance: Tolerance) -> np.ndarray:

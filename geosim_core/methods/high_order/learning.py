@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosim_core.engine.bent_fit import fit_along_field
-from geosim_core.engine.bootstrap import steering_weights
 from geosim_core.engine.grid_search import GridSearch
+from geosim_core.engine.steering import steering_weights
 from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.high_order.bent import Straight
 from geosim_core.methods.high_order.cells import Model
+from geosim_core.methods.high_order.histogram import STEERING_EDGES
 from geosim_core.methods.high_order.image import Image, lay_out, no_image, search_radii
 from geosim_core.methods.high_order.legendre import BINS, bins_of, legendre_basis
 from geosim_core.methods.high_order.matches import MOST_CENTRES, Matches, match_samples, no_matches
@@ -29,7 +30,6 @@ from geosim_core.stats.cumulants import Tolerance
 
 # An image of up to twice this many cells is scanned whole.
 SCANNED_CELLS = 10_000
-STEERING_EDGES = np.array([0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.993])
 _PUBLISHED_PROTOTYPES = 20
 _PUBLISHED_ANGLE = 25.0
 _SERIES_ANGLE, _SERIES_LAG_CELLS = 30.0, 2
@@ -54,10 +54,11 @@ def learn(
     settings: HighOrderSettings,
     monitor: Monitor,
     straight: Straight | None = None,
+    variogram: VariogramModel | None = None,
 ) -> Learned:
     """`indices` are the lattice cells of the samples, and `volume` is the training image, indexed [k, j, i].
 
-    Along a field, all is learned of the `straight` pattern.
+    Along a field, all is learned of the `straight` pattern. With no image, the samples' `variogram` is fitted here.
     """
     mode, published = settings.mode_for(volume is not None), settings.as_published
     volume = None if volume is None or mode == "samples" else volume
@@ -69,7 +70,6 @@ def learn(
             f"there are {len(samples)}. Use mode 'kernel' with a training image.",
             "samples",
         )
-    variogram = None
     if volume is None:
         fitting = monitor.part(0.0, 0.4, "Measuring continuity")
         variogram = _variogram(samples, scale, straight, fitting)
@@ -89,11 +89,11 @@ def learn(
         ellipsoid,
         settings,
         mode,
-        variogram,
+        variogram if volume is None else None,
         straight,
         monitor.part(0.4, 1.0, "Matching samples"),
     )
-    weights = steering_weights(samples, grid, monitor) if rules.steering else None
+    weights = steering_weights(samples, grid, variogram, monitor) if rules.steering else None
     rules = rules._replace(steering=0.0) if weights is None else rules
     prototypes = settings.prototypes or (_PUBLISHED_PROTOTYPES if published else None)
     model = Model(

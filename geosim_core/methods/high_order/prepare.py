@@ -35,8 +35,8 @@ def prepare_high_order(
 ) -> Prepared:
     """The image's `volume` is indexed [k, j, i], with NaN at its gaps. Patterns turn along any field's `axes`."""
     settings = settings or HighOrderSettings()
-    bending = None if axes is None else Bending.of(axes, samples.xyz)
     if settings.mode_for(volume is not None) == "samples" or volume is None:
+        bending = None if axes is None else Bending.of(axes, samples.xyz)
         return Prepared(HighOrder(samples, grid, None, settings, monitor, bending))
     volume = checked_image(volume, grid, monitor)
     if settings.as_published and axes is None:
@@ -45,16 +45,11 @@ def prepare_high_order(
     fitting, rest = monitor.part(0.2, 0.6, "Setting the image against the samples"), monitor.part(0.6, 1)
     codes = image.coding.coarse(image.scale.scaled)
     placing = place_image(image.pattern, samples, codes, grid, axes, settings.fits_image, fitting)
-    simulator: HighOrder | PatchGrades
     if placing.set_aside:
-        return Prepared(HighOrder(samples, grid, None, replace(settings, mode="samples"), rest, bending), placing)
+        alone = replace(settings, mode="samples")
+        return replace(prepare_high_order(samples, grid, None, alone, axes, rest), placing=placing)
     if settings.uses_patches(image.two_populations):
-        simulator = PatchGrades(samples, grid, image, placing.turns(rest), settings, rest)
-    else:
-        volume = np.where(image.pattern.known, filled(volume, np.isfinite(volume)), np.nan)
-        laid = resampled(volume, in_cells(placing.matrix, grid))
-        if placing.axes is not None and placing.axes is not axes:
-            bending = Bending.of(placing.axes, samples.xyz)
-        simulator = HighOrder(samples, grid, laid, settings, rest, bending, placing.own)
-    simulator.model = placing.model
-    return Prepared(simulator, placing)
+        return Prepared(PatchGrades(samples, image, placing, settings, rest), placing)
+    volume = np.where(image.pattern.known, filled(volume, np.isfinite(volume)), np.nan)
+    laid = resampled(volume, in_cells(placing.matrix, grid))
+    return Prepared(HighOrder(samples, grid, laid, settings, rest, placing.bending, placing), placing)

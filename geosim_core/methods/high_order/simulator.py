@@ -12,11 +12,12 @@ from geosim_core.engine.grid_search import as_bits, nearest_in_turn
 from geosim_core.engine.path import visiting_path
 from geosim_core.methods.high_order.bent import BentEvents, Straight
 from geosim_core.methods.high_order.cells import Events, Model, Work, new_work, simulate_cells
+from geosim_core.methods.high_order.histogram import FEWEST_CORRECTED, Histogram, turn_to_grades
 from geosim_core.methods.high_order.learning import learn
-from geosim_core.methods.high_order.legendre import BINS
 from geosim_core.methods.high_order.passes import RUN
 from geosim_core.methods.high_order.prototypes import learn_mixture
 from geosim_core.methods.high_order.settings import HighOrderSettings
+from geosim_core.methods.patches.placing import Placing
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
@@ -25,7 +26,6 @@ from geosim_core.model.samples import Samples, assign_to_cells
 BYTES_PER_CELL = 32
 _COMPARISONS_AT_ONCE = 3e8
 _MOST_CELLS_AT_ONCE = 2048
-_FEWEST_CORRECTED, _MEASURED_CELLS = 500, 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +47,11 @@ class Inspection:
     shares: np.ndarray
 
 
-def _last_correction(drawn: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """A rising map that closes what steering leaves, which cannot favour a grade that no replicate offers."""
-    if not model.rules.steering or len(drawn) < _FEWEST_CORRECTED:
-        return np.array([-1.0, 1.0]), np.array([-1.0, 1.0])
-    reached = np.quantile(drawn, np.cumsum(model.shares)[:-1].clip(0, 1))
-    return np.concatenate([[-1], reached, [1]]), 2 * model.edges / BINS - 1
-
-
 class HighOrder(Bootstrapped):
     """A simulator that honours the `samples`. A `training_image` is indexed [k, j, i], with NaN at its gaps.
 
     The image is read cell for cell: a step of one cell in it stands for a step of one cell in the `grid`. With a
-    `bending`, templates turn along a field, whose axes stand for the `image_axes`.
+    `bending`, templates turn along a field, whose axes stand for those that the image has in its `placing`.
     """
 
     def __init__(
@@ -70,7 +62,7 @@ class HighOrder(Bootstrapped):
         settings: HighOrderSettings | None = None,
         monitor: Monitor = LOG_ONLY,
         bending: Bending | None = None,
-        image_axes: np.ndarray | None = None,
+        placing: Placing | None = None,
     ) -> None:
         settings = settings or HighOrderSettings()
         size = grid.cell_count * (BYTES_PER_CELL if bending is None else BENT_BYTES_PER_CELL) * monitor.workers
@@ -78,8 +70,9 @@ class HighOrder(Bootstrapped):
         self._samples, self._assignment = samples, assign_to_cells(samples.xyz, grid, monitor)
         straight = None
         if bending is not None:
-            straight = Straight.nearest_to(bending, grid) if image_axes is None else Straight(bending, grid, image_axes)
-        learned = learn(samples, self._assignment.indices, grid, training_image, settings, monitor, straight)
+            straight = Straight.nearest_to(bending, grid) if placing is None else Straight(bending, grid, placing.own)
+        variogram = None if placing is None else placing.model
+        learned = learn(samples, self._assignment.indices, grid, training_image, settings, monitor, straight, variogram)
         self.learned, self.steering_weights, self.model = learned, learned.steering_weights, learned.variogram
         self.bent = None
         if straight is not None:
@@ -99,12 +92,12 @@ class HighOrder(Bootstrapped):
             unmatched += simulate_cells(field, events, model, work, rng)
             done += len(events.slots)
         monitor.count(unmatched, "times no replicate resembled a cell's neighbours, and it was drawn without them.")
-        reached, wanted = _last_correction(field[path[:_MEASURED_CELLS]], model)
         values = search.crop(field) if self.bent is None else field[: search.grid.cell_count]
-        for start in range(0, len(values), 500_000):
-            monitor.progress(1.0)
-            own = values[start : start + 500_000]
-            own[:] = self.learned.scale.to_grades(np.interp(own, reached, wanted))
+        scale, to_scaled = self.learned.scale, (np.array([-1.0, 1.0]), np.array([-1.0, 1.0]))
+        if self.steering_weights is not None and len(path) >= FEWEST_CORRECTED:
+            wanted = Histogram.of(scale, self.steering_weights).with_shares(self.learned.model.shares, model.shares)
+            to_scaled = wanted.correction(values[search.grid.active], rng)
+        turn_to_grades(values, to_scaled, scale, monitor)
         values[inside.cells] = self._samples.values[inside.samples]
         values[~search.grid.active] = np.nan
         return values

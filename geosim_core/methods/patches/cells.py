@@ -10,6 +10,7 @@ import numpy as np
 
 from geosim_core.methods.patches.levels import MARGIN, USUAL_RADIUS
 from geosim_core.methods.patches.passes import Patches
+from geosim_core.methods.patches.pattern import run_starts
 from geosim_core.model.compiled import compiled_fast, compiled_inline, compiled_leaf
 from geosim_core.model.monitor import Monitor
 
@@ -194,15 +195,13 @@ def _draw_cells(
 
 def _runs(known: np.ndarray, guide: np.ndarray, cap: int) -> tuple[np.ndarray, np.ndarray]:
     """A scan's `starts` and `lists`. Runs drawn blindly would miss a rare rock, or a thin bed that lies along them."""
-    places, starts, following = np.flatnonzero(known), [], 0
-    while following < len(places):
-        starts.append(places[following])
-        following = int(np.searchsorted(places, starts[-1] + _RUN))
+    places = np.flatnonzero(known)
+    starts = run_starts(places, _RUN)
     # Each class is a kind, and each quarter of the range of grades.
     kinds = np.arange(256) // (cap // 4 + 1)
     held = np.zeros((kinds[-1] + 1, len(starts)), bool)
     held[kinds[guide[places]], np.searchsorted(starts, places, "right") - 1] = True
-    listed, lists = [np.array(starts, np.int64)], np.tile([0, len(starts)], (len(kinds), 1))
+    listed, lists = [starts], np.tile([0, len(starts)], (len(kinds), 1))
     for kind in np.flatnonzero(held.any(axis=1) & (held.mean(axis=1) < _COMMON)):
         lists[kinds == kind] = sum(map(len, listed)), held[kind].sum()
         listed.append(listed[0][held[kind]])

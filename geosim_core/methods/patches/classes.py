@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from geosim_core.engine.bootstrap import Bootstrapped
-from geosim_core.engine.steering import class_steering
+from geosim_core.engine.steering import steering_weights
 from geosim_core.methods.patches.cells import CellPass
 from geosim_core.methods.patches.lattice import thick_axes
 from geosim_core.methods.patches.levels import smoothed
@@ -121,7 +121,7 @@ class PatchClasses(Bootstrapped):
             passes=(38, 28, 10, 4),
         )
         self._cells = CellPass.of(self.patches, pattern.codes, pattern.codes, guide, codes, neighbours)
-        self.steering_weights = weights = class_steering(samples, grid, placing.model, monitor) if steered else None
+        self.steering_weights = weights = steering_weights(samples, grid, placing.model, monitor) if steered else None
         totals = np.bincount(image.codes_of(samples), samples.weights if weights is None else weights)
         self._present, self.targets = image.present, totals / totals.sum()
 

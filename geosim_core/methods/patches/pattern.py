@@ -139,6 +139,15 @@ def filled(volume: np.ndarray, known: np.ndarray) -> np.ndarray:
     return volume[tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))]
 
 
+def run_starts(places: np.ndarray, length: int) -> np.ndarray:
+    """The first places of the fewest runs of this `length` that cover these rising ones."""
+    starts, following = [], 0
+    while following < len(places):
+        starts.append(places[following])
+        following = int(np.searchsorted(places, starts[-1] + length))
+    return np.array(starts, np.int64)
+
+
 def mismatches(features: np.ndarray) -> np.ndarray:
     """The squared distance between every two codes."""
     return np.square(features[:, None] - features).sum(axis=2)

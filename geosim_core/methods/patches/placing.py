@@ -35,6 +35,7 @@ class Placing:
     pattern: Pattern
     grid: Grid
     axes: LocalAxes | None
+    bending: Bending | None
     found: Alignment
     matrix: np.ndarray
     model: VariogramModel
@@ -127,7 +128,7 @@ def _placed(
     points = _Points(samples.xyz[rows], codes[rows], pattern.features[codes[rows]].astype(float), grid, own, bending)
     holes, fitting = samples.take(rows).holes, monitor.part(0, 0.4).quiet()
     local_model, model = _variograms(points.xyz, points.values, samples.weights[rows], holes, bending, fitting)
-    as_given = Placing(pattern, grid, axes, Alignment(np.eye(3), np.ones(3), own), np.eye(3), model, fit)
+    as_given = Placing(pattern, grid, axes, bending, Alignment(np.eye(3), np.ones(3), own), np.eye(3), model, fit)
     if len(samples) < FEWEST_SAMPLES:
         monitor.warn(f"With only {len(samples)} samples, the training image cannot be checked against them.")
         return as_given

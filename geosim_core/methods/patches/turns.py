@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from geosim_core.engine.bending import usual_frame
 from geosim_core.engine.local_axes import LocalAxes
 from geosim_core.methods.patches.pattern import Pattern
 from geosim_core.model.grid import Grid
@@ -89,10 +90,6 @@ def resampled(volume: np.ndarray, outward: np.ndarray) -> np.ndarray:
     inward = np.linalg.inv(matrix)
     offset = (shape - 1) / 2 - inward @ (larger - 1) / 2
     return ndimage.affine_transform(volume, inward, offset, tuple(larger), order=0, mode="grid-constant", cval=np.nan)
-
-
-def usual_frame(frames: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    return np.linalg.eigh(np.einsum("n,nai,a,naj->ij", counts, frames, [1, 2, 4], frames))[1].T
 
 
 def facing_signs(frames: np.ndarray, own: np.ndarray, usual: np.ndarray) -> np.ndarray:

@@ -30,6 +30,7 @@ from geosim_core.workflow.step import step_of
 _SECONDS_PER_CELL = 12e-6
 _SECONDS_PER_KERNEL_VALUE = 0.3e-9
 _SECONDS_PER_SAMPLE_MATCH = 1e-3
+_SETTINGS, _PATCH_SIZE = "Settings used", "Largest patch"
 _BY_CELL_KEYS = (
     "order search_radius least_replicates least_effective lag_tolerance angle_tolerance bandwidth divisions prototypes "
     "prototype_width"
@@ -64,8 +65,8 @@ def _describe_patches(simulator: PatchGrades, context: Context) -> None:
     trough = "none" if split is None else figures(float(simulator.scale.to_grades(np.array(split))))
     parted = "" if split is None else f" Two populations are parted at a grade of {trough}."
     context.monitor.note(f"Mode 'patches', of up to {size}.{parted}")
-    rows = {"Mode": "patches", "Largest patch": size, "Trough between populations": trough}
-    context.tabulate("Settings used", pd.DataFrame(rows.items(), columns=["Setting", "Value"]))
+    rows = {"Mode": "patches", _PATCH_SIZE: size, "Trough between populations": trough}
+    context.tabulate(_SETTINGS, pd.DataFrame(rows.items(), columns=["Setting", "Value"]))
 
 
 def _describe(simulator: HighOrder, context: Context) -> None:
@@ -89,7 +90,7 @@ def _describe(simulator: HighOrder, context: Context) -> None:
         rows["Share of the image scanned for each cell"] = f"{100 * image.scanned / len(image.starts):.3g} %"
     if centres := np.count_nonzero(learned.model.matches.weights):
         rows["Samples serving as replicates"] = f"{centres:,}"
-    context.tabulate("Settings used", pd.DataFrame(rows.items(), columns=["Setting", "Value"]))
+    context.tabulate(_SETTINGS, pd.DataFrame(rows.items(), columns=["Setting", "Value"]))
 
 
 def _cost(parameters: HighOrderParameters, sample_count: int, grid: Grid) -> Cost:
@@ -165,6 +166,11 @@ def _simulator_at(name: str, cell: int, index: int, context: Context) -> HighOrd
     return simulator
 
 
+def _laid_by_patches(name: str, context: Context) -> bool:
+    tables = context.project.findings(context.entry(name)).tables
+    return any(_PATCH_SIZE in table["Setting"].tolist() for title, table in tables.items() if _SETTINGS in title)
+
+
 def inspect_cell(parameters: InspectorParameters, context: Context) -> None:
     ensemble, index = context.load(parameters.simulation, Ensemble), parameters.realization - 1
     if index not in ensemble.realizations:
@@ -178,10 +184,7 @@ def inspect_cell(parameters: InspectorParameters, context: Context) -> None:
     found = simulator.inspect(cell, cells, grades[cells])
     place = ", ".join(map(str, ensemble.grid.indices(np.array(cell)) + 1))
     context.monitor.note(f"Cell {place} is {figures(grades[cell], 4)} in realization {parameters.realization}.")
-    if any(
-        note.text.count("Mode 'patches'")
-        for note in context.project.findings(context.entry(parameters.simulation)).notes
-    ):
+    if _laid_by_patches(parameters.simulation, context):
         context.monitor.note("It was laid by patches. What is shown is what the same image offers it, cell by cell.")
     if ensemble.samples is not None and cell in ensemble.grid.locate(ensemble.samples.xyz):
         context.monitor.note("A sample sets this cell. It is left out here, to show what its neighbours predict.")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geosim_core.model.grid import Grid
-from geosim_core.stats.connectivity import class_connectivity, grade_connectivity
+from geosim_core.stats.connectivity import class_connectivity, connectivity
 
 # Bodies of 4, 2 and 1 cells; the last touches the first only at a corner.
 PICTURE = np.array([[1, 1, 1, 1, 0], [0, 0, 0, 0, 1], [1, 1, 0, 0, 0]])
@@ -10,7 +10,7 @@ GRID = Grid((0, 0, 0), (1, 1, 1), (5, 3, 1))
 
 
 def test_counted_by_hand():
-    found = grade_connectivity(PICTURE.ravel() * 2.0, GRID, 1.0, lags=3)
+    found = connectivity(PICTURE.ravel() > 0, GRID, lags=3)
     assert (found.cells, found.bodies) == (7, 3)
     assert found.probability == pytest.approx((16 + 4 + 1) / 49)
     assert found.largest_share == pytest.approx(4 / 7)
@@ -20,7 +20,7 @@ def test_counted_by_hand():
 def test_gaps_and_masks_cut_bodies():
     values = PICTURE.ravel().astype(float)
     values[1] = np.nan
-    assert grade_connectivity(values, GRID, 0.5).bodies == 4
+    assert connectivity(values > 0.5, GRID).bodies == 4
     assert class_connectivity(PICTURE.ravel(), GRID.masked(np.arange(15) != 1), 1).bodies == 4
 
 

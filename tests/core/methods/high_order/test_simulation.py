@@ -12,7 +12,7 @@ from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.samples import Samples
-from geosim_core.stats.connectivity import grade_connectivity
+from geosim_core.stats.connectivity import connectivity
 from geosim_core.stats.declustering import declustering_weights
 from tests.support.high_order import drilled, grid_of, histogram_gap, scattered, skewed, stripes
 
@@ -55,7 +55,7 @@ def test_asking_for_outlines_keeps_bands_continuous():
 
     def joined(outline):
         drawn = draw(few, count=4, outline=outline)
-        return np.mean([grade_connectivity(one, GRID, 2.0, 30).curves[1, -1] for one in drawn])
+        return np.mean([connectivity(one > 2.0, GRID, 30).curves[1, -1] for one in drawn])
 
     assert joined(True) > max(joined(False), 0.85)
 
@@ -169,3 +169,25 @@ def test_cancelling(mode):
     ).simulator
     with pytest.raises(Cancelled):
         simulator.draw(0, np.random.default_rng(0), Monitor(stop))
+
+
+@pytest.mark.parametrize("mode", ["samples", "kernel", "patches"])
+def test_a_grid_whose_ore_is_nearly_all_sampled_holds_the_declustered_metal(mode):
+    rng, grades = np.random.default_rng(0), TRUTH.ravel()
+    chance = np.where(grades > np.quantile(grades, 0.75), 0.5, 0.1)
+    cells = np.flatnonzero(rng.random(grades.size) < chance)
+    samples = Samples(GRID.centres(cells), grades[cells], declustering=1 / chance[cells])
+    wanted = np.average(samples.values, weights=samples.weights)
+    assert samples.values.mean() > 1.2 * wanted
+    assert draw(samples, mode=mode, count=2).mean() == pytest.approx(wanted, rel=0.03)
+
+
+@pytest.mark.parametrize("mode", ["samples", "kernel", "patches"])
+def test_margins_beyond_poor_outermost_holes_are_not_given_the_grade_of_the_core(mode):
+    grid, rng = Grid((0, 0, 0), (1, 1, 1), (44, 44, 1)), np.random.default_rng(0)
+    radius = np.linalg.norm(grid.centres()[:, :2] - 22, axis=1)
+    truth = (0.2 + 2 * np.exp(-((radius / 9) ** 2))) * rng.lognormal(0, 0.1, len(radius))
+    cells = rng.choice(np.flatnonzero(radius < 16), 150, replace=False)
+    samples = Samples(grid.centres(cells), truth[cells])
+    drawn = draw(samples, grid, truth.reshape(1, 44, 44), mode=mode, count=2)
+    assert drawn.mean() - truth.mean() < 0.5 * (samples.values.mean() - truth.mean())

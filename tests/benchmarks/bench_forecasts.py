@@ -8,7 +8,6 @@ from dataclasses import replace
 from statistics import median
 from unittest.mock import patch
 
-from geosim_core.demo import deposit
 from geosim_core.demo.deposit import GRADE, ROCK
 from geosim_core.model.machine import measure_slowness
 from geosim_core.model.memory import format_bytes
@@ -16,14 +15,15 @@ from geosim_core.project.project import Project
 from geosim_core.workflow.runner import forecast
 from geosim_core.workflow.step import Step
 from tests.benchmarks.measure import Figure
-from tests.benchmarks.mine import GRADES, blocks, drilled
+from tests.benchmarks.mine import GRADES, objects
 from tests.benchmarks.watching import watch
 from tests.support.steps import put
 from tests.support.steps import run as run_operation
 
 FACTOR = 1.5
 FEW, MANY, BY_DOMAIN, ALONG = (40, 50), (500, 100), {"domain": ROCK}, {"field": "field"}
-# The operation and a remark; the cells; the holes and the samples in each; the settings.
+ONE, IMAGE = {"realizations": 1}, {"training_image": "truth"}
+# The operation and a remark; the cells; the demo's holes and the samples in each; the settings.
 CASES = {
     "nearest_neighbour": ("1 million", MANY, {}),
     "inverse_distance": ("1 million", FEW, {}),
@@ -46,25 +46,34 @@ CASES = {
     "lva_kriging, by domain": ("200,000", MANY, ALONG | BY_DOMAIN),
     "lva_sgs": ("200,000", MANY, ALONG),
     "lva_sgs, by domain": ("200,000", FEW, ALONG | BY_DOMAIN),
+    "high_order": ("200,000", FEW, ONE),
+    "high_order, kernel": ("200,000", FEW, ONE | IMAGE | {"mode": "kernel"}),
+    "high_order, patches": ("200,000", FEW, ONE | IMAGE | {"mode": "patches"}),
+    "high_order, with an image, by domain": ("200,000", FEW, ONE | IMAGE | BY_DOMAIN),
+    "high_order_categorical": ("1 million", MANY, {"variable": ROCK, "realizations": 5}),
+    "high_order_categorical, along a field": ("200,000", FEW, ALONG | {"variable": ROCK, "realizations": 3}),
+    "high_order_categorical, with an image": ("200,000", FEW, ONE | IMAGE | {"variable": ROCK}),
+    "sis, along a field": ("200,000", FEW, ALONG | {"variable": ROCK}),
+    "compare": ("200,000", FEW, {"methods": ["kriging", "sgs", "moving_average"], "folds": 2, "realizations": 4}),
 }
 
 
-def measured(op, size, drilling, settings):
+def set_up(project, op, size, drilling, settings, deposit):
+    for name, item in objects(deposit, size, drilling).items():
+        put(project, name, item)
+    inputs = {"samples": "holes", "grid": "blocks"}
+    if "field" in settings:
+        run_operation(project, "lva_field_from_surface", "field", surface="horizon", grid="blocks")
+    if "domain_model" in settings:
+        run_operation(project, "sis", "rocks", variable=ROCK, **inputs)
+    variable = {"variables": GRADES} if op == "cosimulation" else {"variable": GRADE}
+    return Step(op, "result", inputs | variable | settings)
+
+
+def measured(*case):
     """The forecast, and the run."""
     with tempfile.TemporaryDirectory() as folder, Project(folder, create=True) as project:
-        put(project, "holes", drilled(*drilling))
-        put(project, "blocks", blocks(size))
-        put(project, "horizon", deposit.ore_horizon())
-        inputs = {"samples": "holes", "grid": "blocks"}
-        if "field" in settings:
-            run_operation(project, "lva_field_from_surface", "field", surface="horizon", grid="blocks")
-        if "training_image" in settings:
-            put(project, "truth", deposit.truth())
-        if "domain_model" in settings:
-            run_operation(project, "sis", "rocks", variable=ROCK, **inputs)
-        step = Step(
-            op, "result", inputs | ({"variables": GRADES} if op == "cosimulation" else {"variable": GRADE}) | settings
-        )
+        step = set_up(project, *case)
         with patch("geosim_core.workflow.runner.slowness", lambda: 1.0):
             cost = forecast(project, step)
         before, seen = trials(), watch(project, step)
@@ -76,9 +85,9 @@ def trials():
     return [time.sleep(0.1) or measure_slowness() for _ in range(8)]
 
 
-def _warmed(op, size, drilling, settings):
-    measured(op, "warm-up", (30, 12), settings | {key: 1 for key in settings if key == "realizations"})
-    return measured(op, size, drilling, settings)
+def _warmed(op, size, drilling, settings, deposit="demo"):
+    measured(op, "warm-up", (30, 25), settings | {key: 2 for key in settings if key == "realizations"}, "demo")
+    return measured(op, size, drilling, settings, deposit)
 
 
 def warmed_and_measured(case, *details):

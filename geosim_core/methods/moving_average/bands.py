@@ -122,12 +122,18 @@ def _add_overlaps(
     shares: np.ndarray,
     overlaps: np.ndarray,
 ) -> None:
-    """Walk each row's runs of equal band beside the shifted row's: the work grows with rows, not with cells."""
+    """Walk each row's runs of equal band beside the shifted row's: the work grows with rows, not with cells.
+
+    The kernel is the same through its centre, so each pair of rows also stands for its mirror image, transposed.
+    """
     for offset in range(len(offsets)):
         dx, dy, dz = offsets[offset, 0], offsets[offset, 1], offsets[offset, 2]
         for z in range(max(0, -dz), min(nz, nz - dz)):
             for y in range(max(0, -dy), min(ny, ny - dy)):
                 row, other_row = z * ny + y, (z + dz) * ny + y + dy
+                if row + other_row >= ny * nz:
+                    break
+                share = shares[offset] * (1 if row + other_row == ny * nz - 1 else 2)
                 run, other = first_run[row], first_run[other_row]
                 position = max(0, -dx)
                 while run < first_run[row + 1] and other < first_run[other_row + 1]:
@@ -135,7 +141,7 @@ def _add_overlaps(
                     end = min(own_end, other_end)
                     if end > position:
                         if run_bands[run] >= 0 and run_bands[other] >= 0:
-                            overlaps[run_bands[run], run_bands[other]] += shares[offset] * (end - position)
+                            overlaps[run_bands[run], run_bands[other]] += share * (end - position)
                         position = end
                     run += own_end == end
                     other += other_end == end

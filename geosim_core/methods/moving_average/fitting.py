@@ -37,6 +37,8 @@ _CLOSE_TRUST = 3.0
 _BETAS = np.arange(9) * 0.4
 _COSTS_KEPT = 600
 _OFFSET_ROWS = 600_000
+# The model is read at the very offsets that are fitted, so a target that leans on it needs fewer.
+_FEWER_WITH_A_MODEL = 3
 # The grid with its padding may have this many cells, or this many times its own.
 _PADDED_CELLS, _PADDING_FACTOR = 64e6, 5
 _CHEAP_CELLS = 2e6
@@ -115,7 +117,7 @@ def _lag_offsets(target: Target, lattice: Lattice, radius: float, monitor: Monit
     for position, variogram in enumerate(variograms):
         part = monitor.part(position / count, (position + 1) / count)
         if _leans(target, variogram):
-            found.append(stretched_offsets(variogram, lattice, target.ranges, most, part))
+            found.append(stretched_offsets(variogram, lattice, target.ranges, most // _FEWER_WITH_A_MODEL, part))
         else:
             found.append(class_offsets(variogram, lattice, target.extent, most, part))
     if not any(found[: len(target.variograms)]):

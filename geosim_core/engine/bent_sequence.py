@@ -13,7 +13,7 @@ from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples, assign_to_cells
 
-BYTES_PER_CELL, SECONDS_PER_NEIGHBOUR = 220, 1.5e-6
+BYTES_PER_CELL, SECONDS_PER_NEIGHBOUR = 220, 0.6e-6
 # Once this share of the cells is informed, neighbours are so near that the field is straight between them.
 _CROWDED, _SPARE = 0.1, 2
 

@@ -152,7 +152,7 @@ def _run(
     project.require_writable()
     if earlier is None:
         project.require_free(step.name)
-    if cost := forecast(project, step, monitor.workers):
+    if cost := aside(partial(forecast, project, step, monitor.workers)):
         left = 1 - begun.finished / (wanted or begun.planned) if begun else 1
         require_room(project, replace(cost, disk=cost.disk * left))
 
@@ -252,7 +252,7 @@ def _write_output(
     if covers := step.operation.covers:
         covered = covers(step.parameters(), Context(project, inputs=inputs))
         record = replace(record, counts=record.counts | {each.id: each.finished for each in covered})
-    if cost := forecast(project, step, monitor.workers):
+    if cost := aside(partial(forecast, project, step, monitor.workers)):
         require_room(project, cost)
     passing, monitor, stale = monitor, _recording(monitor, findings), why_out_of_date(project)
     for name, source in inputs.items():

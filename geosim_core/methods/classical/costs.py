@@ -6,4 +6,4 @@ def search_seconds(neighbours: int, quotas: bool) -> float:
 
 
 def solving_seconds(neighbours: int, block_points: int = 1) -> float:
-    return 1.5e-9 * neighbours**2 + 1e-11 * neighbours**3 + 2.5e-9 * neighbours * block_points
+    return 1.1e-9 * neighbours**2 + 0.7e-11 * neighbours**3 + 2.5e-9 * neighbours * block_points

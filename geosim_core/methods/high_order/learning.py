@@ -29,7 +29,7 @@ from geosim_core.model.variogram import VariogramModel
 from geosim_core.stats.cumulants import Tolerance
 
 # An image of up to twice this many cells is scanned whole.
-SCANNED_CELLS = 10_000
+_SCANNED_CELLS = 10_000
 _PUBLISHED_PROTOTYPES = 20
 _PUBLISHED_ANGLE = 25.0
 _SERIES_ANGLE, _SERIES_LAG_CELLS = 30.0, 2
@@ -116,10 +116,10 @@ def _variogram(samples: Samples, scale: Scale, straight: Straight | None, monito
     return replace(model, structures=tuple(replace(one, angles=angles) for one in model.structures))
 
 
-def _scanned_cells(known: int, settings: HighOrderSettings) -> int:
+def scanned_cells(known: int, settings: HighOrderSettings) -> int:
     """About how many of an image's `known` cells are scanned for each cell simulated."""
     if settings.replicates is None:
-        return known if known <= 2 * SCANNED_CELLS else SCANNED_CELLS
+        return known if known <= 2 * _SCANNED_CELLS else _SCANNED_CELLS
     return known if settings.replicates < 0 else min(settings.replicates, known)
 
 
@@ -163,7 +163,7 @@ def _image(volume: np.ndarray, search: GridSearch, settings: HighOrderSettings, 
     if mode == "series":
         lag = settings.lag_tolerance or _SERIES_LAG_CELLS * max(search.grid.cell_size[:2])
         tolerance = Tolerance(lag, settings.angle_tolerance or _SERIES_ANGLE, settings.bandwidth or lag)
-    return lay_out(volume, search, _scanned_cells(int(np.isfinite(volume).sum()), settings), tolerance)
+    return lay_out(volume, search, scanned_cells(int(np.isfinite(volume).sum()), settings), tolerance)
 
 
 def _matches(

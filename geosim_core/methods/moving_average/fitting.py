@@ -41,7 +41,7 @@ _OFFSET_ROWS = 600_000
 _FEWER_WITH_A_MODEL = 3
 # The grid with its padding may have this many cells, or this many times its own.
 _PADDED_CELLS, _PADDING_FACTOR = 64e6, 5
-_CHEAP_CELLS = 2e6
+CHEAP_CELLS = 2e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,8 +153,11 @@ def pose_problem(
     return Problem(radii, bands, objective, start, aims)
 
 
+def most_padded_cells(grid_shape: tuple[int, ...]) -> float:
+    return max(_PADDED_CELLS, _PADDING_FACTOR * float(np.prod(grid_shape)))
+
+
 def _radii_to_try(target: Target, lattice: Lattice, grid_shape: tuple[int, ...], monitor: Monitor) -> list[float]:
-    budget = max(_PADDED_CELLS, _PADDING_FACTOR * float(np.prod(grid_shape)))
     wanted = np.multiply(_RADII_PER_RANGE, target.ranges.ranges[0])
     largest = wanted[-1]
 
@@ -164,8 +167,8 @@ def _radii_to_try(target: Target, lattice: Lattice, grid_shape: tuple[int, ...],
     if target.model is not None:
         # A kernel that is cut off short fits as well, but its spectrum rings, and conditioning on all the samples at
         # once then predicts a few per cent worse. So room is given wherever it costs little.
-        wanted = np.maximum(wanted, max((each for each in wanted if padded(each) < _CHEAP_CELLS), default=0))
-    while padded(largest) > budget:
+        wanted = np.maximum(wanted, max((each for each in wanted if padded(each) < CHEAP_CELLS), default=0))
+    while padded(largest) > most_padded_cells(grid_shape):
         largest *= 0.95
     if 2 * largest < target.ranges.ranges[0]:
         monitor.warn(

@@ -24,7 +24,7 @@ _THICKER_IN_FOLDS = 3.5
 _KNOWN_REACH, _WELL_KNOWN = 0.7, 0.9
 _MOST_OFFSETS = 10_000
 _TILE = 8
-_ENOUGH_CELLS = 200_000
+ENOUGH_CELLS = 200_000
 
 
 class Shape(NamedTuple):
@@ -64,7 +64,7 @@ def largest_radii(pattern: Pattern, flat: np.ndarray, turns: Turns, grid: Grid) 
 def mirrors(pattern: Pattern) -> list[tuple[int, ...]]:
     """The axes of its volume along which a small image may be reversed to give more replicates. Never the vertical."""
     thick = [axis for axis in (0, 1) if pattern.codes.shape[2 - axis] > 1]
-    flips = [(axis,) for axis in thick] + [(0, 1)] * (len(thick) == 2) if pattern.codes.size < _ENOUGH_CELLS else []
+    flips = [(axis,) for axis in thick] + [(0, 1)] * (len(thick) == 2) if pattern.codes.size < ENOUGH_CELLS else []
     return [(), *(tuple(2 - axis for axis in axes) for axes in flips if pattern.is_symmetric(axes))]
 
 

@@ -89,7 +89,7 @@ def _cost(parameters: KrigingParameters, sample_count: int, grid: Grid) -> Cost:
     points = math.prod(parameters.discretisation or (4, 4, 2)) if parameters.support == "block" else 1
     most = min(search.most or 24, sample_count)
     each = search_seconds(most, bool(search.per_octant or search.per_hole)) + solving_seconds(most, points)
-    own = Cost(each * grid.active_count, 1e7 + BYTES_PER_CELL * grid.cell_count, kept=16 * grid.cell_count)
+    own = Cost(each * grid.active_count, BYTES_PER_CELL * grid.cell_count, kept=16 * grid.cell_count)
     return parameters.with_diagnostics(own, grid).after(fitting_cost(sample_count))
 
 

@@ -20,10 +20,10 @@ from geosim_core.methods.classical.sgs import NEIGHBOURS
 from geosim_core.methods.classical.sis import class_proportions, pooled_model
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
-from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel, Variography
 from geosim_core.operations.modelling.following import FieldSettings, followed_axes
+from geosim_core.operations.modelling.forecasting import class_count
 from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation, SimulationParameters
 from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.operations.variography.charts import model_table
@@ -220,23 +220,20 @@ def _cost(
     searching = search_seconds(most, bool(search.per_octant or search.per_hole)) + bent * most * SECONDS_PER_NEIGHBOUR
     in_turn = (walks * searching + count * drawing) * grid.active_count + 1e-8 * count * grid.cell_count
     solving = walks * systems * solving_seconds(most) * grid.active_count
-    memory = working_memory(grid) + batch * bytes_each * grid.cell_count + bent * BYTES_PER_CELL * grid.active_count
-    return Cost(in_turn + solving, 2e7 + memory, serial=in_turn * (batch > 1), batch=batch)
+    memory = (
+        0.5 * working_memory(grid) + batch * bytes_each * grid.cell_count + bent * BYTES_PER_CELL * grid.active_count
+    )
+    return Cost(in_turn + solving, 5e6 + memory, serial=in_turn * (batch > 1), batch=batch)
 
 
 def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid) -> Cost:
     most = parameters.search.most or NEIGHBOURS
-    return _cost(parameters, grid, most, 1, 6e-8 + 1e-9 * most, 4).after(fitting_cost(sample_count))
-
-
-def _classes(parameters: SisParameters, context: Context) -> dict[str, int]:
-    values = context.load(parameters.samples, PointSet).variable(parameters.variable, "variable").values
-    return {"classes": len(np.unique(values))}
+    return _cost(parameters, grid, most, 1, 3e-8 + 0.7e-9 * most, 4).after(fitting_cost(sample_count))
 
 
 def _sis_cost(parameters: SisParameters, sample_count: int, grid: Grid, classes: int) -> Cost:
     most, systems = parameters.search.most or 24, classes if classes > 2 else 1
-    own = _cost(parameters, grid, most, systems, 5e-8 + (2 + 2 * classes) * 1e-9 * most, 2)
+    own = _cost(parameters, grid, most, systems, 3e-8 + (2 + 2 * classes) * 0.6e-9 * most, 2)
     resampling = Cost(0.5 + 2e-5 * sample_count, 0)
     return own.after(resampling).after(fitting_cost(sample_count, systems))
 
@@ -263,7 +260,7 @@ OPERATIONS = [
         parameters=SisParameters,
         prepare=prepare_sis,
         cost_of=_sis_cost,
-        cost_facts=_classes,
+        cost_facts=lambda parameters, context: {"classes": class_count(parameters, context)},
         any_cell_size=True,
         manual="classical",
     ),

@@ -54,8 +54,11 @@ def _estimate(parameters: NearestParameters, samples: Samples, grid: Grid, conte
 
 
 def _cost(parameters: NearestParameters, sample_count: int, grid: Grid) -> Cost:
-    each = 2.1e-6 if isinstance(parameters, InverseDistanceParameters) else 7e-7
-    return Cost(each * grid.active_count, 17 * grid.cell_count + 200 * sample_count, kept=8 * grid.cell_count)
+    weighing = isinstance(parameters, InverseDistanceParameters)
+    each = 1.9e-6 if weighing else 7e-7
+    return Cost(
+        each * grid.active_count, 1e7 * weighing + 17 * grid.cell_count + 200 * sample_count, kept=8 * grid.cell_count
+    )
 
 
 OPERATIONS = [

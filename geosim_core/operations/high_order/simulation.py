@@ -5,31 +5,26 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
-from geosim_core.engine import bent_sequence
 from geosim_core.engine.domains import DomainSimulator
 from geosim_core.engine.simulator import Simulator
 from geosim_core.methods.high_order import HighOrder, prepare_high_order
 from geosim_core.methods.high_order.charts import inspection_chart, neighbour_table, scale_name
-from geosim_core.methods.high_order.learning import SCANNED_CELLS
 from geosim_core.methods.high_order.patch_grades import PatchGrades
-from geosim_core.methods.high_order.simulator import BYTES_PER_CELL
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, Grid
 from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
+from geosim_core.operations.high_order.cost import cost_facts, high_order_cost
 from geosim_core.operations.high_order.image_input import load_image
 from geosim_core.operations.high_order.parameters import HighOrderParameters
 from geosim_core.operations.modelling.following import followed_axes
-from geosim_core.operations.modelling.image_placing import patch_cost, patch_size, report_placing, warn_of_unused
+from geosim_core.operations.modelling.image_placing import patch_size, report_placing, warn_of_unused
 from geosim_core.operations.modelling.method import Simulation
-from geosim_core.workflow.operation import Context, Cost, Operation
+from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Location, Parameters, option
 from geosim_core.workflow.step import step_of
 
-_SECONDS_PER_CELL = 12e-6
-_SECONDS_PER_KERNEL_VALUE = 0.3e-9
-_SECONDS_PER_SAMPLE_MATCH = 1e-3
 _SETTINGS, _PATCH_SIZE = "Settings used", "Largest patch"
 _BY_CELL_KEYS = (
     "order search_radius least_replicates least_effective lag_tolerance angle_tolerance bandwidth divisions prototypes "
@@ -93,23 +88,6 @@ def _describe(simulator: HighOrder, context: Context) -> None:
     context.tabulate(_SETTINGS, pd.DataFrame(rows.items(), columns=["Setting", "Value"]))
 
 
-def _cost(parameters: HighOrderParameters, sample_count: int, grid: Grid) -> Cost:
-    """The image is not read, so it is taken to be a large one, of two populations."""
-    imaged = parameters.training_image is not None and parameters.mode != "samples"
-    if imaged and parameters.settings().uses_patches(two_populations=True):
-        return patch_cost(parameters.realizations, grid)
-    usual = 1.4 * SCANNED_CELLS if imaged else min(sample_count + 256, 2048)
-    scanned = parameters.replicates if imaged and (parameters.replicates or 0) > 0 else usual
-    # A neighbour among the samples costs twice as much as one in an image.
-    neighbours, cell_bytes = parameters.neighbours or 12, BYTES_PER_CELL
-    passes = (neighbours * (1 if imaged else 2) + 4) * (1.3 if parameters.mode in ("series", "multiscale") else 1)
-    each = _SECONDS_PER_CELL + _SECONDS_PER_KERNEL_VALUE * (scanned or usual) * passes
-    if parameters.field is not None:
-        each, cell_bytes = each + neighbours * bent_sequence.SECONDS_PER_NEIGHBOUR, bent_sequence.BYTES_PER_CELL
-    matching = _SECONDS_PER_SAMPLE_MATCH * min(sample_count, 2048) * (not imaged or parameters.mode == "multiscale")
-    return Cost(matching + parameters.realizations * grid.active_count * each, cell_bytes * grid.cell_count)
-
-
 HIGH_ORDER = Simulation(
     key="high_order",
     title="High-order simulation",
@@ -119,7 +97,8 @@ HIGH_ORDER = Simulation(
     rank=40,
     parameters=HighOrderParameters,
     prepare=prepare,
-    cost_of=_cost,
+    cost_of=high_order_cost,
+    cost_facts=cost_facts,
     manual="high-order",
 )
 

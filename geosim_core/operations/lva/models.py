@@ -54,7 +54,7 @@ from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, Variabl
 _ENGINE_NAMES: dict[Engine, str] = {"path": "Path", "embedding": "Embedding", "turned": "Turned ellipsoid"}
 # Every fold searches the whole lattice again, so it is kept small.
 _VALIDATION_NODES = 12_000
-_EMBEDDING_SECONDS_PER_NODE, _EMBEDDING_BYTES_PER_NODE = 50e-6, 1100
+_EMBEDDING_SECONDS_PER_NODE, _EMBEDDING_BYTES_PER_NODE = 33e-6, 950
 
 
 class _Grade(Parameters):
@@ -245,7 +245,7 @@ def _cost_facts(parameters: KrigingParameters | SgsParameters, context: Context)
 
 def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid, unfolded: bool, all_cells: int) -> Cost:
     cells, size = grid.active_count, parameters.neighbours / 24
-    solving = Cost(1 + cells * 8e-6 * size**1.5, 150 * cells + 16 * grid.cell_count)
+    solving = Cost(1 + cells * 5e-6 * size**1.5, 150 * cells + 16 * grid.cell_count)
     limited, block = bool(parameters.per_octant or parameters.per_hole), parameters.support == "block"
     points = math.prod(parameters.discretisation or (4, 4, 2)) * block
     extra = Cost(
@@ -259,15 +259,18 @@ def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid, 
     else:
         nodes, kept = min(grid.cell_count, path_nodes(grid)), parameters.neighbours * (1 + limited) + SPARE
         size *= 1 + limited
-        seconds = 2 + size * (nodes * 10e-6 * math.log(2 + sample_count / kept) + cells * 45e-6)
-        own = Cost(seconds, BYTES_PER_NODE * nodes + BYTES_PER_NEIGHBOUR * kept * (nodes + cells))
+        seconds = 2 + size * (nodes * 9e-6 * math.log(2 + sample_count / kept) + cells * 25e-6)
+        own = Cost(
+            seconds,
+            BYTES_PER_NODE * nodes + BYTES_PER_NEIGHBOUR * kept * (0.7 * nodes + 0.1 * cells) + 1500 * sample_count,
+        )
     return Cost(solving.seconds + own.seconds, solving.memory + own.memory, solving.disk)
 
 
 def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid, unfolded: bool, all_cells: int) -> Cost:
     cells, own = grid.active_count, Cost(0, 0) if unfolded else _embedding_cost(grid, parameters.landmarks, all_cells)
     walks = 1 if parameters.shared_path else parameters.realizations
-    seconds = cells * (15e-6 * walks * (parameters.neighbours / 24) ** 1.5 + 0.15e-6 * parameters.realizations)
+    seconds = cells * (10e-6 * walks * (parameters.neighbours / 24) ** 1.5 + 0.15e-6 * parameters.realizations)
     memory = working_memory(cells, parameters.neighbours)
     if not parameters.shared_path:
         return Cost(seconds, memory).after(own).after(fitting_cost(sample_count))

@@ -9,16 +9,45 @@ import numpy as np
 
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import BlockModel, Grid
+from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.orientation import triple
 from geosim_core.model.points import PointSet
+from geosim_core.model.samples import Samples, select_samples, some_rows
 from geosim_core.operations.modelling.by_domain import domain_labels, fixed_domains
 from geosim_core.operations.modelling.flattened import BYTES_PER_CELL, MOST_SLICED_CELLS
 from geosim_core.workflow.operation import Context, Cost
 
 # Of simulated rock types, this many realizations show roughly where each can turn up.
 _MAPS_READ = 10
-_FLATTENING_SECONDS_PER_CELL = 3e-6
+_FLATTENING_SECONDS_PER_CELL = 2.5e-6
+_FEWEST_GLIMPSED, _MOST_GLIMPSED = 30, 1000
+
+Glimpse = Callable[[Grid], Samples | None]
+"""Some of the samples of a grade in a grid's cells in use, or None while the form names no such grade."""
+
+
+def glimpse_of_samples(parameters: Any, context: Context) -> Glimpse:
+    """For a method whose work depends on the grade's range or histogram. A domain is known only by its cells."""
+
+    def glimpse(grid: Grid) -> Samples | None:
+        try:
+            samples = select_samples(
+                context.load(parameters.samples, PointSet), parameters.variable, grid, monitor=quiet
+            )
+        except InputError:
+            return None
+        cells = grid.locate(samples.xyz)
+        inside = (cells != OUTSIDE) & grid.active[cells]
+        samples = samples.take(inside) if parameters.domain and inside.sum() >= _FEWEST_GLIMPSED else samples
+        return samples.take(some_rows(len(samples), _MOST_GLIMPSED)) if np.ptp(samples.values) else None
+
+    quiet = Monitor().quiet()
+    return glimpse
+
+
+def class_count(parameters: Any, context: Context) -> int:
+    return len(np.unique(context.load(parameters.samples, PointSet).variable(parameters.variable, "variable").values))
 
 
 def method_cost(
@@ -75,4 +104,5 @@ def _flattened(grid: Grid, slices: int) -> Grid:
     slices = slices if grid.cell_count * slices < MOST_SLICED_CELLS else 1
     used = np.zeros((nz + nz // 2, slices, nx * ny), bool)
     used[:nz, 0] = grid.active.reshape(nz, -1)
-    return Grid(grid.corner, grid.cell_size, (nx, ny, len(used) * slices)).masked(used.ravel())
+    size = triple(np.divide(grid.cell_size, (1, 1, slices)))
+    return Grid(grid.corner, size, (nx, ny, len(used) * slices), grid.azimuth).masked(used.ravel())

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from geosim_core.methods.patches.alignment import ANGLES
+from geosim_core.methods.patches.levels import ENOUGH_CELLS
 from geosim_core.methods.patches.passes import Patches, bytes_per_slot
 from geosim_core.methods.patches.placing import Placing
 from geosim_core.methods.patches.turns import in_cells, resampled
@@ -12,11 +13,12 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.numbers import figures
 from geosim_core.model.variable import NO_CLASS, Classes
+from geosim_core.operations.variography.models import fitting_cost
 from geosim_core.workflow.operation import Context, Cost
 from geosim_core.workflow.parameters import Parameters
 
-_FITTING_SECONDS, _SECONDS_PER_REALIZATION = 1.5, 0.1
-_SECONDS_PER_CELL = (25e-6, 35e-6)
+_SECONDS_PER_REALIZATION = 0.1
+_SECONDS_PER_CELL = (25e-6, 33e-6)
 """Of a flat grid, and of a solid one."""
 FIT_LABEL = "Fit image to samples"
 FIT_HELP = (
@@ -131,7 +133,17 @@ def warn_of_other_cells(image: Grid, grid: Grid, monitor: Monitor) -> None:
         )
 
 
-def patch_cost(realizations: int, grid: Grid) -> Cost:
-    """The image is not read, so it is taken to hold a grade or a few classes, in bodies of the usual size."""
+def placing_cost(sample_count: int, image: Grid) -> Cost:
+    seconds = 1 + 1e-6 * image.cell_count
+    return Cost(seconds, 50 * image.cell_count, serial=seconds).after(fitting_cost(sample_count))
+
+
+def patch_cost(realizations: int, sample_count: int, grid: Grid, image: Grid, channels: int) -> Cost:
+    """A grade has one channel, and classes one fewer than their count. Bodies are taken to be of the usual size."""
     each = _SECONDS_PER_REALIZATION + _SECONDS_PER_CELL[1 not in grid.shape] * grid.active_count
-    return Cost(_FITTING_SECONDS + realizations * each, 1e8 + bytes_per_slot(2) * grid.cell_count)
+    each *= 1 + 0.55 * (channels - 1)
+    slots = np.prod(grid.shape + np.minimum(0.3 * np.subtract(image.shape, 1), 20))
+    # A small image is also mirrored.
+    kept = (95 + 45 * channels) * image.active_count * (4 if image.cell_count < ENOUGH_CELLS else 1)
+    own = Cost(realizations * each, 2e7 + kept + bytes_per_slot(channels) * slots, kept=kept)
+    return own.after(placing_cost(sample_count, image))

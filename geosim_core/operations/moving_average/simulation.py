@@ -1,6 +1,5 @@
 """Fitting a moving-average kernel, and simulating with one."""
 
-import math
 from typing import Annotated, Literal
 
 import numpy as np
@@ -18,10 +17,9 @@ from geosim_core.methods.moving_average import (
 )
 from geosim_core.methods.moving_average.annealing import Norm, Regulariser
 from geosim_core.methods.moving_average.charts import fit_charts, fit_tables
-from geosim_core.methods.moving_average.conditioning import solves_directly
 from geosim_core.methods.moving_average.kernel_fit import Start
 from geosim_core.methods.moving_average.resampling import with_errors
-from geosim_core.methods.moving_average.simulator import MovingAverageSimulator, cells_in_use, working_memory
+from geosim_core.methods.moving_average.simulator import MovingAverageSimulator
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.numbers import figures
@@ -31,18 +29,15 @@ from geosim_core.model.samples import Samples, select_samples
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.method import Simulation, SimulationParameters
 from geosim_core.operations.modelling.tails import TailSettings
-from geosim_core.operations.variography.models import fitting_cost
+from geosim_core.operations.moving_average.cost import cost_facts, moving_average_cost
 from geosim_core.stats.lags import Lags
 from geosim_core.stats.normal_scores import normal_scores
-from geosim_core.workflow.operation import Context, Cost, Operation
+from geosim_core.workflow.operation import Context, Operation
 from geosim_core.workflow.parameters import REQUIRED, Input, Parameters, VariableOf, option
 
 _GIVEN = ("anisotropy", ["given"])
 _POOR_FIT = 0.1
 _MOST_RESAMPLES = 50
-# The radius is not known before the fit. A range of half the grid pads each axis by half.
-_PADDING_PER_AXIS = 1.5
-_SECONDS_PER_PADDED_CELL = 2.5e-8
 
 
 class KernelSettings(Parameters):
@@ -250,21 +245,6 @@ def _prepare(
     return prepare_simulator(fit, grid, transform, xyz, context.monitor.part(0.7, 1, "Preparing the convolution"))
 
 
-def _cost(parameters: MovingAverageParameters, sample_count: int, grid: Grid) -> Cost:
-    low, high = cells_in_use(grid)
-    padded = math.prod(_PADDING_PER_AXIS * cells for cells in (high - low + 1).tolist() if cells > 1)
-    direct = parameters.conditional and solves_directly(sample_count, padded)
-    passes = 1 if not parameters.conditional else 3 if direct else 7
-    each = _SECONDS_PER_PADDED_CELL * padded * passes + direct * 1.5e-11 * sample_count**3
-    memory = 2e7 + working_memory(grid.cell_count, padded, parameters.conditional) + direct * 12 * sample_count**2
-    own = Cost(each * (parameters.realizations + 0.3), memory)
-    if parameters.fit is not None:
-        return own
-    # Finer cells make a larger kernel, until its bands are measured at only some offsets.
-    kernel = 1 + 4.5 * min(grid.active_count / 1e6, 1.6)
-    return own.after(Cost(kernel, 5e7, serial=kernel)).after(fitting_cost(sample_count))
-
-
 OPERATIONS = [
     Simulation(
         key="moving_average",
@@ -275,7 +255,8 @@ OPERATIONS = [
         rank=20,
         parameters=MovingAverageParameters,
         prepare=_prepare,
-        cost_of=_cost,
+        cost_of=moving_average_cost,
+        cost_facts=cost_facts,
         any_cell_size=True,
         manual="moving-average",
     ),

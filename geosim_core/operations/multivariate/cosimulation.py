@@ -1,5 +1,6 @@
 """Simulating several grades together, so that they keep their correlations and constraints."""
 
+import functools
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -242,14 +243,19 @@ def _overview(names: list[str], values: np.ndarray, completed: np.ndarray, weigh
 
 def _cost(parameters: CosimulationParameters, context: Context) -> Cost:
     method, keys = parameters.of_a_factor()
-    count, realizations, facts = len(parameters.variables), parameters.realizations, method.cost_facts(keys, context)
+    count, realizations = len(parameters.variables), parameters.realizations
+    # A factor is taken to have the range of one of the grades.
+    own = (keys.model_copy(update={"variable": name, "domain": parameters.domain}) for name in parameters.variables)
+    facts = [method.cost_facts(each, context) for each in own]
 
     def together(sample_count: int, grid: Grid) -> Cost:
-        one = method.cost_of(keys, sample_count, grid, **facts)
-        batch = min(one.batch, batch_size_for(4 * (count + 1) * grid.cell_count))
-        transforming = count * (0.1 + 7e-6 * sample_count + 1e-7 * grid.active_count * realizations)
-        memory = one.memory + (count - 1) * one.kept + 4 * count * (batch * grid.active_count + 2 * grid.cell_count)
-        return Cost(count * one.seconds + transforming, memory, 0, count * one.serial, batch, count * one.kept)
+        factors = functools.reduce(Cost.after, (method.cost_of(keys, sample_count, grid, **each) for each in facts))
+        batch = min(factors.batch, batch_size_for(4 * (count + 1) * grid.cell_count))
+        transforming = count * (0.1 + 7e-6 * sample_count + 3e-8 * grid.active_count * realizations)
+        memory = factors.memory + 4 * count * batch * grid.active_count
+        if parameters.domain is not None:  # every grade waits for the other domains
+            memory += 4 * (count - 1) * batch * grid.cell_count
+        return replace(factors, seconds=factors.seconds + transforming, memory=memory, batch=batch)
 
     cost, grid = method_cost(together, parameters, context, method.slices)
     return cost.drawn_by(context.monitor.workers, realizations, 4 * count * grid.cell_count * realizations)

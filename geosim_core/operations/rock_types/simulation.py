@@ -1,6 +1,6 @@
 """High-order simulation of rock types."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -18,9 +18,11 @@ from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Ellipsoid, Triple
 from geosim_core.model.samples import Samples
 from geosim_core.operations.modelling.following import FieldSettings, followed_axes
+from geosim_core.operations.modelling.forecasting import class_count
 from geosim_core.operations.modelling.image_placing import FIT_HELP, FIT_LABEL, patch_cost, warn_of_unused
 from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation
 from geosim_core.operations.rock_types.from_image import class_image, prepare_patches
+from geosim_core.operations.variography.models import fitting_cost
 from geosim_core.workflow.operation import Context, Cost
 from geosim_core.workflow.parameters import Input, VariableOf, option
 
@@ -173,17 +175,29 @@ def prepare(parameters: CategoricalParameters, samples: Samples, grid: Grid, con
     return simulator
 
 
-def _cost(parameters: CategoricalParameters, sample_count: int, grid: Grid) -> Cost:
-    if parameters.training_image is not None:
-        return patch_cost(parameters.realizations, grid)
+def _cost_facts(parameters: CategoricalParameters, context: Context) -> dict[str, Any]:
+    image = parameters.training_image and context.load(parameters.training_image, BlockModel).grid
+    return {"image": image, "classes": class_count(parameters, context)}
+
+
+def _cost(parameters: CategoricalParameters, sample_count: int, grid: Grid, image: Grid | None, classes: int) -> Cost:
+    if image is not None:
+        return patch_cost(parameters.realizations, sample_count, grid, image, max(classes - 1, 1))
     options = parameters.options()
     most = options.neighbour_count
     each = 3e-7 + (6e-9 * most * 2**most if options.published else 6e-9 * most**2)
     fitting = (0.5 + min(sample_count, 10_000) / 10_000) * (3 if options.mode == "residuals" else 1)
-    bytes_each = BYTES_PER_CELL
+    memory = 1.5 * BYTES_PER_CELL * grid.cell_count
     if parameters.field is not None:
-        each, bytes_each = each + most * bent_sequence.SECONDS_PER_NEIGHBOUR, bent_sequence.BYTES_PER_CELL
-    return Cost(fitting + each * parameters.realizations * grid.active_count, 2e8 + bytes_each * grid.cell_count)
+        each, memory = each + 2 * most * bent_sequence.SECONDS_PER_NEIGHBOUR, memory + 40 * grid.active_count
+    fitted = Cost(
+        fitting, 1.5e7 + 500 * min(sample_count, 10_000) * classes * (parameters.field is None), serial=fitting
+    )
+    return (
+        Cost(each * parameters.realizations * grid.active_count, memory + 1500 * sample_count)
+        .after(fitted)
+        .after(fitting_cost(sample_count))
+    )
 
 
 OPERATIONS = [
@@ -197,6 +211,7 @@ OPERATIONS = [
         parameters=CategoricalParameters,
         prepare=prepare,
         cost_of=_cost,
+        cost_facts=_cost_facts,
         manual="rock-types",
     ),
 ]

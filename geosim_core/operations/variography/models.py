@@ -25,8 +25,8 @@ _KINDS_OF_VALUE = {"none": "the grades themselves", "normal_scores": "normal sco
 
 def fitting_cost(sample_count: int, models: int = 1) -> Cost:
     """Of declustering the samples, and of fitting and plotting their variograms."""
-    seconds = models * (0.15 + 0.01 * sample_count**0.5) + 1e-5 * sample_count
-    return Cost(seconds, 1.5e7 + 1000 * sample_count, serial=seconds)
+    seconds = models * (0.1 + 0.008 * sample_count**0.5) + 1e-5 * sample_count
+    return Cost(seconds, 1e7 + 800 * sample_count, serial=seconds)
 
 
 def show_model(samples: Samples, model: VariogramModel, context: Context, monitor: Monitor) -> None:

@@ -1,0 +1,77 @@
+"""The forecast of a moving-average simulation. Its work grows with the kernel, so the range is fitted roughly."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from geosim_core.engine.variogram_fit import fit_variogram
+from geosim_core.methods.moving_average import KernelFit, lattice_of
+from geosim_core.methods.moving_average.conditioning import solves_directly
+from geosim_core.methods.moving_average.fitting import CHEAP_CELLS, most_padded_cells
+from geosim_core.methods.moving_average.simulator import cells_in_use, working_memory
+from geosim_core.model.grid import Grid
+from geosim_core.model.monitor import Monitor
+from geosim_core.model.orientation import Ellipsoid, triple
+from geosim_core.operations.modelling.forecasting import glimpse_of_samples
+from geosim_core.operations.variography.models import fitting_cost
+from geosim_core.stats.normal_scores import normal_scores
+from geosim_core.workflow.operation import Context, Cost
+
+# On fewer cells any kernel is cheap, and the rough fit would be much of the run.
+_FEWEST_CELLS = 30_000
+_RADIUS_PER_RANGE, _USUAL_REACH = 0.5, 0.25
+_SECONDS_PER_PADDED_CELL, _SECONDS_PER_ITERATED_CELL = 3.5e-8, 7e-9
+
+
+def cost_facts(parameters: Any, context: Context) -> dict[str, Any]:
+    glimpse, kernel = glimpse_of_samples(parameters, context), parameters.kernel
+
+    def radii(grid: Grid) -> Ellipsoid | None:
+        if parameters.fit is not None:
+            return context.load(parameters.fit, KernelFit).radii
+        if kernel.anisotropy == "given" and kernel.ranges is not None:
+            shape = Ellipsoid(kernel.ranges, kernel.angles)
+        elif grid.cell_count >= _FEWEST_CELLS and (samples := glimpse(grid)) is not None:
+            scores, quiet = normal_scores(samples.values).scores, Monitor().quiet()
+            options: dict[str, Any] = {"shapes": ["exponential"], "isotropic": kernel.anisotropy == "none"}
+            shape = fit_variogram(samples.xyz, scores, holes=samples.holes, monitor=quiet, **options).ellipsoid
+        else:
+            return None
+        scale = _RADIUS_PER_RANGE if kernel.radius is None else kernel.radius / shape.ranges[0]
+        return Ellipsoid(triple(np.multiply(shape.ranges, scale)), shape.angles)
+
+    return {"radii": radii}
+
+
+def _reach(parameters: Any, grid: Grid, box: np.ndarray, radii: Ellipsoid | None) -> np.ndarray:
+    """In cells. An automatic radius is raised where that is cheap, and cut back where it is not."""
+    if radii is None or grid.cell_count == 1:
+        return _USUAL_REACH * (box - 1)
+    reach = lattice_of(grid).reach(radii).astype(float)
+    if parameters.fit is None and parameters.kernel.radius is None:
+        reach *= next((more for more in (2, 1.4) if np.prod(grid.shape + 2 * more * reach) < CHEAP_CELLS), 1)
+        while np.prod(grid.shape + 2 * reach) > most_padded_cells(grid.shape):
+            reach *= 0.95
+    return reach
+
+
+def moving_average_cost(
+    parameters: Any, sample_count: int, grid: Grid, radii: Callable[[Grid], Ellipsoid | None]
+) -> Cost:
+    low, high = cells_in_use(grid)
+    reach = _reach(parameters, grid, box := high - low + 1, radii(grid))
+    padded, data = float(np.prod(box + 2 * reach)), min(sample_count, grid.active_count) * parameters.conditional
+    each = _SECONDS_PER_PADDED_CELL * padded * (1 if data else 0.5)
+    memory = working_memory(grid.cell_count, padded, parameters.conditional) + 5 * np.prod(2 * reach + 1)
+    if solves_directly(data, padded):
+        each, memory = each + 8e-12 * data**3, memory + 8 * data**2
+    else:
+        iterations = 6 * (data / 3000) ** 0.35
+        each, memory = each + _SECONDS_PER_ITERATED_CELL * padded * iterations + 6e-6 * data, memory + 700 * data
+    own = Cost(each * parameters.realizations, 1e7 + memory)
+    if parameters.fit is not None:
+        return own
+    # A kernel's overlaps are counted along its rows, and those of a large one at fewer offsets.
+    kernel = 0.6 + min(7e-5 * np.prod(2 * reach[1:] + 1), 3.0)
+    return own.after(Cost(kernel, 3e7, serial=kernel)).after(fitting_cost(sample_count, 2))

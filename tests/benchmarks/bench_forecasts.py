@@ -5,6 +5,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import cycle
 from statistics import median
 from unittest.mock import patch
 
@@ -21,6 +22,7 @@ from tests.support.steps import put
 from tests.support.steps import run as run_operation
 
 FACTOR = 1.5
+UNSEEN = ("lens", "seams", "fold", "vein")
 FEW, MANY, BY_DOMAIN, ALONG = (40, 50), (500, 100), {"domain": ROCK}, {"field": "field"}
 ONE, IMAGE = {"realizations": 1}, {"training_image": "truth"}
 # The operation and a remark; the cells; the demo's holes and the samples in each; the settings.
@@ -37,7 +39,7 @@ CASES = {
     "sgs, in simulated rock types": ("200,000", FEW, BY_DOMAIN | {"domain_model": "rocks"}),
     "sgs, flattened": ("200,000", FEW, {"flatten_to": "horizon"}),
     "sis": ("200,000", MANY, {"variable": ROCK}),
-    "sis, from few samples": ("1 million", FEW, {"variable": ROCK}),
+    "sis, on more cells": ("1 million", FEW, {"variable": ROCK}),
     "moving_average": ("1 million", FEW, {"realizations": 8}),
     "moving_average, by domain": ("1 million", MANY, BY_DOMAIN | {"realizations": 3}),
     "cosimulation": ("1 million", FEW, {"realizations": 3}),
@@ -74,7 +76,7 @@ def measured(*case):
     """The forecast, and the run."""
     with tempfile.TemporaryDirectory() as folder, Project(folder, create=True) as project:
         step = set_up(project, *case)
-        with patch("geosim_core.workflow.runner.slowness", lambda: 1.0):
+        with patch("geosim_core.model.machine._in_minute", lambda minute: 1.0):
             cost = forecast(project, step)
         before, seen = trials(), watch(project, step)
         return replace(cost, seconds=cost.seconds * median(before + trials())), seen
@@ -106,7 +108,7 @@ def beside(cost, seen):
 
 
 def run():
-    for case, (size, (holes, each), settings) in CASES.items():
-        cost, seen = warmed_and_measured(case, size, (holes, each), settings)
-        what = f"{case}: {size} cells, {holes * each:,} samples"
-        yield Figure(what, beside(cost, seen), f"within {FACTOR}×", near(cost, seen))
+    """The costs were fitted on the demo, the laterite and the porphyry, so the cases go round the other deposits."""
+    for deposit, (case, (size, drilling, settings)) in zip(cycle(UNSEEN), CASES.items(), strict=False):
+        cost, seen = warmed_and_measured(case, size, drilling, settings, deposit)
+        yield Figure(f"{case}: {deposit}, {size} cells", beside(cost, seen), f"within {FACTOR}×", near(cost, seen))

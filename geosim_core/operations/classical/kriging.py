@@ -14,12 +14,12 @@ from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.variogram import VariogramModel, Variography
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
+from geosim_core.operations.modelling.forecasting import fitting_cost
 from geosim_core.operations.modelling.kriged import SupportAndPasses, default_mean, kriged_variables
 from geosim_core.operations.modelling.leave_out import LeaveOutParameters
 from geosim_core.operations.modelling.method import Estimation, ModellingParameters
 from geosim_core.operations.variography.models import (
     domain_variograms_option,
-    fitting_cost,
     grade_model,
     warn_of_poor_settings,
 )

@@ -23,13 +23,12 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import WHOLE_VARIABLE, VariogramModel, Variography
 from geosim_core.operations.modelling.following import FieldSettings, followed_axes
-from geosim_core.operations.modelling.forecasting import class_count
+from geosim_core.operations.modelling.forecasting import class_count, fitting_cost
 from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation, SimulationParameters
 from geosim_core.operations.modelling.tails import TailSettings
 from geosim_core.operations.variography.charts import model_table
 from geosim_core.operations.variography.models import (
     domain_variograms_option,
-    fitting_cost,
     given_models,
     grade_model,
     show_model,
@@ -234,7 +233,7 @@ def _sgs_cost(parameters: SgsParameters, sample_count: int, grid: Grid) -> Cost:
 def _sis_cost(parameters: SisParameters, sample_count: int, grid: Grid, classes: int) -> Cost:
     most, systems = parameters.search.most or 24, classes if classes > 2 else 1
     own = _cost(parameters, grid, most, systems, 3e-8 + (2 + 2 * classes) * 0.6e-9 * most, 2)
-    resampling = Cost(0.5 + 2e-5 * sample_count, 0)
+    resampling = Cost(0.5 + 2e-5 * sample_count, 1400 * sample_count)
     return own.after(resampling).after(fitting_cost(sample_count, systems))
 
 

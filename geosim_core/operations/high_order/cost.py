@@ -16,9 +16,8 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.operations.high_order.image_input import load_image
 from geosim_core.operations.high_order.parameters import HighOrderParameters
-from geosim_core.operations.modelling.forecasting import Glimpse, glimpse_of_samples
+from geosim_core.operations.modelling.forecasting import Glimpse, fitting_cost, glimpse_of_samples
 from geosim_core.operations.modelling.image_placing import patch_cost, placing_cost
-from geosim_core.operations.variography.models import fitting_cost
 from geosim_core.workflow.operation import Context, Cost
 
 _SECONDS_PER_CELL, _SECONDS_PER_KERNEL_VALUE, _SECONDS_PER_SAMPLE_MATCH = 12e-6, 0.3e-9, 1.4e-3

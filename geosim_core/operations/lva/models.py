@@ -38,12 +38,12 @@ from geosim_core.operations.lva.settings import (
     search_of,
     variogram_in,
 )
+from geosim_core.operations.modelling.forecasting import fitting_cost
 from geosim_core.operations.modelling.hold_out import rests_on
 from geosim_core.operations.modelling.kriged import SupportAndPasses, default_mean, kriged_variables
 from geosim_core.operations.modelling.leave_out import LeaveOutParameters
 from geosim_core.operations.modelling.method import Estimation, ModellingParameters, Simulation, SimulationParameters
 from geosim_core.operations.modelling.tails import TailSettings
-from geosim_core.operations.variography.models import fitting_cost
 from geosim_core.qa.folds import deal_folds, held_out
 from geosim_core.qa.kriging_errors import side_by_side
 from geosim_core.stats.declustering import with_declustering
@@ -262,7 +262,7 @@ def _kriging_cost(parameters: KrigingParameters, sample_count: int, grid: Grid, 
         seconds = 2 + size * (nodes * 9e-6 * math.log(2 + sample_count / kept) + cells * 25e-6)
         own = Cost(
             seconds,
-            BYTES_PER_NODE * nodes + BYTES_PER_NEIGHBOUR * kept * (0.7 * nodes + 0.1 * cells) + 1500 * sample_count,
+            BYTES_PER_NODE * nodes + BYTES_PER_NEIGHBOUR * kept * (0.8 * nodes + 0.3 * cells) + 2500 * sample_count,
         )
     return Cost(solving.seconds + own.seconds, solving.memory + own.memory, solving.disk)
 

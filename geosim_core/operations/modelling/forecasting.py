@@ -1,11 +1,13 @@
 """The forecast of a modelling step, from its method's cost in each domain."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtri
 
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
@@ -24,26 +26,49 @@ _FLATTENING_SECONDS_PER_CELL = 2.5e-6
 _FEWEST_GLIMPSED, _MOST_GLIMPSED = 30, 1000
 
 Glimpse = Callable[[Grid], Samples | None]
-"""Some of the samples of a grade in a grid's cells in use, or None while the form names no such grade."""
+"""Some samples of the domain that is commonest in a grid's cells in use, or None while the form names no such grade."""
 
 
-def glimpse_of_samples(parameters: Any, context: Context) -> Glimpse:
-    """For a method whose work depends on the grade's range or histogram. A domain is known only by its cells."""
+def glimpse_of_samples(parameters: Any, context: Context, variables: Sequence[str] = ()) -> Glimpse:
+    """For a method whose work depends on the grade's range or histogram.
+
+    Of several `variables`, it shows what the others leave unexplained of the last, which is roughly a factor.
+    """
+    *others, name = variables or [parameters.variable]
 
     def glimpse(grid: Grid) -> Samples | None:
+        points = context.load(parameters.samples, PointSet)
         try:
-            samples = select_samples(
-                context.load(parameters.samples, PointSet), parameters.variable, grid, monitor=quiet
+            samples = select_samples(points, name, grid, monitor=Monitor().quiet())
+            columns = [points.variable(other).values[samples.rows] for other in others]
+            labels = (
+                None if parameters.domain is None else domain_labels(points, parameters.domain).values[samples.rows]
             )
         except InputError:
             return None
-        cells = grid.locate(samples.xyz)
-        inside = (cells != OUTSIDE) & grid.active[cells]
-        samples = samples.take(inside) if parameters.domain and inside.sum() >= _FEWEST_GLIMPSED else samples
+        if columns:
+            samples = replace(samples, values=_unexplained(np.column_stack([*columns, samples.values])))
+        if labels is not None:
+            cells = grid.locate(samples.xyz)
+            inside = pd.Series(labels[(cells != OUTSIDE) & grid.active[cells]])
+            if (own := np.isin(labels, inside.mode()[:1])).sum() >= _FEWEST_GLIMPSED:
+                samples = samples.take(own)
         return samples.take(some_rows(len(samples), _MOST_GLIMPSED)) if np.ptp(samples.values) else None
 
-    quiet = Monitor().quiet()
     return glimpse
+
+
+def _unexplained(columns: np.ndarray) -> np.ndarray:
+    """The residuals of the last column's normal scores on the others'."""
+    shares = (pd.DataFrame(columns).rank() - 0.5) / np.isfinite(columns).sum(axis=0).clip(1)
+    *others, last = np.nan_to_num(ndtri(shares.to_numpy())).T
+    return last - np.linalg.lstsq(np.transpose(others), last, rcond=None)[0] @ others
+
+
+def fitting_cost(sample_count: int, models: int = 1) -> Cost:
+    """Of declustering the samples, and of fitting and plotting their variograms."""
+    seconds = models * (0.1 + 0.008 * sample_count**0.5) + 1e-5 * sample_count
+    return Cost(seconds, 1e7 + 800 * sample_count, serial=seconds)
 
 
 def class_count(parameters: Any, context: Context) -> int:

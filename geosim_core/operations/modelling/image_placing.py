@@ -13,7 +13,7 @@ from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.numbers import figures
 from geosim_core.model.variable import NO_CLASS, Classes
-from geosim_core.operations.variography.models import fitting_cost
+from geosim_core.operations.modelling.forecasting import fitting_cost
 from geosim_core.workflow.operation import Context, Cost
 from geosim_core.workflow.parameters import Parameters
 

@@ -1,6 +1,5 @@
 """The forecast of a moving-average simulation. Its work grows with the kernel, so the range is fitted roughly."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from geosim_core.methods.moving_average.simulator import cells_in_use, working_m
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.orientation import Ellipsoid, triple
-from geosim_core.operations.modelling.forecasting import glimpse_of_samples
-from geosim_core.operations.variography.models import fitting_cost
+from geosim_core.operations.modelling.forecasting import Glimpse, fitting_cost, glimpse_of_samples
 from geosim_core.stats.normal_scores import normal_scores
 from geosim_core.workflow.operation import Context, Cost
 
@@ -25,23 +23,26 @@ _SECONDS_PER_PADDED_CELL, _SECONDS_PER_ITERATED_CELL = 3.5e-8, 7e-9
 
 
 def cost_facts(parameters: Any, context: Context) -> dict[str, Any]:
-    glimpse, kernel = glimpse_of_samples(parameters, context), parameters.kernel
+    fitted = None if parameters.fit is None else context.load(parameters.fit, KernelFit).radii
+    return {"fitted": fitted, "glimpse": glimpse_of_samples(parameters, context)}
 
-    def radii(grid: Grid) -> Ellipsoid | None:
-        if parameters.fit is not None:
-            return context.load(parameters.fit, KernelFit).radii
-        if kernel.anisotropy == "given" and kernel.ranges is not None:
-            shape = Ellipsoid(kernel.ranges, kernel.angles)
-        elif grid.cell_count >= _FEWEST_CELLS and (samples := glimpse(grid)) is not None:
-            scores, quiet = normal_scores(samples.values).scores, Monitor().quiet()
-            options: dict[str, Any] = {"shapes": ["exponential"], "isotropic": kernel.anisotropy == "none"}
-            shape = fit_variogram(samples.xyz, scores, holes=samples.holes, monitor=quiet, **options).ellipsoid
-        else:
-            return None
-        scale = _RADIUS_PER_RANGE if kernel.radius is None else kernel.radius / shape.ranges[0]
-        return Ellipsoid(triple(np.multiply(shape.ranges, scale)), shape.angles)
 
-    return {"radii": radii}
+def _likely_radii(kernel: Any, grid: Grid, glimpse: Glimpse) -> Ellipsoid | None:
+    if kernel.anisotropy == "given" and kernel.ranges is not None:
+        shape = Ellipsoid(kernel.ranges, kernel.angles)
+    elif grid.cell_count >= _FEWEST_CELLS and (samples := glimpse(grid)) is not None:
+        shape = fit_variogram(
+            samples.xyz,
+            normal_scores(samples.values).scores,
+            holes=samples.holes,
+            shapes=["exponential"],
+            isotropic=kernel.anisotropy == "none",
+            monitor=Monitor().quiet(),
+        ).ellipsoid
+    else:
+        return None
+    scale = _RADIUS_PER_RANGE if kernel.radius is None else kernel.radius / shape.ranges[0]
+    return Ellipsoid(triple(np.multiply(shape.ranges, scale)), shape.angles)
 
 
 def _reach(parameters: Any, grid: Grid, box: np.ndarray, radii: Ellipsoid | None) -> np.ndarray:
@@ -57,13 +58,13 @@ def _reach(parameters: Any, grid: Grid, box: np.ndarray, radii: Ellipsoid | None
 
 
 def moving_average_cost(
-    parameters: Any, sample_count: int, grid: Grid, radii: Callable[[Grid], Ellipsoid | None]
+    parameters: Any, sample_count: int, grid: Grid, fitted: Ellipsoid | None, glimpse: Glimpse
 ) -> Cost:
     low, high = cells_in_use(grid)
-    reach = _reach(parameters, grid, box := high - low + 1, radii(grid))
+    reach = _reach(parameters, grid, box := high - low + 1, fitted or _likely_radii(parameters.kernel, grid, glimpse))
     padded, data = float(np.prod(box + 2 * reach)), min(sample_count, grid.active_count) * parameters.conditional
     each = _SECONDS_PER_PADDED_CELL * padded * (1 if data else 0.5)
-    memory = working_memory(grid.cell_count, padded, parameters.conditional) + 5 * np.prod(2 * reach + 1)
+    memory = working_memory(grid.cell_count, padded, parameters.conditional) + 3 * np.prod(2 * reach + 1)
     if solves_directly(data, padded):
         each, memory = each + 8e-12 * data**3, memory + 8 * data**2
     else:

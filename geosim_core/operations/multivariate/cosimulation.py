@@ -27,7 +27,7 @@ from geosim_core.model.samples import Samples, assign_to_cells
 from geosim_core.model.units import DENSITY_UNIT, split_unit
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.flattened import FlatGrid
-from geosim_core.operations.modelling.forecasting import method_cost
+from geosim_core.operations.modelling.forecasting import glimpse_of_samples, method_cost
 from geosim_core.operations.modelling.method import (
     EnsembleParameters,
     Simulation,
@@ -244,14 +244,15 @@ def _overview(names: list[str], values: np.ndarray, completed: np.ndarray, weigh
 def _cost(parameters: CosimulationParameters, context: Context) -> Cost:
     method, keys = parameters.of_a_factor()
     count, realizations = len(parameters.variables), parameters.realizations
-    # A factor is taken to have the range of one of the grades.
-    own = (keys.model_copy(update={"variable": name, "domain": parameters.domain}) for name in parameters.variables)
-    facts = [method.cost_facts(each, context) for each in own]
+    facts = [method.cost_facts(keys, context) for _ in range(count)]
+    for number, own in enumerate(facts, 1):
+        if "glimpse" in own:
+            own["glimpse"] = glimpse_of_samples(parameters, context, parameters.variables[:number])
 
     def together(sample_count: int, grid: Grid) -> Cost:
         factors = functools.reduce(Cost.after, (method.cost_of(keys, sample_count, grid, **each) for each in facts))
         batch = min(factors.batch, batch_size_for(4 * (count + 1) * grid.cell_count))
-        transforming = count * (0.1 + 7e-6 * sample_count + 3e-8 * grid.active_count * realizations)
+        transforming = count * (0.03 + 7e-6 * sample_count + 3e-8 * grid.active_count * realizations)
         memory = factors.memory + 4 * count * batch * grid.active_count
         if parameters.domain is not None:  # every grade waits for the other domains
             memory += 4 * (count - 1) * batch * grid.cell_count

@@ -18,11 +18,10 @@ from geosim_core.model.numbers import figures
 from geosim_core.model.orientation import Ellipsoid, Triple
 from geosim_core.model.samples import Samples
 from geosim_core.operations.modelling.following import FieldSettings, followed_axes
-from geosim_core.operations.modelling.forecasting import class_count
+from geosim_core.operations.modelling.forecasting import class_count, fitting_cost
 from geosim_core.operations.modelling.image_placing import FIT_HELP, FIT_LABEL, patch_cost, warn_of_unused
 from geosim_core.operations.modelling.method import ClassSimulationParameters, Simulation
 from geosim_core.operations.rock_types.from_image import class_image, prepare_patches
-from geosim_core.operations.variography.models import fitting_cost
 from geosim_core.workflow.operation import Context, Cost
 from geosim_core.workflow.parameters import Input, VariableOf, option
 

@@ -15,18 +15,12 @@ from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import WHOLE_VARIABLE, Transform, VariogramModel, Variography
 from geosim_core.operations.variography.charts import model_chart, model_table
 from geosim_core.stats.axis_variograms import axis_variograms
-from geosim_core.workflow.operation import Context, Cost
+from geosim_core.workflow.operation import Context
 from geosim_core.workflow.parameters import option
 
 _FEW_NEIGHBOURS = 8
 _PROBED_CELLS = 2000
 _KINDS_OF_VALUE = {"none": "the grades themselves", "normal_scores": "normal scores", "indicator": "an indicator"}
-
-
-def fitting_cost(sample_count: int, models: int = 1) -> Cost:
-    """Of declustering the samples, and of fitting and plotting their variograms."""
-    seconds = models * (0.1 + 0.008 * sample_count**0.5) + 1e-5 * sample_count
-    return Cost(seconds, 1e7 + 800 * sample_count, serial=seconds)
 
 
 def show_model(samples: Samples, model: VariogramModel, context: Context, monitor: Monitor) -> None:

@@ -17,7 +17,10 @@ def forecast(project, monkeypatch):
     rng = np.random.default_rng(0)
     variables = {"Cu": Variable(rng.random(500)), "Zone": Variable(np.zeros(500, np.int8), ZONES)}
     variables |= {f"{count} rocks": Variable(np.arange(500.0) % count) for count in (2, 8)}
-    put(project, "samples", PointSet(rng.random((500, 3)) * GRID.extent, variables))
+    xyz = rng.random((500, 3)) * GRID.extent
+    smooth = np.exp(np.sin(xyz / 30).sum(axis=1) / 2)
+    variables |= {"Smooth": Variable(smooth), "Follower": Variable(smooth * rng.lognormal(0, 0.1, 500))}
+    put(project, "samples", PointSet(xyz, variables))
     zones = (np.arange(GRID.cell_count) >= GRID.cell_count / 10).astype(np.int8)
     put(project, "grid", BlockModel(GRID, {"Zone": Variable(zones, ZONES)}))
 
@@ -31,7 +34,11 @@ def forecast(project, monkeypatch):
 
 @pytest.mark.parametrize("op", ["kriging", "sgs", "moving_average", "inverse_distance"])
 def test_only_the_cells_of_sampled_domains_take_time(forecast, op):
-    assert 0.08 < forecast(op, domain="Zone").seconds / forecast(op).seconds < 0.3
+    # A thin domain is padded by the whole kernel, so that is kept small.
+    small = (
+        {"realizations": 100, "kernel": {"anisotropy": "given", "ranges": [6, 6, 2]}} if op == "moving_average" else {}
+    )
+    assert 0.08 < forecast(op, domain="Zone", **small).seconds / forecast(op, **small).seconds < 0.3
 
 
 def test_a_slower_machine_is_forecast_more_time_and_the_same_memory(forecast):
@@ -50,3 +57,15 @@ def test_more_classes_take_longer(forecast):
 
 def test_a_half_filled_form_is_still_forecast(forecast):
     assert forecast("sgs", domain="Not there").seconds == forecast("sgs").seconds
+
+
+def test_a_grade_with_a_long_range_is_forecast_a_larger_kernel(forecast):
+    long, none = (forecast("moving_average", variable=name) for name in ("Smooth", "Cu"))
+    assert long.seconds > 2 * none.seconds and long.memory > 2 * none.memory
+
+
+def test_grades_that_follow_each_other_share_one_long_range(project, forecast):
+    settings = {"samples": "samples", "grid": "grid", "variables": ["Smooth", "Follower"]}
+    apart = [forecast("moving_average", variable=name).seconds for name in settings["variables"]]
+    together = runner.forecast(project, Step("cosimulation", "both", settings))
+    assert apart[0] < together.seconds < 0.8 * sum(apart)

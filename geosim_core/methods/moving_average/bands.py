@@ -64,11 +64,16 @@ class Bands:
         return np.append(scaled, 0).astype(np.float32)[self.labels]
 
 
+def require_kernel_memory(reach: np.ndarray) -> None:
+    size = 12 * float(np.prod(2.0 * reach + 1))
+    require_memory(size, "A kernel of this radius", "Use a smaller radius or larger cells.", "radius")
+
+
 def make_bands(ellipsoid: Ellipsoid, edges: np.ndarray, lattice: Lattice, monitor: Monitor = LOG_ONLY) -> Bands:
     """Shells of the ellipsoid between `edges`, which rise from 0 to 1. Those that hold no cell are left out."""
     reach = lattice.reach(ellipsoid)
     nx, ny, nz = 2 * reach + 1
-    require_memory(12.0 * nx * ny * nz, "A kernel of this radius", "Use a smaller radius or larger cells.", "radius")
+    require_kernel_memory(reach)
     reduced = lattice.steps @ ellipsoid.matrix.T
     x, y, z = (np.arange(-cells, cells + 1)[:, None] * step for cells, step in zip(reach, reduced, strict=True))
     layer = (y[:, None] + x).reshape(-1, 3)

@@ -12,6 +12,7 @@ from geosim_core.methods.high_order.passes import RUN
 from geosim_core.methods.high_order.populations import CELLS_PER_DRAW, find_trough
 from geosim_core.methods.high_order.simulator import BYTES_PER_CELL
 from geosim_core.methods.patches.pattern import run_starts
+from geosim_core.model.errors import InputError
 from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.operations.high_order.image_input import load_image
@@ -36,15 +37,21 @@ class _Image:
     two_populations: bool
 
 
-def cost_facts(parameters: HighOrderParameters, context: Context) -> dict[str, Any]:
-    image = None
-    if parameters.training_image is not None and parameters.mode != "samples":
-        quiet = replace(context, monitor=Monitor().quiet())
+def _image(parameters: HighOrderParameters, context: Context) -> _Image | None:
+    if parameters.training_image is None or parameters.mode == "samples":
+        return None
+    quiet = replace(context, monitor=Monitor().quiet())
+    try:
         values, grid = load_image(quiet, parameters.training_image, parameters.training_variable, parameters.variable)
-        known = np.flatnonzero(np.isfinite(values))
-        parted = find_trough(values[known], None, CELLS_PER_DRAW) is not None
-        image = _Image(grid, len(known), RUN * len(run_starts(known, RUN)) / len(known), parted)
-    return {"image": image, "glimpse": glimpse_of_samples(parameters, context)}
+    except InputError:  # the cause may lie in the samples' variable, which the run looks at first
+        return None
+    known = np.flatnonzero(np.isfinite(values))
+    parted = find_trough(values[known], None, CELLS_PER_DRAW) is not None
+    return _Image(grid, len(known), RUN * len(run_starts(known, RUN)) / len(known), parted)
+
+
+def cost_facts(parameters: HighOrderParameters, context: Context) -> dict[str, Any]:
+    return {"image": _image(parameters, context), "glimpse": glimpse_of_samples(parameters, context)}
 
 
 def high_order_cost(

@@ -72,7 +72,8 @@ def fitting_cost(sample_count: int, models: int = 1) -> Cost:
 
 
 def class_count(parameters: Any, context: Context) -> int:
-    return len(np.unique(context.load(parameters.samples, PointSet).variable(parameters.variable, "variable").values))
+    variable = context.load(parameters.samples, PointSet).variable(parameters.variable).as_classes(parameters.variable)
+    return len(np.unique(variable.values[variable.known]))
 
 
 def method_cost(

@@ -6,6 +6,7 @@ import numpy as np
 
 from geosim_core.engine.variogram_fit import fit_variogram
 from geosim_core.methods.moving_average import KernelFit, lattice_of
+from geosim_core.methods.moving_average.bands import require_kernel_memory
 from geosim_core.methods.moving_average.conditioning import solves_directly
 from geosim_core.methods.moving_average.fitting import CHEAP_CELLS, most_padded_cells
 from geosim_core.methods.moving_average.simulator import cells_in_use, working_memory
@@ -23,8 +24,8 @@ _SECONDS_PER_PADDED_CELL, _SECONDS_PER_ITERATED_CELL = 3.5e-8, 7e-9
 
 
 def cost_facts(parameters: Any, context: Context) -> dict[str, Any]:
-    fitted = None if parameters.fit is None else context.load(parameters.fit, KernelFit).radii
-    return {"fitted": fitted, "glimpse": glimpse_of_samples(parameters, context)}
+    saved = None if parameters.fit is None else context.load(parameters.fit, KernelFit)
+    return {"saved": saved, "glimpse": glimpse_of_samples(parameters, context)}
 
 
 def _likely_radii(kernel: Any, grid: Grid, glimpse: Glimpse) -> Ellipsoid | None:
@@ -45,23 +46,29 @@ def _likely_radii(kernel: Any, grid: Grid, glimpse: Glimpse) -> Ellipsoid | None
     return Ellipsoid(triple(np.multiply(shape.ranges, scale)), shape.angles)
 
 
-def _reach(parameters: Any, grid: Grid, box: np.ndarray, radii: Ellipsoid | None) -> np.ndarray:
+def _reach(grid: Grid, box: np.ndarray, radii: Ellipsoid | None, automatic: bool) -> np.ndarray:
     """In cells. An automatic radius is raised where that is cheap, and cut back where it is not."""
     if radii is None or grid.cell_count == 1:
         return _USUAL_REACH * (box - 1)
     reach = lattice_of(grid).reach(radii).astype(float)
-    if parameters.fit is None and parameters.kernel.radius is None:
+    if automatic:
         reach *= next((more for more in (2, 1.4) if np.prod(grid.shape + 2 * more * reach) < CHEAP_CELLS), 1)
         while np.prod(grid.shape + 2 * reach) > most_padded_cells(grid.shape):
             reach *= 0.95
+    else:
+        require_kernel_memory(reach)
     return reach
 
 
 def moving_average_cost(
-    parameters: Any, sample_count: int, grid: Grid, fitted: Ellipsoid | None, glimpse: Glimpse
+    parameters: Any, sample_count: int, grid: Grid, saved: KernelFit | None, glimpse: Glimpse
 ) -> Cost:
     low, high = cells_in_use(grid)
-    reach = _reach(parameters, grid, box := high - low + 1, fitted or _likely_radii(parameters.kernel, grid, glimpse))
+    # A kernel that was saved for other cells is fitted again.
+    reused = saved is not None and (grid.cell_count == 1 or saved.lattice.matches(lattice_of(grid)))
+    radii = _likely_radii(parameters.kernel, grid, glimpse) if saved is None else saved.radii
+    radius = parameters.kernel.radius if saved is None else saved.options.radius
+    reach = _reach(grid, box := high - low + 1, radii, automatic=radius is None and not reused)
     padded, data = float(np.prod(box + 2 * reach)), min(sample_count, grid.active_count) * parameters.conditional
     each = _SECONDS_PER_PADDED_CELL * padded * (1 if data else 0.5)
     memory = working_memory(grid.cell_count, padded, parameters.conditional) + 3 * np.prod(2 * reach + 1)
@@ -71,7 +78,7 @@ def moving_average_cost(
         iterations = 6 * (data / 3000) ** 0.35
         each, memory = each + _SECONDS_PER_ITERATED_CELL * padded * iterations + 6e-6 * data, memory + 700 * data
     own = Cost(each * parameters.realizations, 1e7 + memory)
-    if parameters.fit is not None:
+    if reused:
         return own
     # A kernel's overlaps are counted along its rows, and those of a large one at fewer offsets.
     kernel = 0.6 + min(7e-5 * np.prod(2 * reach[1:] + 1), 3.0)

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
+from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.points import PointSet
 from geosim_core.model.variable import Classes, Variable
 from geosim_core.workflow import runner
 from geosim_core.workflow.step import Step
-from tests.support.steps import put
+from tests.support.steps import put, run
 
 GRID, ZONES = Grid((0, 0, 0), (1, 1, 1), (200, 100, 100)), Classes.named(["ore", "waste"])
 
@@ -17,6 +18,7 @@ def forecast(project, monkeypatch):
     rng = np.random.default_rng(0)
     variables = {"Cu": Variable(rng.random(500)), "Zone": Variable(np.zeros(500, np.int8), ZONES)}
     variables |= {f"{count} rocks": Variable(np.arange(500.0) % count) for count in (2, 8)}
+    variables["2 rocks, part logged"] = Variable(np.resize([0, 1, np.nan], 500))
     xyz = rng.random((500, 3)) * GRID.extent
     smooth = np.exp(np.sin(xyz / 30).sum(axis=1) / 2)
     variables |= {"Smooth": Variable(smooth), "Follower": Variable(smooth * rng.lognormal(0, 0.1, 500))}
@@ -69,3 +71,27 @@ def test_grades_that_follow_each_other_share_one_long_range(project, forecast):
     apart = [forecast("moving_average", variable=name).seconds for name in settings["variables"]]
     together = runner.forecast(project, Step("cosimulation", "both", settings))
     assert apart[0] < together.seconds < 0.8 * sum(apart)
+
+
+def test_unlogged_samples_are_no_class(forecast):
+    assert forecast("sis", variable="2 rocks, part logged") == forecast("sis", variable="2 rocks")
+
+
+@pytest.mark.parametrize(
+    ("op", "settings", "cause"),
+    [
+        ("high_order_categorical", {"training_image": "grid"}, "looks like a grade"),
+        ("high_order", {"variable": "Cv", "training_image": "grid"}, "no variable 'Cv'"),
+        ("moving_average", {"kernel": {"radius": 1e6}}, "smaller radius"),
+    ],
+)
+def test_a_forecast_does_not_hide_the_cause_of_a_refusal(project, forecast, op, settings, cause):
+    with pytest.raises(InputError, match=cause):
+        run(project, op, **{"samples": "samples", "variable": "Cu", "grid": "grid"} | settings)
+
+
+def test_a_kernel_saved_for_coarse_cells_is_cut_back_on_fine_ones(project, forecast):
+    put(project, "coarse", BlockModel(Grid((0, 0, 0), (20, 20, 20), (10, 5, 5)), {}))
+    put(project, "fine", BlockModel(Grid((0, 0, 0), (0.05, 0.05, 0.05), (40, 40, 20)), {}))
+    run(project, "kernel_fit", "saved", samples="samples", variable="Smooth", grid="coarse")
+    assert forecast("moving_average", variable="Smooth", grid="fine", fit="saved").memory < 1e9

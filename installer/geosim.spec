@@ -15,15 +15,19 @@ VTK_PARTS = """ChartsCore CommonColor FiltersCore FiltersGeneral FiltersGeometry
     RenderingContextOpenGL2 RenderingFreeType RenderingLabel RenderingMatplotlib RenderingOpenGL2 RenderingUI
     RenderingVolumeOpenGL2 ViewsContext2D""".split()
 # Optional imports of the libraries, which GeoSim never reaches.
-UNUSED_MODULES = """IPython PIL._avif PySide6.QtNetwork cyclopts dask distributed fsspec gstlearn gstools hypothesis
-    jinja2 mypy pkg_resources pyarrow._azurefs pyarrow._flight pyarrow._gcsfs pyarrow._s3fs pyarrow.flight pygments
-    pytest rich setuptools tkinter vtk vtkmodules.all vtkmodules.util.xarray_support yaml""".split()
+UNUSED_MODULES = """IPython PIL._avif PIL._imagingcms PIL._webp PySide6.QtNetwork cyclopts dask distributed fsspec gstlearn
+    gstools hypothesis jinja2 mypy pkg_resources pyarrow._azurefs pyarrow._dataset_orc pyarrow._flight pyarrow._gcsfs
+    pyarrow._hdfs pyarrow._orc pyarrow._s3fs pyarrow._substrait pyarrow.flight pygments pytest readline rich setuptools
+    tkinter vtk vtkmodules.all vtkmodules.util.xarray_support yaml""".split()
 # What their hooks collect, used or not.
 UNUSED_FILES = [
     r"pyarrow/(include/|src/|tests/|.*\.(pyx|pxd|pxi|lib)$)|arrow_(python_)?flight|arrow_s3",
     r"PySide6/.*(translations|egldeviceintegrations|generic|networkinformation|tls)/",
-    r"PySide6/.*/libq(eglfs|gtk3|linuxfb|minimalegl|vkkhrdisplay|vnc)",
-    r"mpl-data/(sample_data|fonts/afm|fonts/pdfcorefonts)/",
+    r"PySide6/.*/libq(eglfs|gtk3|linuxfb|minimalegl|tiff|vkkhrdisplay|vnc|webp)",
+    r"mpl-data/(sample_data|fonts/afm|fonts/pdfcorefonts)/|DejaVu(Serif|SansMono-)",
+    r"\.dist-info/(RECORD$|sboms/)",
+    # Every Linux desktop has these, and its graphics driver cannot load beside an older copy.
+    r"^lib(stdc\+\+|gcc_s|X11|X11-xcb|dbus-1|fontconfig|freetype|glib-2\.0|gthread-2\.0)\.so",
 ]
 
 analysis = Analysis(

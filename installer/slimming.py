@@ -1,5 +1,7 @@
-"""Takes from a Linux build the libraries that nothing links to, and the symbols that only a debugger reads."""
+"""Takes from a Linux build the libraries that nothing links to, second copies, and what only a debugger reads."""
 
+import filecmp
+import os
 import re
 import subprocess
 from pathlib import Path
@@ -32,3 +34,12 @@ def slim(folder: Path) -> None:
         # Those in *.libs were relinked by patchelf, and some no longer load once stripped.
         elif not path.is_symlink() and path.parent.suffix != ".libs":
             subprocess.check_call(["strip", "--strip-unneeded", path])
+    _link_copies(folder)
+
+
+def _link_copies(folder: Path) -> None:
+    first: dict[str, Path] = {}
+    for path in sorted(folder.glob("*.libs/*")):
+        if (kept := first.setdefault(path.name, path)) != path and filecmp.cmp(kept, path, shallow=False):
+            path.unlink()
+            path.symlink_to(os.path.relpath(kept, path.parent))

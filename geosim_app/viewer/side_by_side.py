@@ -69,8 +69,7 @@ class Pane(QWidget):
         self.company = [
             Shown(each.layer, each.settings | unnamed, self.viewport, self._workspace.tasks) for each in lent
         ]
-        for each in self.company:
-            each.redraw(self._stage.slice_bar.slices)
+        self._redraw_company()
 
     def empty(self) -> None:
         self._entry = None
@@ -106,6 +105,12 @@ class Pane(QWidget):
         self.shown = Shown(layer, layer.defaults(), self.viewport, self._workspace.tasks)
         self._stage.arrange()
         self._redraw()
+        # The slices may have moved while this pane was still empty, and so not on show.
+        self._redraw_company()
+
+    def _redraw_company(self) -> None:
+        for each in self.company:
+            each.redraw(self._stage.slice_bar.slices)
 
     def _redraw(self) -> None:
         if self.shown is not None and self.content.count():

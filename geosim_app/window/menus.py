@@ -15,10 +15,10 @@ MENUS: tuple[str, ...] = get_args(Menu)
 
 # The usual next steps for each kind of object. Every other operation that takes it is under More.
 _NEXT = {
-    "drillholes": ("composite",),
-    "points": ("statistics", "grid", "moving_average", "sgs"),
+    "drillholes": ("flag", "composite"),
+    "points": ("statistics", "cap", "grid", "moving_average", "sgs"),
     "surface": ("flag", "lva_field_from_surface"),
-    "grid": ("moving_average", "sgs", "export"),
+    "grid": ("flag", "moving_average", "sgs", "export"),
     "ensemble": ("grade_tonnage", "mining_blocks", "summarise", "classify", "export"),
     "rock types": ("class_patterns", "sgs", "export"),
     "image": ("high_order", "high_order_categorical", "image_conflicts", "export"),
@@ -59,8 +59,8 @@ def add_uses(menu: QMenu, entry: Entry, chosen: Callable[[Operation], object]) -
 def next_steps(entry: Entry) -> list[Operation]:
     uses = {operation.key: operation for operation in taking(entry)}
     role = entry.kind
-    if entry.operation == "mining_blocks":
-        uses.pop("mining_blocks", None)
+    if entry.operation in ("mining_blocks", "cap", "flag"):
+        uses.pop(entry.operation, None)
     if entry.operation == "classify":
         role = "classes"
     elif entry.kind == "grid" and not is_target(entry):

@@ -19,6 +19,8 @@ from geosim_core.tonnage.summaries import summarise
 
 _NOTHING = np.zeros(0)
 _LOG_POINTS = 400
+# No class has it by default, since their strip lies beside the grades.
+_SAMPLES_COLOUR = "#d9b98a"
 _MOST_LOGGED_CLASSES = 12
 
 
@@ -176,7 +178,7 @@ def inspect_hole(
             series = [replace(each, y=factor * each.y) for each in _envelope(hole, ensemble, logged)]
             caption = f"Realizations of '{simulation[0]}', in the blocks that the hole passes through."
     if logged.classes is None:
-        series.insert(0, _steps(hole, logged.values, "Samples", "#e69f00"))
+        series.insert(0, _steps(hole, logged.values, "Samples", _SAMPLES_COLOUR))
         reach = max(np.nanmax(np.abs(each.y), initial=0) for each in series) or 1.0
         kinds = {key: kind for key, kind in source.variable_kinds().items() if kind}
         kinds.pop(getattr(source, "hole_variable", None) or "", None)

@@ -74,7 +74,10 @@ class Update:
     def forecast(self) -> str:
         count = len(self.tasks)
         steps = f"{count} step{'s' * (count != 1)} to run"
-        return f"{steps}: about {self.cost.describe()}." if self.cost.seconds else f"{steps}."
+        if not self.cost.seconds:
+            return f"{steps}."
+        unknown = sum(task.cost is None for task in self.tasks)
+        return f"{steps}: about {self.cost.describe()}" + (f", besides {unknown} with no forecast." if unknown else ".")
 
     def run(self, task: Task, monitor: Monitor = LOG_ONLY, scheduler: str | None = None) -> Outcome:
         """A task that fails leaves its object as it was, and the tasks that do not need it can still be run."""

@@ -10,7 +10,7 @@ from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.findings import Findings
 from geosim_core.model.monitor import Note
 from geosim_core.model.points import PointSet
-from geosim_core.model.variable import Variable
+from geosim_core.model.variable import Classes, Variable
 from geosim_core.project.entry import Entry
 from tests.support.user import LEFT, pixels
 
@@ -64,6 +64,16 @@ def test_checks_open_as_one_page_and_a_click_opens_one(user):
     assert [each.panel.title for each in canvas.plotted] == ["⚠ Variograms: warning", "✓ Swaths: pass"]
     QTest.mouseClick(canvas, LEFT, pos=at(canvas, 2, 20))
     assert user.bench.plots.titles.currentText() == "Variogram reproduction: Cu"
+
+
+def test_capping_by_domain_opens_on_the_richest(user):
+    zones = Variable((GRADES > 1).astype(np.int8), Classes.named(["outside", "lode"]))
+    user.show("assays", PointSet(np.random.default_rng(1).random((500, 3)), {"Au": Variable(GRADES), "Zone": zones}))
+    editor = user.menu("cap").assistant
+    assert not editor.domain.isVisible()
+    user.fill(domain="Zone")
+    assert editor.domain.isVisible() and editor.domain.currentText() == "lode"
+    assert f"of {(GRADES > 1).sum()} samples" in editor.effect.text()
 
 
 def test_a_dragged_cap_shows_the_metal_lost_and_is_the_one_that_runs(user):

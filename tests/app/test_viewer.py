@@ -171,3 +171,16 @@ def test_plots_and_tables_show_and_save_with_text_kept_as_text(user, tmp_path):
     with user.choosing(tmp_path / "table.csv"):
         user.click(user.bench.tables.save_button)
     assert (tmp_path / "table.csv").read_text("utf-8-sig").split() == ["'=name,value", "'=1+1,-2.5", "b,"]
+
+
+def test_every_pane_shows_the_samples_of_the_section_that_it_opens_on(user):
+    grid = Grid((0, 0, 0), (10, 10, 10), (20, 10, 5))
+    for name in "first", "second":
+        user.show(name, BlockModel(grid, {"Cu": Variable(np.ones(grid.cell_count))}))
+    xyz = np.random.default_rng(0).random((400, 3)) * grid.extent
+    user.show("holes", PointSet(xyz, {"Au": Variable(xyz[:, 0])}))
+    user.press("W–E")
+    user.bench.viewer.slice_bar.sliders[1].setValue(1)
+    user.tab("Side by side")
+    first, second = map(user.picture, user.bench.side_by_side.viewports)
+    assert first.std() == pytest.approx(second.std(), rel=1e-4)

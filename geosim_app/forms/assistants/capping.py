@@ -12,7 +12,7 @@ from geosim_app.forms.operation_form import OperationForm
 from geosim_app.jobs.tasks import Latest
 from geosim_app.plots.canvas import Canvas
 from geosim_app.plots.chart_view import ChartPicture
-from geosim_app.widgets import column, combo_box, label, row
+from geosim_app.widgets import column, combo_box, holding, label, row
 from geosim_core.model.chart import Chart
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor
@@ -94,10 +94,12 @@ class CapEditor(FormAssistant):
         self.plot = ChartPicture(form.workspace.tasks, self.canvas)
         self.effect.setMinimumHeight(2 * self.fontMetrics().lineSpacing() + 8)
         self.domain.setAccessibleName("Domain to cap")
-        self.domain.hide()
+        self._chooser = holding(chooser := row(label("Domain"), self.domain))
+        chooser.setStretch(1, 1)
+        self._chooser.hide()
         self.domain.activated.connect(self._plot)
         self.canvas.dragged.connect(self._write)
-        self.setLayout(layout := column(row(self.domain), self.effect, self.plot, margin=4))
+        self.setLayout(layout := column(self._chooser, self.effect, self.plot, margin=4))
         layout.setStretch(2, 1)
 
     def refresh(self) -> None:
@@ -121,7 +123,8 @@ class CapEditor(FormAssistant):
             self._loaded, (self._groups, self._label) = wanted, found
             self.domain.clear()
             self.domain.addItems([group.name for group in self._groups])
-            self.domain.setVisible(parameters.domain is not None)
+            self.domain.setCurrentIndex(int(np.argmax([group.values.mean() for group in self._groups])))
+            self._chooser.setVisible(parameters.domain is not None)
             self._plot()
 
         self._latest.request(load, loaded, self._refuse)

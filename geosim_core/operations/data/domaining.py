@@ -10,6 +10,7 @@ from geosim_core.model.drillholes import Drillholes
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import BlockModel, Cut, Grid, Side
 from geosim_core.model.monitor import Monitor
+from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.surface import Surface
 from geosim_core.model.variable import NO_CLASS, PALETTE, Classes, Variable
@@ -176,9 +177,8 @@ def flag(parameters: FlagParameters, context: Context) -> Holder:
 def _compare_volumes(whole: Grid, exact: Grid, context: Context) -> None:
     """A cell has one class, so a domain's tonnes are those of whole cells."""
     excess = whole.filled_volume / exact.filled_volume - 1 if exact.active_count else 0.0
-    text = (
-        f"The flagged cells hold {whole.filled_volume:,.6g} {context.length_unit}³, {excess:+.1%} on the wireframe's."
-    )
+    volume = f"{figures(whole.filled_volume, 6)} {context.length_unit}³"
+    text = f"The flagged cells hold {volume}, {excess:+.1%} on the wireframe's."
     if abs(excess) > _NOTICED_EXCESS:
         context.monitor.warn(f"{text} Use smaller cells, or keep only what is flagged, which keeps partial cells.")
     else:

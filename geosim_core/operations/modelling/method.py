@@ -16,7 +16,7 @@ from geosim_core.model.numbers import figures
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples
 from geosim_core.model.units import split_unit
-from geosim_core.model.variable import NO_CLASS, Variable
+from geosim_core.model.variable import Variable
 from geosim_core.operations.data.flattening import FlatteningSettings, flattened_samples
 from geosim_core.operations.modelling.by_domain import Domains, domain_labels, find_domains
 from geosim_core.operations.modelling.correlated import hint_at_cosimulation
@@ -303,7 +303,7 @@ def merged_domains(
     weights = found.joined_weights(samples, weighted, own)
     honoured = replace(samples.take(own), declustering=weights)
     context.monitor.count(
-        int((found.codes != NO_CLASS).sum()) - len(honoured),
+        int(np.isin(found.codes, [domain.code for domain in found.domains]).sum()) - len(honoured),
         "samples lie in a cell of another domain. They inform their own domain, but do not set that cell.",
     )
     return DomainSimulator(parts, found.maps), honoured

@@ -88,7 +88,7 @@ def test_an_updated_project_equals_a_fresh_run_of_its_history(mine, tmp_path, ca
     write_workflow(mine, tmp_path / "history.toml")  # although it is out of date
     mine.close()
     assert main(["update", str(mine.folder), "--dry-run"]) == 0
-    assert "7 steps to run: about" in capsys.readouterr().out
+    assert "7 steps to run: about" in (said := capsys.readouterr().out) and "with no forecast." in said
     assert main(["update", str(mine.folder), "--workers", "2"]) == 0
     assert "What changed" in capsys.readouterr().out
     exported = (tmp_path / "out.csv").read_bytes()

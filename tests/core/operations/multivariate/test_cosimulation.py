@@ -253,3 +253,11 @@ def test_samples_in_a_cell_of_another_domain_are_counted(project):
     keys = {"variables": ["Cu", "Ag"], "domain": "Zone", "method": "sgs", "realizations": 1}
     _, findings = run(project, "cosimulation", samples="swapped", grid=inputs["grid"], **keys)
     assert [note.count for note in findings.notes if "cell of another domain" in note.text] == [7]
+
+
+def test_samples_of_a_domain_with_no_cells_are_not_said_to_inform_it(project):
+    inputs = put_inputs(project)
+    model = project.load(inputs["grid"])
+    put(project, "one zone", BlockModel(model.grid.masked(model.variables["Zone"].values == 0), model.variables))
+    _, findings = run(project, "sgs", samples="holes", variable="Cu", grid="one zone", domain="Zone", realizations=1)
+    assert "cell of another domain" not in said(findings)

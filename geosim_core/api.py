@@ -1,4 +1,4 @@
-"""GeoSim from Python. The names here, and the fields of the objects they give, keep working in later releases.
+"""GeoSim from Python. The names here, and the members that docs/python.md lists, keep working in later releases.
 
 Everything else in `geosim_core` and `geosim_app` is internal, and may change.
 """

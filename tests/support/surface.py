@@ -23,7 +23,7 @@ PUBLIC_MEMBERS = {
     "BlockModel": ["grid", "variables"],
     "Ensemble": ["grid", "name", "classes", "realizations"],
     "Grid": ["corner", "cell_size", "shape", "azimuth", "mask", "cell_count", "centres", "locate", "volume"],
-    "Variable": ["values", "classes"],
+    "Variable": ["values", "classes", "unit"],
     "Classes": ["names", "colours"],
     "Monitor": ["on_progress", "on_note", "workers"],
 }
@@ -123,6 +123,9 @@ def _python():
     names = {name: _arguments(getattr(api, name)) for name in api.__all__}
     # Programs receive these, and never make them.
     names |= dict.fromkeys(("Project", "Ensemble"))
+    # Their other arguments are internal.
+    for owner in ("Grid", "Variable"):
+        names[owner] = [argument for argument in names[owner] if argument[0] in PUBLIC_MEMBERS[owner]]
     for owner, members in PUBLIC_MEMBERS.items():
         kind = getattr(api, owner)
         fields = {field.name for field in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else ()

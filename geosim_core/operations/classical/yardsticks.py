@@ -50,6 +50,8 @@ def yardstick_search(parameters: NearestParameters, samples: Samples, context: C
 def _estimate(parameters: NearestParameters, samples: Samples, grid: Grid, context: Context) -> dict[str, np.ndarray]:
     search = yardstick_search(parameters, samples, context)
     power = parameters.power if isinstance(parameters, InverseDistanceParameters) else None
+    if power is None and parameters.search.most is not None:
+        context.monitor.warn("`search.most` has no effect: each cell takes one sample.")
     return {"estimate": inverse_distance(samples, grid, search, power, context.monitor)}
 
 

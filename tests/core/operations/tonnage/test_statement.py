@@ -273,3 +273,11 @@ def test_a_summary_of_several_grades_is_held_against_the_samples_of_its_own_grad
         summary = api.run(project, "summarise", "summary", source="valued", variable=variable)
         samples = samples_behind("summary", summary.grid, Context(project))
         assert (samples and samples.name) == expected
+
+
+def test_a_count_of_neighbours_is_said_to_have_no_effect_on_the_nearest(project):
+    put(project, "holes", PointSet(GRID.centres(np.arange(5)), {"Cu": Variable(np.arange(5.0))}))
+    put(project, "blocks", BlockModel(GRID))
+    inputs = {"samples": "holes", "variable": "Cu", "grid": "blocks", "search": {"most": 8}}
+    assert "no effect" in said(run(project, "nearest_neighbour", **inputs)[1])
+    assert "no effect" not in said(run(project, "inverse_distance", **inputs)[1])

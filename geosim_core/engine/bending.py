@@ -15,7 +15,7 @@ from geosim_core.engine.point_search import NO_HOLE
 from geosim_core.engine.point_tree import build_tree, find_nearest, find_with_quotas
 from geosim_core.model.compiled import compiled_fast, compiled_inline
 from geosim_core.model.grid import Grid
-from geosim_core.model.orientation import Ellipsoid, Triple, angles_from_axes, triple
+from geosim_core.model.orientation import Ellipsoid, Triple, angles_from_axes, three_ranges, triple
 from geosim_core.model.variogram import VariogramModel
 
 ALONG_FIELD: Triple = (90.0, 0.0, 0.0)
@@ -51,7 +51,7 @@ class Bending:
     def of(cls, axes: LocalAxes, xyz: np.ndarray) -> "Bending":
         """A grid one cell thick is a plane only if the samples, at `xyz`, lie in it too."""
         grid, lattice = axes.grid, axes.field.grid.bare
-        thick = np.greater(grid.shape, 1) | grid.lattice_indices(xyz).any(axis=0)
+        thick = grid.thick_axes(grid.lattice_indices(xyz))
         seen = replace(axes, grid=replace(grid.bare, shape=tuple(1 + thick)))
         frames = np.empty((lattice.cell_count, 3, 3), np.float32)
         for cells in np.array_split(np.arange(len(frames)), len(frames) // _AT_ONCE + 1):
@@ -83,7 +83,7 @@ class Bending:
         seen = search_ellipsoid(model).matrix @ self.span.T
         axes = np.linalg.eigh(seen.T @ seen)[1].T @ self.span
         ranges = (1 / np.linalg.norm(axes @ one.ellipsoid.matrix.T, axis=1) for one in model.structures)
-        padded = (triple([*own, own[-1]][:3]) for own in ranges)
+        padded = map(three_ranges, ranges)
         turned = (
             replace(one, ranges=own, angles=ALONG_FIELD) for one, own in zip(model.structures, padded, strict=True)
         )
@@ -144,7 +144,7 @@ class BentSearch:
 
 def unlimited(ranges: np.ndarray) -> Ellipsoid:
     """A search of this shape, in two or three dimensions, that reaches everything."""
-    return Ellipsoid(triple(1e9 * np.array([*ranges, ranges[-1]][:3]) / np.max(ranges)), ALONG_FIELD)
+    return Ellipsoid(three_ranges(1e9 * np.asarray(ranges) / np.max(ranges)), ALONG_FIELD)
 
 
 @compiled_inline

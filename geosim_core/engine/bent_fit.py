@@ -9,7 +9,7 @@ from geosim_core.engine.neighbourhood import Search
 from geosim_core.engine.point_search import NO_HOLE
 from geosim_core.engine.variogram_fit import FEWEST_SAMPLES, LAYERED_SPREAD, Layout, fit_variogram
 from geosim_core.model.monitor import LOG_ONLY, Monitor
-from geosim_core.model.orientation import triple
+from geosim_core.model.orientation import three_ranges
 from geosim_core.model.variogram import Shape, Structure, VariogramModel
 
 _TARGETS, _NEIGHBOURS, _PER_HOLE, _SPARE = 1500, 20, 4, 2
@@ -64,7 +64,7 @@ def fit_along_field(
             best = rival
     ranges = np.exp(-np.diagonal(best.logarithms, axis1=1, axis2=2)).clip(1e-4, 100) * layout.length
     structures = (
-        Structure(shape, float(sill), triple([float(f"{one:.4g}") for one in [*own, own[-1]][:3]]), ALONG_FIELD)
+        Structure(shape, float(sill), three_ranges([float(f"{one:.4g}") for one in own]), ALONG_FIELD)
         for shape, sill, own in zip(best.shapes, best.sills, ranges, strict=True)
     )
     return VariogramModel(float(1 - best.sills.sum()), tuple(structures))

@@ -20,6 +20,13 @@ _FACE_TOLERANCE = 1e-7
 _BY_CELL = ("mask", "fill", "density")
 
 
+def box_around(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and the highest (i, j, k) that are True in a volume indexed [k, j, i]."""
+    spans = [np.flatnonzero(flags.any(axis=others))[[0, -1]] for others in ((0, 1), (0, 2), (1, 2))]
+    first, last = np.transpose(spans)
+    return first, last
+
+
 @dataclass(frozen=True, eq=False)
 class Cut:
     """One side of a solid or of a surface."""
@@ -142,6 +149,10 @@ class Grid:
     def locate(self, xyz: np.ndarray) -> np.ndarray:
         """Flat number of the cell holding each point, or `OUTSIDE`."""
         return self.cells_at(self.lattice_indices(xyz))
+
+    def thick_axes(self, indices: np.ndarray) -> np.ndarray:
+        """A grid one cell thick is flat only if the samples, at these lattice `indices`, lie in it too."""
+        return np.greater(self.shape, 1) | indices.any(axis=0)
 
     def volume(self, values: np.ndarray) -> np.ndarray:
         """A view of flat values indexed [k, j, i]."""

@@ -13,6 +13,12 @@ def triple(values: ArrayLike) -> Triple:
     return float(first), float(second), float(third)
 
 
+def three_ranges(ranges: ArrayLike) -> Triple:
+    """Across a plane or a line, the last range is repeated."""
+    given = np.asarray(ranges)
+    return triple(np.pad(given, (0, 3 - len(given)), "edge"))
+
+
 def axes_from_angles(azimuth: ArrayLike, dip: ArrayLike = 0.0, rake: ArrayLike = 0.0) -> np.ndarray:
     """Unit major, minor and vertical axes as the rows of (..., 3, 3)."""
     turn, tilt, roll = np.broadcast_arrays(np.pi / 2 - np.radians(azimuth), -np.radians(dip), np.radians(rake))

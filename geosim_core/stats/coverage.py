@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geosim_core.model.chunks import map_chunks
-from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
+from geosim_core.model.grid import OUTSIDE, BlockModel, Grid, box_around
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.stats.spacing import usual_spacing
@@ -48,8 +48,6 @@ def cells_within(grid: Grid, other: Grid, monitor: Monitor = LOG_ONLY) -> np.nda
 def trimmed(model: BlockModel) -> BlockModel:
     """The model cut down to the box around its cells in use."""
     grid = model.grid
-    active = grid.volume(grid.active)
-    x, y, z = (np.flatnonzero(active.any(axis=others)) for others in ((0, 1), (0, 2), (1, 2)))
-    low, high = np.array([(x[0], y[0], z[0]), (x[-1] + 1, y[-1] + 1, z[-1] + 1)])
-    cropped, cells = grid.cropped(low, high)
+    first, last = box_around(grid.volume(grid.active))
+    cropped, cells = grid.cropped(first, last + 1)
     return BlockModel(cropped, {name: variable.take(cells) for name, variable in model.variables.items()})

@@ -45,7 +45,7 @@ class CellSamples:
     ) -> "CellSamples":
         assignment = assign_to_cells(samples.xyz, grid, monitor)
         present, codes = np.unique(samples.values, return_inverse=True)
-        spread = (np.array(grid.shape) > 1) | assignment.indices.any(axis=0)
+        spread = grid.thick_axes(assignment.indices)
         # A line of cells is treated as a plane.
         axes = np.sort(np.argsort(~spread, kind="stable")[: max(int(spread.sum()), 2)])
         # Samples that lose their cell hand their weight to the one that keeps it.

@@ -10,7 +10,7 @@ from geosim_core.engine.variogram_fit import fit_class_axes
 from geosim_core.methods.categorical.options import CategoricalOptions
 from geosim_core.methods.categorical.pairs import CellSamples, Pairs, group_lags, sample_pairs
 from geosim_core.model.monitor import LOG_ONLY, Monitor
-from geosim_core.model.orientation import Ellipsoid, angles_from_axes, triple
+from geosim_core.model.orientation import Ellipsoid, angles_from_axes, three_ranges, triple
 from geosim_core.model.variogram import Structure, VariogramModel
 from geosim_core.stats.symmetric import SymmetricExponential, products, symmetric
 
@@ -79,12 +79,12 @@ class TransitionModel:
         """
         ranges = 1 / np.linalg.norm(self.reducing, axis=1)
         if samples.bending:
-            return Ellipsoid(triple([*ranges, ranges[-1]][:3]), triple(angles_from_axes(samples.bending.usual)))
+            return Ellipsoid(three_ranges(ranges), triple(angles_from_axes(samples.bending.usual)))
         major, minor = ((self.reducing * ranges[:, None]) @ samples.grid.axes[samples.axes])[:2]
         # Axes have no sign: report the major one as plunging down, or if level, towards the east.
         major = major * (-np.sign(major[2]) if abs(major[2]) > 1e-9 else np.sign(major[0]) or 1)
         angles = angles_from_axes(np.array([major, minor, np.cross(major, minor)]))
-        return Ellipsoid(triple([*ranges, ranges[-1]][:3]), triple(angles + 0.0))
+        return Ellipsoid(three_ranges(ranges), triple(angles + 0.0))
 
     def variogram(self, samples: CellSamples) -> VariogramModel:
         """About that of all the indicators together, with a sill of 1."""

@@ -1,4 +1,4 @@
-"""The histogram that a realization of grades is steered to, and the last correction that gives it exactly."""
+"""The histogram that a realization of grades is steered to, and the last correction towards it."""
 
 from dataclasses import dataclass, replace
 

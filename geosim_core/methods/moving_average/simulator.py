@@ -13,7 +13,7 @@ from geosim_core.methods.moving_average.conditioning import Conditioner, prepare
 from geosim_core.methods.moving_average.kernel_fit import KernelFit
 from geosim_core.methods.moving_average.spectral import Torus
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import Grid
+from geosim_core.model.grid import Grid, box_around
 from geosim_core.model.memory import require_memory
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import assign_to_cells
@@ -26,9 +26,7 @@ _OUTSIDE_CELLS, _OUTSIDE_FACTOR = 8e6, 1.5
 
 def lattice_of(grid: Grid, xyz: np.ndarray | None = None) -> Lattice:
     """The grid's lattice. It is flat where the grid is one cell thick, unless samples lie to either side."""
-    flat = np.equal(grid.shape, 1)
-    if xyz is not None:
-        flat &= ~grid.lattice_indices(xyz).any(axis=0)
+    flat = np.equal(grid.shape, 1) if xyz is None else ~grid.thick_axes(grid.lattice_indices(xyz))
     if flat.all():
         raise InputError("A grid of one cell that holds every sample leaves nothing to simulate.", "grid")
     return Lattice(grid.steps, (bool(flat[0]), bool(flat[1]), bool(flat[2])))
@@ -100,8 +98,7 @@ def cells_in_use(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(3, np.int64), np.subtract(grid.shape, 1)
     if not grid.mask.any():
         raise InputError("The grid has no cell in use.", "grid")
-    used = [np.flatnonzero(grid.volume(grid.mask).any(axis=others)) for others in ((0, 1), (0, 2), (1, 2))]
-    return np.array([along[0] for along in used]), np.array([along[-1] for along in used])
+    return box_around(grid.volume(grid.mask))
 
 
 def _informing(

@@ -9,7 +9,6 @@ import numpy as np
 from geosim_core.engine.bootstrap import Bootstrapped
 from geosim_core.engine.steering import steering_weights
 from geosim_core.methods.patches.cells import CellPass
-from geosim_core.methods.patches.lattice import thick_axes
 from geosim_core.methods.patches.levels import smoothed
 from geosim_core.methods.patches.passes import Annealing, Patches
 from geosim_core.methods.patches.pattern import Pattern, cropped_to
@@ -39,7 +38,7 @@ class ClassImage:
     @classmethod
     def of(cls, own: Grid, image: Variable, samples: Samples, grid: Grid, monitor: Monitor) -> "ClassImage":
         """The `image` lies on its `own` grid. Its classes are matched with the samples' by name, in any case."""
-        if (np.greater(own.shape, 1) & ~thick_axes(grid, grid.lattice_indices(samples.xyz))).any():
+        if (np.greater(own.shape, 1) & ~grid.thick_axes(grid.lattice_indices(samples.xyz))).any():
             text = "The training image, {} × {} × {} cells, does not lie in the grid's plane.".format(*own.shape)
             raise InputError(text, "training_image")
         image, present = image.as_classes("the training image", "training_variable"), np.unique(samples.values)

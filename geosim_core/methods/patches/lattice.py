@@ -5,12 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosim_core.methods.patches.turns import Turns
-from geosim_core.model.grid import Grid
-
-
-def thick_axes(grid: Grid, indices: np.ndarray) -> np.ndarray:
-    """A grid one cell thick is flat only if the samples, at these lattice `indices`, lie in it too."""
-    return np.greater(grid.shape, 1) | indices.any(axis=0)
+from geosim_core.model.grid import Grid, box_around
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +28,7 @@ class Lattice:
     def around(cls, grid: Grid, margin: np.ndarray, indices: np.ndarray, turns: Turns) -> "Lattice":
         """`indices` are the (i, j, k) of samples, one a cell at most."""
         used = grid.volume(grid.active)
-        spans = [np.flatnonzero(used.any(axis=others))[[0, -1]] for others in ((0, 1), (0, 2), (1, 2))]
-        first, last = np.transpose(spans)
+        first, last = box_around(used)
         window = tuple(map(slice, first[::-1], last[::-1] + 1))
         widths, low = [(int(each), int(each)) for each in margin[::-1]], first - margin
         active = np.pad(used[window], widths)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from geosim_core.methods.patches.lattice import Lattice, thick_axes
+from geosim_core.methods.patches.lattice import Lattice
 from geosim_core.methods.patches.levels import MARGIN, SCHEDULE, Level, Replicates, largest_radii, mirrors, smoothed
 from geosim_core.methods.patches.loops import choose, claim, paste, read_taps
 from geosim_core.methods.patches.pattern import Pattern
@@ -78,7 +78,7 @@ class Patches:
         replicates: int | None = None,
     ) -> "Patches":
         """Samples with these `codes` are at the lattice `indices`, one a cell."""
-        flat = ~thick_axes(grid, indices) | np.equal(pattern.codes.shape[::-1], 1)
+        flat = ~grid.thick_axes(indices) | np.equal(pattern.codes.shape[::-1], 1)
         radii = largest_radii(pattern, flat, turns, grid)
         straight = largest_radii(pattern, flat, Turns.uniform(grid), grid)
         if not flat.any() and (radii != straight).any():

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from geosim_core.model.errors import InputError
+from geosim_core.model.grid import box_around
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 
 TOP = 127
@@ -129,8 +130,8 @@ def cropped_to(volume: np.ndarray, known: np.ndarray) -> np.ndarray:
     if (count := np.count_nonzero(known)) < _FEWEST_CELLS:
         text = f"The training image has {count} cells with a value, and needs at least {_FEWEST_CELLS}."
         raise InputError(text, "training_image")
-    spans = [np.flatnonzero(known.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
-    return volume[tuple(slice(span[0], span[-1] + 1) for span in spans)]
+    first, last = box_around(known)
+    return volume[tuple(map(slice, first[::-1], last[::-1] + 1))]
 
 
 def filled(volume: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -59,7 +59,10 @@ def _holes_of(samples: Samples, monitor: Monitor) -> np.ndarray:
 
 
 def _strings(xyz: np.ndarray) -> np.ndarray:
-    """A number for each run of samples in a line, if most samples are in one."""
+    """A number for each run of samples in a line, if most samples are in one.
+
+    `strings.find_strings` may cut a hole in pieces, which here would better the classes. This would rather join two.
+    """
     count = len(xyz)
     near = KDTree(xyz).query(xyz, 3)[1][:, 1:]
     steps = xyz[near] - xyz[:, None]

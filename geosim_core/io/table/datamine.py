@@ -55,8 +55,11 @@ def _floats(words: np.ndarray, kind: np.dtype) -> np.ndarray:
 def _texts(words: np.ndarray) -> pa.Array:
     """From (rows, words, bytes of a word)."""
     letters = np.ascontiguousarray(words[..., :4]).reshape(len(words), -1)
-    distinct, position = np.unique(letters.view(f"S{letters.shape[1]}")[:, 0], return_inverse=True)
-    return pa.array([each.decode("cp1252", "replace").strip(" \0") for each in distinct], pa.string()).take(position)
+    found = pa.Array.from_buffers(
+        pa.binary(letters.shape[1]), len(words), [None, pa.py_buffer(letters)]
+    ).dictionary_encode()
+    distinct = [each.decode("cp1252", "replace").strip(" \0") for each in found.dictionary.to_pylist()]
+    return pa.array(distinct, pa.string()).take(found.indices)
 
 
 def read_datamine(path: Path, options: TableOptions, monitor: Monitor) -> Table:

@@ -1,8 +1,9 @@
-"""The histogram that a realization of grades is steered to, and the last correction towards it."""
+"""The histogram that a realization of grades is steered to, and the last correction that gives it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from geosim_core.methods.high_order.scale import Scale
 from geosim_core.model.monitor import Monitor
@@ -35,15 +36,29 @@ class Histogram:
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         return np.interp(shares, self.below, self.rising)
 
-    def correction(self, reached: np.ndarray, rng: np.random.Generator) -> Map:
+    def correction(self, drawn: np.ndarray, sampled: np.ndarray, rng: np.random.Generator) -> Map:
         """Closes what steering leaves, which cannot favour a grade that no replicate offers.
 
-        `reached` must include the samples' cells: if they cluster in ore, the others are poorer than the whole.
+        The `drawn` cells make up what those with `sampled` scaled grades lack, as when those cluster in ore.
         """
-        shares = np.linspace(0, 1, min(len(reached), _KNOTS))
-        measured = reached if len(reached) <= _MEASURED_CELLS else rng.choice(reached, _MEASURED_CELLS)
+        shares = np.linspace(0, 1, min(len(drawn), _KNOTS))
+        measured = drawn if len(drawn) <= _MEASURED_CELLS else rng.choice(drawn, _MEASURED_CELLS)
         knots, tied = np.unique(np.quantile(measured, shares), return_inverse=True)
-        return knots, self.quantiles(np.bincount(tied, shares) / np.bincount(tied))
+        return knots, self._without(sampled, len(drawn)).quantiles(np.bincount(tied, shares) / np.bincount(tied))
+
+    def _without(self, sampled: np.ndarray, others: int) -> "Histogram":
+        """That of the `others` cells, as nearly as shares that never fall allow."""
+        # Tied grades share out the samples that they tie with.
+        first, last = _ranks(self.rising, self.rising)
+        low, high = _ranks(np.sort(sampled), self.rising)
+        taken = low + (high - low) * (np.arange(len(first)) - first + 0.5) / (last - first)
+        below = (self.below * (others + len(sampled)) - taken) / others
+        return replace(self, below=isotonic_regression(below).x.clip(0, 1))
+
+
+def _ranks(rising: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How many are below each value, and how many are no higher."""
+    return np.searchsorted(rising, values, "left"), np.searchsorted(rising, values, "right")
 
 
 def turn_to_grades(values: np.ndarray, to_scaled: Map, scale: Scale, monitor: Monitor) -> None:

@@ -53,7 +53,7 @@ class PatchGrades(Bootstrapped):
         codes = coding.fine(values), coding.guide(values), coding.fine(own)
         # Cells take shares and not grades, which may be tied at zero or a detection limit, and could not be ranked.
         self._cells = CellPass.of(self.patches, shares, *codes, settings.neighbours)
-        self._sampled = np.interp(own[self.patches.lattice.rows], scale.knots, scale.shares)
+        self._sampled = own[self.patches.lattice.rows[self.patches.lattice.active[self.patches.lattice.slots]]]
         self.steering_weights = steering_weights(samples, grid, self.model, monitor) if settings.steering else None
         self._histogram = Histogram.of(
             scale, samples.weights if self.steering_weights is None else self.steering_weights
@@ -72,8 +72,7 @@ class PatchGrades(Bootstrapped):
         drawn, path = self._cells.draw(self._guides[laid], rng, monitor.part(0.7, 1))
         to_scaled = self.scale.shares, self.scale.knots
         if self.steering_weights is not None and len(path) >= FEWEST_CORRECTED:
-            drawn[lattice.slots] = self._sampled
-            to_scaled = wanted.correction(drawn[lattice.active], rng)
+            to_scaled = wanted.correction(drawn[path], self._sampled, rng)
         values = lattice.to_grid(drawn, np.nan)
         turn_to_grades(values, to_scaled, self.scale, monitor)
         values[self._inside.cells] = self._samples.values[self._inside.samples]

@@ -96,7 +96,8 @@ class HighOrder(Bootstrapped):
         scale, to_scaled = self.learned.scale, (np.array([-1.0, 1.0]), np.array([-1.0, 1.0]))
         if self.steering_weights is not None and len(path) >= FEWEST_CORRECTED:
             wanted = Histogram.of(scale, self.steering_weights).with_shares(self.learned.model.shares, model.shares)
-            to_scaled = wanted.correction(values[search.grid.active], rng)
+            sampled = scale.scaled[inside.samples[search.grid.active[inside.cells]]]
+            to_scaled = wanted.correction(field[path], sampled, rng)
         turn_to_grades(values, to_scaled, scale, monitor)
         values[inside.cells] = self._samples.values[inside.samples]
         values[~search.grid.active] = np.nan

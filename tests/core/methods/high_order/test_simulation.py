@@ -174,12 +174,12 @@ def test_cancelling(mode):
 @pytest.mark.parametrize("mode", ["samples", "kernel", "patches"])
 def test_a_grid_whose_ore_is_nearly_all_sampled_holds_the_declustered_metal(mode):
     rng, grades = np.random.default_rng(0), TRUTH.ravel()
-    chance = np.where(grades > np.quantile(grades, 0.75), 0.5, 0.1)
+    chance = np.where(grades > np.quantile(grades, 0.75), 0.7, 0.1)
     cells = np.flatnonzero(rng.random(grades.size) < chance)
     samples = Samples(GRID.centres(cells), grades[cells], declustering=1 / chance[cells])
     wanted = np.average(samples.values, weights=samples.weights)
     assert samples.values.mean() > 1.2 * wanted
-    assert draw(samples, mode=mode, count=2).mean() == pytest.approx(wanted, rel=0.03)
+    assert draw(samples, mode=mode, count=2).mean() == pytest.approx(wanted, rel=0.02)
 
 
 @pytest.mark.parametrize("mode", ["samples", "kernel", "patches"])

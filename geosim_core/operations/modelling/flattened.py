@@ -16,7 +16,7 @@ from geosim_core.model.variable import NO_CLASS
 from geosim_core.stats.flattening import Flattening
 
 BYTES_PER_CELL = 150
-MOST_SLICED_CELLS = 30e6
+_MOST_SLICED_CELLS = 30e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class FlatGrid:
         crossed = np.abs(grid.axes @ flattening.frame[2]) * size
         for axis in np.argsort(-crossed):
             cells = np.prod(extent / size + 1)
-            if crossed[axis] > crossed.max() / slices and cells * slices < MOST_SLICED_CELLS:
+            if crossed[axis] > crossed.max() / slices and cells * slices < _MOST_SLICED_CELLS:
                 size[axis] /= slices
         positions = (local / size - 0.5).round(6)
         low, high = np.floor(positions.min(axis=0)), np.ceil(positions.max(axis=0))

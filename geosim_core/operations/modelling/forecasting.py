@@ -13,15 +13,16 @@ from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
 from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
 from geosim_core.model.monitor import Monitor
-from geosim_core.model.orientation import triple
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples, some_rows
 from geosim_core.operations.modelling.by_domain import domain_labels, fixed_domains
-from geosim_core.operations.modelling.flattened import BYTES_PER_CELL, MOST_SLICED_CELLS
+from geosim_core.operations.modelling.flattened import BYTES_PER_CELL, FlatGrid
+from geosim_core.stats.flattening import Flattening
 from geosim_core.workflow.operation import Context, Cost
 
 # Of simulated rock types, this many realizations show roughly where each can turn up.
 _MAPS_READ = 10
+_PROBES = 5000
 _FLATTENING_SECONDS_PER_CELL = 2.5e-6
 _FEWEST_GLIMPSED, _MOST_GLIMPSED = 30, 1000
 
@@ -81,17 +82,18 @@ def method_cost(
 ) -> tuple[Cost, Grid]:
     """On one thread, given the cost of a count of samples on a grid. A flattened cell is cut into `slices`."""
     grid, points = context.load(parameters.grid, BlockModel).grid, context.load(parameters.samples, PointSet)
+    quiet = replace(context, monitor=Monitor().quiet())
     try:
-        parts = list(_domains(parameters, points, grid, replace(context, monitor=Monitor().quiet())))
+        parts, flattening = list(_domains(parameters, points, grid, quiet)), parameters.flattening(quiet)
     except InputError:  # the form is half filled in, and the run will say what is wrong
-        parts = []
+        parts, flattening = [], None
     costs = []
     for count, own in parts or [(len(points), grid)]:
-        if parameters.flatten_to is None:
+        if flattening is None or not own.active_count:
             costs.append(cost_of(count, own))
         else:
-            flattening = Cost(_FLATTENING_SECONDS_PER_CELL * own.active_count, BYTES_PER_CELL * own.active_count)
-            costs.append(cost_of(count, _flattened(own, slices)).after(flattening))
+            moving = Cost(_FLATTENING_SECONDS_PER_CELL * own.active_count, BYTES_PER_CELL * own.active_count)
+            costs.append(cost_of(count, _flattened(own, flattening, slices)).after(moving))
     cost = costs[0]
     for other in costs[1:]:
         cost = other.after(cost)
@@ -124,11 +126,11 @@ def _domains(parameters: Any, points: PointSet, grid: Grid, context: Context) ->
                 yield sampled[name], own
 
 
-def _flattened(grid: Grid, slices: int) -> Grid:
-    """As many cells in use, among thinner ones. Folds also make the flattened grid taller."""
-    nx, ny, nz = grid.shape
-    slices = slices if grid.cell_count * slices < MOST_SLICED_CELLS else 1
-    used = np.zeros((nz + nz // 2, slices, nx * ny), bool)
-    used[:nz, 0] = grid.active.reshape(nz, -1)
-    size = triple(np.divide(grid.cell_size, (1, 1, slices)))
-    return Grid(grid.corner, size, (nx, ny, len(used) * slices), grid.azimuth).masked(used.ravel())
+def _flattened(grid: Grid, flattening: Flattening, slices: int) -> Grid:
+    """As many cells in use, spread through a flattened grid whose size is found from a few of them."""
+    cells, probed = np.flatnonzero(grid.active), np.zeros(grid.cell_count, bool)
+    probed[np.random.default_rng(0).choice(cells, _PROBES)] = True
+    flat = FlatGrid.of(grid.masked(probed), flattening, Monitor().quiet(), slices).flat
+    used = np.zeros(flat.cell_count, bool)
+    used[np.linspace(0, flat.cell_count - 1, len(cells)).astype(np.int64)] = True
+    return flat.masked(used)

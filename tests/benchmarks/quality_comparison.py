@@ -22,10 +22,9 @@ def copper(project):
     return inputs, USUAL | round_kernel | ALONG_FIELD | HIGH_ORDER
 
 
-def copper_kernels(project):
-    kernels = {"Default": {}, "All directions": {"fit_to": "all_directions"}, "Round": {"anisotropy": "none"}}
-    models = {name: ("moving_average", {"kernel": kernel}) for name, kernel in kernels.items()}
-    return copper(project)[0], models | {"SGS": USUAL["SGS"]}
+def copper_rock(project):
+    inputs = copper(project)[0] | {"variable": "Tipo de roca"}
+    return inputs, {"SIS": ("sis", {}), "Not steered": ("sis", {"proportion_control": 0})}
 
 
 def demo(project):
@@ -46,14 +45,14 @@ def demo_rock(project):
     return inputs, {"SIS": ("sis", {}), "High-order": ("high_order_categorical", {})}
 
 
-CASES = {case.__name__: case for case in (copper, copper_kernels, demo, demo_from_holes, demo_rock)}
+CASES = {case.__name__: case for case in (copper, copper_rock, demo, demo_from_holes, demo_rock)}
 
 for case in sys.argv[1:] or CASES:
     with tempfile.TemporaryDirectory() as folder, Project(Path(folder) / "project", create=True) as project:
         inputs, models = CASES[case](project)
         for name, (op, settings) in models.items():
             run(project, op, name, **inputs, **settings, **({} if op.endswith("kriging") else {"realizations": 1}))
-        count = 40 if case == "copper_kernels" else 8
+        count = 40 if case == "copper_rock" else 8
         _, findings = run(project, "compare", **inputs, models=list(models), folds=4, realizations=count)
         print(case, said(findings), sep="\n")
         for table in findings.tables.values():

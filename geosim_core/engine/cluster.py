@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from geosim_core import __version__
 from geosim_core.engine.simulator import Simulator, draw_batch, realization_rng
 from geosim_core.model.errors import InputError
 from geosim_core.model.monitor import Monitor, Note
+from geosim_core.model.waiting import aside
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60
@@ -49,7 +51,7 @@ def cluster_draws(
     simulator: Simulator, seed: int, address: str
 ) -> Iterator[tuple[Callable[[Sequence[int], Monitor], list[np.ndarray]], int]]:
     """A function that has the cluster draw a batch of realizations, and how many it can draw at once."""
-    with _connect(address) as client:
+    with aside(partial(_connect, address), "Connecting to the cluster") as client:
         import dask
 
         # As a task, not scattered data: the scheduler can then give it out again if the workers holding it die.

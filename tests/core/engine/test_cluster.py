@@ -1,11 +1,12 @@
 import socket
+import threading
 from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
 
 from geosim_core.engine import cluster
-from geosim_core.model.errors import InputError
+from geosim_core.model.errors import Cancelled, InputError
 from geosim_core.model.monitor import Monitor
 from geosim_core.workflow.runner import run_step
 from geosim_core.workflow.step import Step
@@ -58,3 +59,17 @@ def test_a_scheduler_that_dies_during_a_run_is_named(project, toy, monkeypatch, 
     with pytest.raises(InputError, match=r"The scheduler at mock stopped answering\. Start it again, then resume"):
         run_step(project, Step("toy", "toy", put_inputs(project)), scheduler="mock")
     assert project.entry("toy").finished == 0
+
+
+def test_cancel_does_not_wait_for_a_scheduler_to_answer(project, toy, monkeypatch):
+    answering, answered = threading.Event(), []
+    monkeypatch.setattr(cluster, "_connect", lambda address: answered.append(answering.wait(20)))
+
+    def cancel(fraction, text):
+        if "Connecting" in text:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        run_step(project, Step("toy", "toy", put_inputs(project)), Monitor(cancel), scheduler="mock")
+    assert not answered
+    answering.set()

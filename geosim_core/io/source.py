@@ -99,7 +99,8 @@ def read_bytes(path: Path, monitor: Monitor = LOG_ONLY, most: int | None = None)
             if most is not None:
                 content = (gzip.GzipFile(fileobj=file) if packed else file).read(most)
             else:
-                content = _unpacked(path, file, size, monitor) if packed else file.read()
+                # Afresh: joining `file`'s buffer to the rest would copy it all, and keep Cancel waiting.
+                content = _unpacked(path, file, size, monitor) if packed else path.read_bytes()
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError(f"{path.name} is cut short or damaged: it cannot be unpacked ({error}).") from error
     if not content:

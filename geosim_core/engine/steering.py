@@ -3,7 +3,7 @@
 import numpy as np
 
 from geosim_core.engine.margins import with_margins
-from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.samples import Samples
 from geosim_core.model.variogram import VariogramModel
@@ -17,8 +17,7 @@ def steering_weights(samples: Samples, grid: Grid, model: VariogramModel | None,
     A grid that covers only part of the drilling has that part's histogram. Given a `model`, its margins beyond the
     drilling count too.
     """
-    cells, weights = grid.locate(samples.xyz), samples.weights
-    inside = (cells != OUTSIDE) & grid.active[cells]
+    inside, weights = grid.uses(grid.locate(samples.xyz)), samples.weights
     if np.average(inside, weights=weights) < _NEARLY_ALL:
         if inside.sum() < _FEWEST:
             monitor.warn(f"Only {inside.sum()} samples lie in the cells to fill, so their histogram is not steered.")

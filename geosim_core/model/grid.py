@@ -150,6 +150,10 @@ class Grid:
         """Flat number of the cell holding each point, or `OUTSIDE`."""
         return self.cells_at(self.lattice_indices(xyz))
 
+    def uses(self, cells: np.ndarray) -> np.ndarray:
+        """Whether each of these flat numbers, which may be `OUTSIDE`, is a cell in use."""
+        return (cells != OUTSIDE) & self.active[cells]
+
     def thick_axes(self, indices: np.ndarray) -> np.ndarray:
         """A grid one cell thick is flat only if the samples, at these lattice `indices`, lie in it too."""
         return np.greater(self.shape, 1) | indices.any(axis=0)

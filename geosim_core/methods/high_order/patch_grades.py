@@ -53,7 +53,7 @@ class PatchGrades(Bootstrapped):
         codes = coding.fine(values), coding.guide(values), coding.fine(own)
         # Cells take shares and not grades, which may be tied at zero or a detection limit, and could not be ranked.
         self._cells = CellPass.of(self.patches, shares, *codes, settings.neighbours)
-        self._sampled = own[self.patches.lattice.rows[self.patches.lattice.active[self.patches.lattice.slots]]]
+        self._sampled = scale.scaled[self._inside.samples[grid.active[self._inside.cells]]]
         self.steering_weights = steering_weights(samples, grid, self.model, monitor) if settings.steering else None
         self._histogram = Histogram.of(
             scale, samples.weights if self.steering_weights is None else self.steering_weights

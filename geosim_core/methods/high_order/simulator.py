@@ -74,6 +74,7 @@ class HighOrder(Bootstrapped):
         variogram = None if placing is None else placing.model
         learned = learn(samples, self._assignment.indices, grid, training_image, settings, monitor, straight, variogram)
         self.learned, self.steering_weights, self.model = learned, learned.steering_weights, learned.variogram
+        self._histogram = None if self.steering_weights is None else Histogram.of(learned.scale, self.steering_weights)
         self.bent = None
         if straight is not None:
             self.bent = BentEvents(samples, straight, learned.search, learned.ellipsoid, learned.model.rules.neighbours)
@@ -94,8 +95,8 @@ class HighOrder(Bootstrapped):
         monitor.count(unmatched, "times no replicate resembled a cell's neighbours, and it was drawn without them.")
         values = search.crop(field) if self.bent is None else field[: search.grid.cell_count]
         scale, to_scaled = self.learned.scale, (np.array([-1.0, 1.0]), np.array([-1.0, 1.0]))
-        if self.steering_weights is not None and len(path) >= FEWEST_CORRECTED:
-            wanted = Histogram.of(scale, self.steering_weights).with_shares(self.learned.model.shares, model.shares)
+        if self._histogram is not None and len(path) >= FEWEST_CORRECTED:
+            wanted = self._histogram.with_shares(self.learned.model.shares, model.shares)
             sampled = scale.scaled[inside.samples[search.grid.active[inside.cells]]]
             to_scaled = wanted.correction(field[path], sampled, rng)
         turn_to_grades(values, to_scaled, scale, monitor)

@@ -32,7 +32,7 @@ def _picked(grid: Grid, variables: dict[str, Variable], sources: np.ndarray) -> 
 
 
 def _from_cells(image: BlockModel, grid: Grid, cells: np.ndarray) -> BlockModel:
-    return _picked(grid, image.variables, np.where((cells != OUTSIDE) & image.grid.active[cells], cells, OUTSIDE))
+    return _picked(grid, image.variables, np.where(image.grid.uses(cells), cells, OUTSIDE))
 
 
 def pattern_spacing(xyz: np.ndarray) -> Triple:

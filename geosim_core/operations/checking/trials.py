@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from geosim_core.engine.driver import draw_realizations
 from geosim_core.model.errors import InputError
 from geosim_core.model.findings import Findings
-from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
+from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import Note
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import MERGE_DISTANCE, Samples
@@ -48,7 +48,7 @@ class Trial:
     def tested(self, fold: int) -> np.ndarray:
         """The fold's samples in cells that are in use and that no training sample sets."""
         cells = self.grid.locate(self.samples.xyz)
-        in_use = (cells != OUTSIDE) & self.grid.active[cells]
+        in_use = self.grid.uses(cells)
         return np.flatnonzero((self.folds == fold) & in_use & ~np.isin(cells, cells[self.folds != fold]))
 
 

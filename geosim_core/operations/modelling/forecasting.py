@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import OUTSIDE, BlockModel, Grid
+from geosim_core.model.grid import BlockModel, Grid
 from geosim_core.model.monitor import Monitor
 from geosim_core.model.points import PointSet
 from geosim_core.model.samples import Samples, select_samples, some_rows
@@ -50,8 +50,7 @@ def glimpse_of_samples(parameters: Any, context: Context, variables: Sequence[st
         if columns:
             samples = replace(samples, values=_unexplained(np.column_stack([*columns, samples.values])))
         if labels is not None:
-            cells = grid.locate(samples.xyz)
-            inside = pd.Series(labels[(cells != OUTSIDE) & grid.active[cells]])
+            inside = pd.Series(labels[grid.uses(grid.locate(samples.xyz))])
             if (own := np.isin(labels, inside.mode()[:1])).sum() >= _FEWEST_GLIMPSED:
                 samples = samples.take(own)
         return samples.take(some_rows(len(samples), _MOST_GLIMPSED)) if np.ptp(samples.values) else None

@@ -244,10 +244,10 @@ def _overview(names: list[str], values: np.ndarray, completed: np.ndarray, weigh
 def _cost(parameters: CosimulationParameters, context: Context) -> Cost:
     method, keys = parameters.of_a_factor()
     count, realizations = len(parameters.variables), parameters.realizations
-    facts = [method.cost_facts(keys, context) for _ in range(count)]
-    for number, own in enumerate(facts, 1):
-        if "glimpse" in own:
-            own["glimpse"] = glimpse_of_samples(parameters, context, parameters.variables[:number])
+    facts = [shared := method.cost_facts(keys, context)] * count
+    if "glimpse" in shared:
+        leading = (parameters.variables[: number + 1] for number in range(count))
+        facts = [shared | {"glimpse": glimpse_of_samples(parameters, context, names)} for names in leading]
 
     def together(sample_count: int, grid: Grid) -> Cost:
         factors = functools.reduce(Cost.after, (method.cost_of(keys, sample_count, grid, **each) for each in facts))

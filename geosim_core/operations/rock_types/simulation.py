@@ -189,14 +189,9 @@ def _cost(parameters: CategoricalParameters, sample_count: int, grid: Grid, imag
     memory = 1.5 * BYTES_PER_CELL * grid.cell_count
     if parameters.field is not None:
         each, memory = each + 2 * most * bent_sequence.SECONDS_PER_NEIGHBOUR, memory + 40 * grid.active_count
-    fitted = Cost(
-        fitting, 1.5e7 + 500 * min(sample_count, 10_000) * classes * (parameters.field is None), serial=fitting
-    )
-    return (
-        Cost(each * parameters.realizations * grid.active_count, memory + 1500 * sample_count)
-        .after(fitted)
-        .after(fitting_cost(sample_count))
-    )
+    tables = 500 * min(sample_count, 10_000) * classes if parameters.field is None else 0
+    drawing = Cost(each * parameters.realizations * grid.active_count, memory + 1500 * sample_count)
+    return drawing.after(Cost(fitting, 1.5e7 + tables, serial=fitting)).after(fitting_cost(sample_count))
 
 
 OPERATIONS = [

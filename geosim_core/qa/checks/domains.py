@@ -7,7 +7,6 @@ import numpy as np
 
 from geosim_core.engine.domains import DomainMaps
 from geosim_core.model.ensemble import Ensemble
-from geosim_core.model.grid import OUTSIDE
 from geosim_core.model.variable import NO_CLASS
 from geosim_core.qa.checks.verdict import Check
 
@@ -22,7 +21,7 @@ class Zone:
 
     def holds(self, ensemble: Ensemble, xyz: np.ndarray) -> np.ndarray:
         cells = ensemble.grid.locate(xyz)
-        return (cells != OUTSIDE) & ensemble.grid.active[cells] & (self.maps[0][cells] == self.code)
+        return ensemble.grid.uses(cells) & (self.maps[0][cells] == self.code)
 
     def of(self, ensemble: Ensemble) -> Ensemble:
         """With the samples that lie in it, under the weights that they had."""

@@ -8,7 +8,7 @@ import pandas as pd
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.ensemble import Ensemble
 from geosim_core.model.errors import InputError
-from geosim_core.model.grid import OUTSIDE, Grid
+from geosim_core.model.grid import Grid
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
@@ -33,7 +33,7 @@ class Estimate:
     def of(cls, grid: Grid, values: np.ndarray, samples: Samples, monitor: Monitor = LOG_ONLY) -> "Estimate":
         grid = grid.masked(np.isfinite(values))
         cells = grid.locate(samples.xyz)
-        inside = (cells != OUTSIDE) & grid.active[cells]
+        inside = grid.uses(cells)
         if not inside.any():
             raise InputError("No sample lies in an estimated cell, so there is nothing to check it against.", "source")
         monitor.count(int((~inside).sum()), "samples lie outside the estimated cells, and are left out of the check.")

@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 
 from geosim_core.model.chart import Chart, Panel, Series
 from geosim_core.model.ensemble import Ensemble
-from geosim_core.model.grid import OUTSIDE
 from geosim_core.model.monitor import LOG_ONLY, Monitor
 from geosim_core.model.samples import Samples
 from geosim_core.qa.checks.verdict import Check, Verdict, against_samples, mean_of_known, not_checked, worst
@@ -157,7 +156,7 @@ def _cross_variogram(
     places = grid.lattice_indices(samples.xyz)
     steps, starts = places[tails] - places[heads, None], rng.choice(used, _PAIRS)
     ends = grid.cells_at(grid.indices(starts)[:, None] + steps)
-    kept = steps.any(axis=2) & (ends != OUTSIDE) & grid.active[ends]
+    kept = steps.any(axis=2) & grid.uses(ends)
     if not (lags := kept.sum(axis=0) >= 5 * _FEWEST).any():
         return []
     scales = [normal_scores(each.astype(np.float32), samples.weights) for each in (samples.values, pair.values)]

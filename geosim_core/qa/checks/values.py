@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from geosim_core.model.chart import Chart, Panel, Series
-from geosim_core.model.grid import OUTSIDE
 from geosim_core.model.numbers import figures
 from geosim_core.model.samples import Samples
 from geosim_core.qa.checks.evidence import Evidence
@@ -37,7 +36,7 @@ def _standard(evidence: Evidence) -> tuple[Samples, float]:
     """
     samples, grid = evidence.samples, evidence.ensemble.grid
     cells = grid.locate(samples.xyz)
-    inside = (cells != OUTSIDE) & grid.active[cells]
+    inside = grid.uses(cells)
     if evidence.ensemble.conditional and inside.sum() >= _FEWEST_INSIDE:
         samples = replace(samples.take(inside), declustering=samples.weights[inside])
     if evidence.fitted is None:
@@ -200,7 +199,7 @@ def check_swaths(
     if not evidence.ensemble.conditional or not evidence.features:
         return not_checked(name, _UNCONDITIONAL if evidence.features else "The samples all have one value.")
     located = grid.locate(samples.xyz)
-    rows = np.flatnonzero((located != OUTSIDE) & grid.active[located])
+    rows = np.flatnonzero(grid.uses(located))
     sample_indices, cell_indices, weights = (
         grid.indices(located[rows]),
         grid.indices(evidence.cells),
